@@ -1,19 +1,13 @@
-"""How pvcore compiles: without the GIL, lazily, and cached on disk.
-
-A kernel's module must import other kernels and constants as `from pvcore.x.y import name`: that is how the cache
-finds the sources that it depends on.
-"""
+"""How pvcore compiles: without the GIL, lazily, and cached on disk."""
 
 import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core.ccallback import CFunc
 from numpy.typing import NDArray
 
-from pvcore.kernel_cache import KernelCache
+from pvcore.kernel_cache import cached_c_function, cached_dispatcher
 
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,11 +20,10 @@ _SAFE_MATH = {"contract", "arcp", "nsz"}
 
 def _compile(function: Function, **options: Any) -> Function:
     # What is left unsaid, a callee inherits from whichever caller compiles it first.
-    options = {"fastmath": _SAFE_MATH, "forceinline": False, "_nrt": True} | options
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if dispatcher is not function:  # NUMBA_DISABLE_JIT hands the function back
-        dispatcher._cache = KernelCache(function)
-    return cast(Function, dispatcher)
+    options = {"fastmath": _SAFE_MATH, "forceinline": False, "counts_references": True} | options
+    return cast(
+        Function, cached_dispatcher(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
+    )
 
 
 def kernel(function: Function) -> Function:
@@ -48,7 +41,7 @@ def internal(function: Function) -> Function:
 
     It counts no references and has no Python wrapper, so it is quicker both to compile and to call.
     """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    return _compile(function, counts_references=False, no_cpython_wrapper=True)
 
 
 def summing(function: Function) -> Function:
@@ -60,9 +53,7 @@ def c_function(signature: Any) -> Callable[[Callable[..., Any]], Callable[[], in
     """Turn a function into a getter of its C address, which compiles or loads it on first use."""
 
     def decorate(function: Callable[..., Any]) -> Callable[[], int]:
-        options = {"error_model": "numpy", "fastmath": _SAFE_MATH}
-        compiled: Any = CFunc(function, (signature.args, signature.return_type), locals={}, options=options)
-        compiled._cache = KernelCache(function)
+        compiled = cached_c_function(function, signature, error_model="numpy", fastmath=_SAFE_MATH)
 
         @functools.cache
         def address() -> int:

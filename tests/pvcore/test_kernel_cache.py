@@ -1,6 +1,7 @@
 """Whatever happens to the cache of compiled code, it costs a recompile and no more."""
 
 import os
+import py_compile
 import shutil
 import subprocess
 import sys
@@ -41,10 +42,38 @@ def test_an_unwritable_cache_is_reported_once(tmp_path):
     assert result.stderr.count("Set IVWATCH_CACHE_DIR") == 1
 
 
-def test_a_change_to_a_callee_in_another_file_reaches_its_cached_caller(tmp_path):
-    package = shutil.copytree(ROOT / "pvcore", tmp_path / "pvcore", ignore=shutil.ignore_patterns("__pycache__"))
-    header = "from pvcore.jit import kernel\n"
-    (package / "caller.py").write_text(f"from pvcore.callee import g\n{header}@kernel\ndef f(): return g()\n")
+HEADER = "from pvcore.jit import kernel\n"
+
+
+@pytest.fixture
+def package(tmp_path):
+    return shutil.copytree(ROOT / "pvcore", tmp_path / "pvcore", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+@pytest.mark.parametrize(
+    ("callee", "statement", "call"),
+    [
+        ("callee.py", "from pvcore.callee import g", "g()"),
+        ("callee/__init__.py", "from pvcore.callee import g", "g()"),
+        ("callee.py", "from pvcore import (\n    callee,\n)", "callee.g()"),
+        ("callee.py", "from .callee import g", "g()"),
+        ("callee.py", "import pvcore.callee as other", "other.g()"),
+    ],
+)
+def test_a_change_to_a_callee_in_another_file_reaches_its_cached_caller(tmp_path, package, callee, statement, call):
+    (package / "caller.py").write_text(f"{statement}\n{HEADER}@kernel\ndef f(): return {call}\n")
+    (package / callee).parent.mkdir(exist_ok=True)
     for value in (1, 22):
-        (package / "callee.py").write_text(f"{header}@kernel\ndef g(): return {value}\n")
+        (package / callee).write_text(f"{HEADER}@kernel\ndef g(): return {value}\n")
         assert run(tmp_path / "cache", "from pvcore.caller import f; print(f())", tmp_path).stdout == f"{value}\n"
+
+
+def test_a_kernel_whose_sources_are_not_all_there_is_not_kept(tmp_path, package):
+    (package / "callee.py").write_text("VALUE = 3\n")
+    py_compile.compile(package / "callee.py", package / "callee.pyc")
+    (package / "callee.py").unlink()
+    (package / "caller.py").write_text(f"from pvcore.callee import VALUE\n{HEADER}@kernel\ndef f(): return VALUE\n")
+    result = run(tmp_path / "cache", "from pvcore.caller import f; print(f())", tmp_path)
+    assert result.stdout == "3\n"
+    assert "callee.py" in result.stderr
+    assert not (tmp_path / "cache").exists()
