@@ -18,9 +18,10 @@ test: lint ## Lint, check types and run the tests. Pass pytest's options as ARGS
 	@scripts/install-packages $(TEST_PACKAGES) || echo "The tests that need those programs will be skipped."
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-lint: install ## Run ruff and mypy
+lint: install ## Run ruff, import-linter and mypy
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check --quiet
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 packaging: install ## Install a wheel and the git checkout elsewhere, and run the daemon from each
@@ -36,7 +37,7 @@ image: install ## As root: build the Dockerfile with buildah and run it, and try
 
 arm64: install ## Reproduce the published optima on aarch64, under qemu
 	@scripts/install-packages mmdebstrap qemu-user-static
-	scripts/test-arm64 tests/pvcore/test_published.py -k 'not every_seed' $(ARGS)
+	scripts/test-arm64 tests/pvcore/fitting/test_published.py -k 'not every_seed' $(ARGS)
 
 clean: ## Remove .venv and the tools' caches
 	rm -rf .venv .hypothesis .mypy_cache .pytest_cache .ruff_cache build dist

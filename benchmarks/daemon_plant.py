@@ -6,7 +6,7 @@ import sqlite3
 from contextlib import closing
 
 from ivwatch.config import Config
-from ivwatch.replay import replay
+from ivwatch.pipeline.replay import replay
 from ivwatch.store.database import FILE_NAME
 from ivwatch.sweep import Sweep
 from pvcore.simulate import Site, String, Tracer, simulate

@@ -4,7 +4,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from ivwatch.warm_up import warm_up
+from ivwatch.pipeline.warm_up import warm_up
 from tests.support.states import configured, deliver, running
 from tests.support.sweeps import simulated
 

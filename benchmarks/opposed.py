@@ -11,10 +11,10 @@ from scipy.optimize import differential_evolution
 
 from pvcore import Curve, fit
 from pvcore.comparison.cases import OLIKH_BOUNDS, olikh_set, olikh_single
-from pvcore.jit import kernel
+from pvcore.compiled.jit import kernel
+from pvcore.fitting.problem import Problem
 from pvcore.models import CIRCUITS
 from pvcore.physics import thermal_voltage
-from pvcore.problem import Problem
 from pvcore.solvers.objective import evaluate
 from tests.support.data import s_shaped_sweeps
 

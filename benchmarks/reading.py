@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 from pvlib.pvsystem import i_from_v
 
-from ivwatch.ingest.files import read_files
-from ivwatch.ingest.messages import MessageReader
-from ivwatch.ingest.settings import Mapping
-from ivwatch.ingest.times import iso_time
+from ivwatch.config.mapping import Mapping
+from ivwatch.formats.files import read_files
+from ivwatch.formats.messages.reader import MessageReader
 from ivwatch.sweep import Sweep
+from ivwatch.text.times import iso_time
 
 POINTS, SWEEPS, ROUNDS = 200, 100, 3
 START = 1.78e9

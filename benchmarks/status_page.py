@@ -11,8 +11,8 @@ from pathlib import Path
 
 from ivwatch.config import Config
 from ivwatch.health import Health
-from ivwatch.server import Request
 from ivwatch.store.reader import Reader
+from ivwatch.web.server import Request
 from ivwatch.web.site import Site
 from tests.support.pages import multiply, record_plant
 

@@ -7,13 +7,13 @@
 The public names are those below and in the `__all__` of `pvcore.drift` and `pvcore.simulate`. Other modules may change.
 """
 
-from pvcore.curve import Curve
-from pvcore.fitting import fit, fit_joint
+from pvcore.curve.curve import Curve
+from pvcore.curve.refusal import REASONS, Refusal
+from pvcore.fitting.fit import fit, fit_joint
+from pvcore.fitting.result import Fit
 from pvcore.models import MODELS, RESIDUALS
 from pvcore.models.opposed import OpposedDiodes
 from pvcore.models.parallel import DoubleDiode, SingleDiode, TripleDiode
-from pvcore.refusal import REASONS, Refusal
-from pvcore.result import Fit
 from pvcore.solvers import SOLVERS
 
 __all__ = [

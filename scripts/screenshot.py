@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from ivwatch.config import Config
-from ivwatch.replay import replay
+from ivwatch.pipeline.replay import replay
 from ivwatch.sweep import Sweep
 from pvcore.simulate import Fault, Site, String, Tracer, simulate
 from tests.support.browser import chromium, tab

@@ -1,6 +1,5 @@
 """What programs may rely on. Add to `surface.txt` freely; a line that has been released must stay."""
 
-import ast
 import dataclasses
 import inspect
 import re
@@ -14,7 +13,6 @@ import pvcore.drift
 import pvcore.simulate
 from ivwatch.cli import cli
 from ivwatch.config import Config
-from tests.support.data import ROOT
 
 # The simulator's parts call these on each other, and the tracker packs observations into those.
 INTERNAL = re.compile(
@@ -80,24 +78,3 @@ def test_the_public_surface_is_the_declared_one():
     actual = surface()
     assert not declared - actual, "these are gone"
     assert not actual - declared, "these are new: declare them, or make them private"
-
-
-def imports(folder):
-    for file in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.Import):
-                yield from ((file, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield file, node.module
-
-
-def test_imports_run_one_way():
-    def importers(folder, *modules):
-        return {file.name for file, name in imports(folder) if f"{name}.".startswith(tuple(f"{m}." for m in modules))}
-
-    assert importers("pvcore", "numpy")
-    assert not importers("pvcore", "ivwatch", "pvlib", "tests")
-    assert not importers("service", "pvlib", "tests")
-    assert not importers("pvcore/solvers", "pvcore.models", "pvcore.objectives", "pvcore.curve")
-    for folder in ("ingest", "store", "mqtt", "metrics", "web"):
-        assert not importers(f"service/ivwatch/{folder}", "ivwatch.cli", "ivwatch.daemon", "ivwatch.worker")

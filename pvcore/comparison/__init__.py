@@ -1,1 +1,1 @@
-"""The numerics of `ivwatch compare`: seeded runs of solvers, and the statistics that rank them. Not public API."""
+"""The numerics of `ivwatch compare`: seeded runs, and the statistics that rank them. It may import `fitting`."""

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pvcore import physics
-from pvcore.curve import Curve
+from pvcore.curve.curve import Curve
+from pvcore.fitting.problem import Bounds
 from pvcore.models.opposed import OpposedDiodes
-from pvcore.problem import Bounds
 
 # His search ranges, in A and Ω. They name the eight parameters that he estimates.
 OLIKH_BOUNDS: Bounds = {

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
 
 
 def holm(p: Floats) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
 
 
 class Ranking(NamedTuple):

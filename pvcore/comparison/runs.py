@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from pvcore import solvers
 from pvcore.comparison.cases import OLIKH_BOUNDS, Case
-from pvcore.fitting import fit
+from pvcore.fitting.fit import fit
+from pvcore.fitting.problem import Bounds
+from pvcore.fitting.result import Fit
+from pvcore.fitting.strategy import VALLEY_EVALUATIONS_PER_DIMENSION
 from pvcore.models import CIRCUITS
-from pvcore.problem import Bounds
-from pvcore.result import Fit
-from pvcore.strategy import VALLEY_EVALUATIONS_PER_DIMENSION
 
 # A relative error means nothing where the measurement is almost zero. Olikh leaves out only zero itself.
 _LEAST_MEASUREMENT = 0.01  # of Isc or Voc

@@ -10,7 +10,7 @@ import numpy as np
 from pvcore.comparison import post_hoc, ranking
 from pvcore.comparison.cases import OLIKH_BOUNDS, Case
 from pvcore.comparison.runs import Contender, Outcome, Rules, true_values
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
 
 MEASURES = ("rmse", "rmspe", "evaluations", "time")
 CRITERIA = (*MEASURES, "parameters", *OLIKH_BOUNDS)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from pvcore import physics
+from pvcore.compiled.jit import Floats
 from pvcore.drift.days import MOST_IRRADIANCE
 from pvcore.drift.observation import BARRIER, CELLS_GIVEN, KINKED, STEPPED, UNSTABLE, Rows
 from pvcore.drift.series import Mask
 from pvcore.drift.surface import Prior
-from pvcore.jit import Floats
 
 SERIES, SHUNT, KNEE, MISFIT, FILL, THERMOMETER, PYRANOMETER = range(7)
 """The tracked quantities: Rs and 1/Rsh in the anchor's units, and the logarithms of a, of the fit's RMSE, of the fill

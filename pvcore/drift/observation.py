@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.curve import Curve
-from pvcore.result import Fit
+from pvcore.curve.curve import Curve
+from pvcore.fitting.result import Fit
 
 Rows = NDArray[np.void]
 """Fitted sweeps, with the fields of `ROW`."""

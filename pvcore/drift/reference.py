@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvcore.compiled.jit import Floats
 from pvcore.drift.anchor import FILL, KNEE, PYRANOMETER, SERIES, SHUNT, THERMOMETER
 from pvcore.drift.power import Diode
 from pvcore.drift.series import Level
 from pvcore.drift.surface import LIGHT, WARMTH, features_of
 from pvcore.drift.trend import Trend, View
-from pvcore.jit import Floats
 from pvcore.physics import REFERENCE_KELVIN
 
 # Standard errors of the logarithms: a sensor's calibration, and a guess without one.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pvcore.compiled.jit import Floats
 from pvcore.drift.observation import RICHER, richer_of
 from pvcore.drift.surface import WARMTH, Prior, Surface
 from pvcore.drift.trend import View
-from pvcore.jit import Floats
 
 _SWITCH_DAYS = 5
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
 
 DAYS = 21
 Mask = NDArray[np.bool_]

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pvcore.compiled.jit import Floats
 from pvcore.drift.series import DAYS, Level, Mask, Series, masked_median, persistence, robust_weight
-from pvcore.jit import Floats
 
 FEATURES = 4
 LIGHT, BEND, WARMTH, CROSS = range(FEATURES)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pvcore.compiled.jit import Floats
 from pvcore.drift.anchor import STRONG_SUN, median, possible_temperature
 from pvcore.drift.days import HOUR, MOST_IRRADIANCE, SUNNY, OpenDay, hour_bit
 from pvcore.drift.observation import Rows
 from pvcore.drift.series import Mask
-from pvcore.jit import Floats
 
 SHADE_DAYS = 5
 

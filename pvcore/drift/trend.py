@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvcore import physics
+from pvcore.compiled.jit import Floats
 from pvcore.drift.anchor import (
     BRIGHT,
     FAINT_STEP,
@@ -27,7 +28,6 @@ from pvcore.drift.days import MOST_IRRADIANCE, SUNNY
 from pvcore.drift.observation import NO_IDEALITY, NO_SERIES, NO_SHUNT, PATTERN, Rows
 from pvcore.drift.series import Level, Mask
 from pvcore.drift.surface import WARMTH, Shape, Surface, features_of
-from pvcore.jit import Floats
 
 USABLE_LIGHT = 0.28  # of full sun, for the day's brightest good sweep
 USABLE_SHARE = 0.4  # of its bright sweeps

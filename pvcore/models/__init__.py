@@ -1,4 +1,4 @@
-"""The equivalent circuits: their parameters, and how those map to the coordinates that solvers search."""
+"""The equivalent circuits: their parameters, and the coordinates that solvers search. It may import `objectives`."""
 
 from pvcore.models.circuit import Circuit
 from pvcore.models.opposed import OpposedCircuit, OpposedDiodes

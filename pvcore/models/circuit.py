@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvcore.curve import Curve
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
+from pvcore.curve.curve import Curve
 from pvcore.objectives.table import residuals_at
 
 # A parameter counts as determined when its standard error is under this fraction of it.

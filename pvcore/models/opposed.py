@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvcore.curve import Curve
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
+from pvcore.curve.curve import Curve
 from pvcore.models.circuit import (
     DETERMINED_IDEALITY,
     DETERMINED_LOG,

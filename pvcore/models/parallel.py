@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvcore.curve import Curve
+from pvcore.compiled.jit import Floats
+from pvcore.curve.curve import Curve
 from pvcore.frozen import quick_maker
-from pvcore.jit import Floats
 from pvcore.models.circuit import (
     DETERMINED_IDEALITY,
     DETERMINED_LOG,

@@ -1,1 +1,1 @@
-"""The compiled residuals of each circuit, with analytic Jacobians. `table.py` lays a curve out for them."""
+"""The compiled residuals of each circuit, with analytic Jacobians. It may import `solvers` and `compiled`."""

@@ -8,8 +8,8 @@ The coordinates are those of `single.py`, with one pair (u, b) for each diode.
 import math
 from typing import Any
 
-from pvcore.fastmath import fast_exp
-from pvcore.jit import Floats, internal
+from pvcore.compiled.fastmath import fast_exp
+from pvcore.compiled.jit import Floats, internal
 from pvcore.objectives.table import (
     DIMENSION,
     JACOBIAN,

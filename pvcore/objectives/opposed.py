@@ -11,8 +11,8 @@ It is fitted in (ln Iph, ln Rs, u, ln a₁, ln Rp₁, ln I0₂, ln a₂, ln Rp�
 import math
 from typing import Any
 
-from pvcore.fastmath import fast_exp, lambert_w_exp
-from pvcore.jit import Floats, any_int, internal
+from pvcore.compiled.fastmath import fast_exp, lambert_w_exp
+from pvcore.compiled.jit import Floats, any_int, internal
 from pvcore.objectives.table import (
     JACOBIAN,
     PIVOT,

@@ -9,8 +9,8 @@ open circuit. The curve shows u directly, so the long valley between I0 and n di
 import math
 from typing import Any
 
-from pvcore.fastmath import fast_exp, lambert_w_exp
-from pvcore.jit import Floats, internal
+from pvcore.compiled.fastmath import fast_exp, lambert_w_exp
+from pvcore.compiled.jit import Floats, internal
 from pvcore.objectives.table import (
     JACOBIAN,
     PIVOT,

@@ -10,8 +10,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from pvcore.fastmath import fast_exp
-from pvcore.jit import internal
+from pvcore.compiled.fastmath import fast_exp
+from pvcore.compiled.jit import internal
 from pvcore.objectives.table import JACOBIAN, PIVOT, RESIDUAL, VARIANT, I, V, mean_square, open_table, summarise
 from pvcore.solvers.objective import is_null, objective_function
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numba import carray
 
-from pvcore.jit import Floats, any_int, inlined, internal, kernel, summing
+from pvcore.compiled.jit import Floats, any_int, inlined, internal, kernel, summing
+from pvcore.curve.key_points import COUNT, CURRENT, FACTS, ISC, VOC, VOLTAGE
 from pvcore.solvers.objective import evaluate, is_null
-from pvcore.survey import COUNT, CURRENT, FACTS, ISC, VOC, VOLTAGE
 
 SETTINGS, V, I, RESIDUAL, JACOBIAN = range(5)  # noqa: E741
 (

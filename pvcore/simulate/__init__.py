@@ -1,4 +1,4 @@
-"""Make the sweeps of a plant whose faults are known.
+"""Make the sweeps of a plant whose faults are known. It may import `compiled`, and nothing that fits or tracks.
 
     strings = [String("roof/s1"), String("roof/s2", faults=(Fault("series_resistance", day=20, size=0.03),))]
     for sweep in simulate(strings, start=1767225600, days=40):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
 
 Value = Any
 """A number, or a column with one row for each sweep."""

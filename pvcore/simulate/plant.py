@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvcore import physics
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
 from pvcore.simulate.circuit import Circuit, Shade
 from pvcore.simulate.string import String
 from pvcore.simulate.tracer import Tracer

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
 
 _DAYTIME_HOURS = 12.0
 _FLAT_UP_TO = 0.3  # of Voc

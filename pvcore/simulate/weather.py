@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvcore.jit import Floats
+from pvcore.compiled.jit import Floats
 
 DAY = 86400.0
 _YEAR = 365.2422 * DAY

@@ -1,4 +1,4 @@
-"""The solvers, one file each. `objective.py` gives the form they share."""
+"""The solvers, one file each. `objective.py` gives the form they share. They may import `compiled`, and no model."""
 
 import functools
 import importlib

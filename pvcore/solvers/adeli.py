@@ -10,7 +10,7 @@ He keeps a new F and Cr whatever they yield. Here they last only if their trial 
 
 import numpy as np
 
-from pvcore.jit import Floats, any_int, internal
+from pvcore.compiled.jit import Floats, any_int, internal
 from pvcore.solvers.differential import CROSSOVER, SCALE, cross, mutate_at_random, select
 from pvcore.solvers.population import Run, copy, cost_of, extent, extremes, going, offer, populate, population_search
 from pvcore.solvers.random import uniform

@@ -10,7 +10,7 @@ He advances the map once a generation, with a gain of 1; here it advances for ea
 
 import math
 
-from pvcore.jit import Floats, any_int, internal
+from pvcore.compiled.jit import Floats, any_int, internal
 from pvcore.solvers.population import Run, anywhere, cost_of, going, populate, population_search, progress
 from pvcore.solvers.random import Stream, below, uniform
 

@@ -2,7 +2,7 @@
 
 import math
 
-from pvcore.jit import Floats, internal
+from pvcore.compiled.jit import Floats, internal
 from pvcore.solvers.population import Run, another, bounce, copy, cost_of, extremes
 from pvcore.solvers.random import Stream, below, gaussian, uniform
 

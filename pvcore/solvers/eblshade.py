@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from pvcore.jit import Floats, any_int, internal
+from pvcore.compiled.jit import Floats, any_int, internal
 from pvcore.solvers.differential import (
     CROSSOVER,
     SCALE,

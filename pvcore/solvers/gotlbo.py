@@ -10,7 +10,7 @@ flattens into a subspace and stops at several times the least RMSE of a single d
 
 import numpy as np
 
-from pvcore.jit import Floats, any_int, internal
+from pvcore.compiled.jit import Floats, any_int, internal
 from pvcore.solvers.population import Run, admit, anywhere, going, populate, population_search
 from pvcore.solvers.random import Stream, uniform
 from pvcore.solvers.tlbo import hold_lesson

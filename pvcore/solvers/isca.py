@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from pvcore.jit import any_int
+from pvcore.compiled.jit import any_int
 from pvcore.solvers.population import Run, admit, bounce, going, offer, populate, population_search, progress
 from pvcore.solvers.random import uniform
 

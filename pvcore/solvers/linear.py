@@ -2,7 +2,7 @@
 
 import math
 
-from pvcore.jit import Floats, internal
+from pvcore.compiled.jit import Floats, internal
 
 
 @internal

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pvcore.jit import Floats, internal, kernel
+from pvcore.compiled.jit import Floats, internal, kernel
 from pvcore.solvers.linear import factorise, solve_lower, solve_upper
 from pvcore.solvers.objective import close_trace, linearise, record
 

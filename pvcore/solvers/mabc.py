@@ -11,7 +11,7 @@ each coordinate: with his rule the colony flattens into a subspace, and usually 
 
 import numpy as np
 
-from pvcore.jit import Floats, internal
+from pvcore.compiled.jit import Floats, internal
 from pvcore.solvers.population import (
     Run,
     another,

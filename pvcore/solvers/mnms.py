@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from pvcore.jit import Floats, internal, kernel
+from pvcore.compiled.jit import Floats, internal, kernel
 from pvcore.solvers.objective import close_trace, evaluate, record
 from pvcore.solvers.random import new_stream, uniform
 

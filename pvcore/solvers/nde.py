@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from pvcore.jit import Floats, internal
+from pvcore.compiled.jit import Floats, internal
 from pvcore.solvers.differential import (
     CROSSOVER,
     SCALE,

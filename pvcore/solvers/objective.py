@@ -25,7 +25,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from pvcore.jit import Floats, c_function, inlined
+from pvcore.compiled.jit import Floats, c_function, inlined
 
 Search = Callable[[int, Floats, Floats, Floats, Floats, Floats, int, int, Floats], tuple[float, int]]
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.jit import Floats, internal, kernel
+from pvcore.compiled.jit import Floats, internal, kernel
 from pvcore.solvers.objective import Search, close_trace, evaluate, record
 from pvcore.solvers.random import Stream, below, new_stream, uniform
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.jit import inlined, kernel
+from pvcore.compiled.jit import inlined, kernel
 
 Stream = NDArray[np.uint64]
 

@@ -8,7 +8,7 @@ Not confirmed: the paper could not be consulted, so both phases are as in Olikh'
 multiplies a coordinate by 2z. His class moves all at once; here each learner sees the gains of those before it.
 """
 
-from pvcore.jit import any_int
+from pvcore.compiled.jit import any_int
 from pvcore.solvers.population import (
     Run,
     another,

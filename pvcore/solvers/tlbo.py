@@ -10,7 +10,7 @@ moves at once. (If each learner sees the gains of those before it, the class dra
 
 import numpy as np
 
-from pvcore.jit import Floats, any_int, internal
+from pvcore.compiled.jit import Floats, any_int, internal
 from pvcore.solvers.population import Run, another, bounce, copy, going, offer, populate, population_search
 from pvcore.solvers.random import uniform
 

@@ -10,7 +10,7 @@ is minimised, are as in Olikh's own program. It is our rule that a refraction ne
 
 import numpy as np
 
-from pvcore.jit import Floats, any_int, internal
+from pvcore.compiled.jit import Floats, any_int, internal
 from pvcore.solvers.population import (
     Run,
     anywhere,

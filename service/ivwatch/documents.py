@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ivwatch.ingest.times import iso_time
+from ivwatch.text.times import iso_time
 from pvcore.drift import Alert, StringStatus
 
 

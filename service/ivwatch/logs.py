@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Hashable
 
-from ivwatch.escaping import printable
+from ivwatch.text.escaping import printable
 
 _PRIORITIES = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3}
 

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
-from pvcore.jit import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
 
 
 class Sweep(NamedTuple):

@@ -10,7 +10,7 @@ import pytest
 from prometheus_client.openmetrics.parser import text_string_to_metric_families
 
 from ivwatch.config import Config
-from ivwatch.replay import replay
+from ivwatch.pipeline.replay import replay
 from ivwatch.store.reader import Reader
 from ivwatch.sweep import Sweep
 from pvcore.simulate import Fault, Site, String, Tracer, simulate

@@ -17,10 +17,10 @@ import pytest
 
 from ivwatch.config import Config
 from ivwatch.demo.plant import FAULTS, IDS, LIVE_SECONDS, DemoPlant
-from ivwatch.replay import replay
+from ivwatch.pipeline.replay import replay
 from ivwatch.store.reader import Reader
 from pvcore import Curve, fit
-from pvcore.kernel_cache import cache_folder
+from pvcore.compiled.cache import cache_folder
 from tests.support.data import published
 from tests.support.programs import IVWATCH, Program, http_get, ivwatch
 
@@ -113,8 +113,8 @@ def test_without_its_extra_the_demo_says_what_to_install():
 
 def test_the_head_start_compiles_the_fit_and_leaves_the_curve_to_the_daemon(tmp_path):
     fit(Curve(*published("rtc-france")))
-    missing = shutil.ignore_patterns("tmp*", "pvcore.tidy.*", "pvcore.objectives.table.lay_out-*")
+    missing = shutil.ignore_patterns("tmp*", "pvcore.curve.cleaning.*", "pvcore.objectives.table.lay_out-*")
     shutil.copytree(cache_folder(), tmp_path / "kernels", ignore=missing)
     command = [sys.executable, "-m", "ivwatch.demo.head_start"]
     subprocess.run(command, env=os.environ | {"IVWATCH_CACHE_DIR": str(tmp_path)}, check=True)
-    assert list(tmp_path.glob("kernels/*.lay_out-*")) and not list(tmp_path.glob("kernels/pvcore.tidy.*"))
+    assert list(tmp_path.glob("kernels/*.lay_out-*")) and not list(tmp_path.glob("kernels/pvcore.curve.cleaning.*"))

@@ -8,8 +8,8 @@ import tomllib
 from pathlib import Path
 
 from ivwatch.config import Config, load
-from ivwatch.settings import Broker, Http
-from ivwatch.worker import message_reader
+from ivwatch.config.sections import Broker, Http
+from ivwatch.daemon.worker import message_reader
 from tests.deploy.stack import edited
 from tests.support.data import ROOT
 from tests.support.programs import require

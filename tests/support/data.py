@@ -10,14 +10,15 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = ROOT / "data" / "published"
-EXTERNAL = Path(os.environ.get("IVWATCH_DATA", ROOT.parent / "shared" / "data"))
 
 
 def external(name):
-    """The path of third-party data, which is not in the repository. Skips the test when it is absent."""
-    path = EXTERNAL / name
+    """The path of third-party data, which is not in the repository. The test skips unless IVWATCH_DATA is set."""
+    if not (folder := os.environ.get("IVWATCH_DATA")):
+        pytest.skip(f"it needs the third-party data {name}: set IVWATCH_DATA to the folder that holds it")
+    path = Path(folder).absolute() / name
     if not path.exists():
-        pytest.skip(f"third-party data {name} is absent: set IVWATCH_DATA to the folder that holds it")
+        pytest.fail(f"IVWATCH_DATA is {folder}, which does not hold {name}")
     return path
 
 

@@ -4,8 +4,8 @@ import random
 import time
 from collections import Counter
 
-from ivwatch.ingest.files import read_files
-from ivwatch.replay import replay
+from ivwatch.formats.files import read_files
+from ivwatch.pipeline.replay import replay
 from tests.support.link import Link
 from tests.support.programs import Daemon, Mosquitto
 from tests.support.states import configured, contents, stored_count

@@ -7,11 +7,11 @@ from html.parser import HTMLParser
 from urllib.parse import urlencode
 
 from ivwatch.config import Config
+from ivwatch.config.sections import Http
 from ivwatch.health import Health
-from ivwatch.replay import replay
-from ivwatch.server import Server
-from ivwatch.settings import Http
+from ivwatch.pipeline.replay import replay
 from ivwatch.sweep import Rejected
+from ivwatch.web.server import Server
 from ivwatch.web.site import Site
 from pvcore.simulate import Fault, String
 from tests.support.programs import http_get

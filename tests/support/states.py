@@ -4,9 +4,9 @@ import contextlib
 import sqlite3
 import tomllib
 
-from ivwatch.admission import Arrival
 from ivwatch.config import Config
-from ivwatch.pipeline import Pipeline
+from ivwatch.pipeline.admission import Arrival
+from ivwatch.pipeline.pipeline import Pipeline
 from ivwatch.store.database import FILE_NAME
 from ivwatch.store.reader import Reader
 from ivwatch.store.writer import Store

@@ -8,8 +8,8 @@ import time
 
 import numpy as np
 
-from ivwatch.ingest.topics import topic_for
 from ivwatch.sweep import Sweep
+from ivwatch.topics import topic_for
 from pvcore.simulate import Fault, Site, String, Tracer, simulate
 from tests.support.programs import IVWATCH
 

@@ -20,7 +20,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        command = importlib.import_module(f"{__name__}.commands.{cmd_name}").command
         command.short_help = command.help.partition("\n")[0]  # click would cut it short
         return command
 

@@ -12,11 +12,11 @@ from typing import Any
 import click
 import numpy as np
 
-from ivwatch.cli.terminal import progress
 from ivwatch.errors import Failure
-from ivwatch.escaping import printable
-from ivwatch.ingest.times import iso_time
+from ivwatch.outputs.terminal import progress
 from ivwatch.sweep import Rejected, Sweep
+from ivwatch.text.escaping import printable
+from ivwatch.text.times import iso_time
 from pvcore import Curve, Refusal, fit
 from pvcore.comparison.cases import Case
 from pvcore.comparison.runs import Contender, Outcome, Rules, measure

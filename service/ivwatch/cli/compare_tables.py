@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from ivwatch.cli.terminal import print_table
-from ivwatch.escaping import printable
+from ivwatch.outputs.terminal import print_table
+from ivwatch.text.escaping import printable
 
 Document = dict[str, Any]
 

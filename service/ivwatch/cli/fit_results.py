@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ivwatch.errors import ConfigError, Failure
-from ivwatch.ingest.mistakes import Mistake, likely_mistakes
-from ivwatch.ingest.times import iso_time
+from ivwatch.pipeline.mistakes import Mistake, likely_mistakes
 from ivwatch.sweep import Rejected, Sweep
+from ivwatch.text.times import iso_time
 from pvcore import Curve, Fit, Refusal, fit, fit_joint
 
 Choices = dict[str, Any]  # keyword arguments of `pvcore.fit`

@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import fields
 
 from ivwatch.cli.fit_results import Outcome
-from ivwatch.cli.terminal import print_table
-from ivwatch.escaping import printable
-from ivwatch.ingest.times import iso_time
+from ivwatch.outputs.terminal import print_table
+from ivwatch.text.escaping import printable
+from ivwatch.text.times import iso_time
 from pvcore import Curve, Fit
 
 _SYMBOLS = {

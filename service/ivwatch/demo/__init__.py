@@ -1,1 +1,1 @@
-"""`ivwatch demo`: a broker, a simulated plant and the real daemon, in one process."""
+"""`ivwatch demo`: a broker, a simulated plant and the real daemon, in one process. It may import all but `cli`."""

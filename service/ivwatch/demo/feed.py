@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 from ivwatch import mqtt
 from ivwatch.config import load
+from ivwatch.config.sections import Address, Broker, Http
 from ivwatch.demo.plant import DemoPlant
 from ivwatch.errors import Failure
-from ivwatch.ingest.sender import Sender
-from ivwatch.settings import Address, Broker, Http
+from ivwatch.mqtt.sender import Sender
 
 WaitUntil = Callable[[Callable[[], bool]], None]
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pvcore import Curve, fit, survey
+from pvcore import Curve, fit
+from pvcore.curve import key_points
 
 
 class _ReadyMadeCurve(Curve):
@@ -12,7 +13,7 @@ class _ReadyMadeCurve(Curve):
         voltage = np.linspace(0.0, 1.0, 60)
         current = 1.0 - np.exp(20.0 * (voltage - 1.0))
         self._packed = np.array([np.zeros_like(voltage), voltage, current])
-        self._packed[survey.FACTS, [survey.COUNT, survey.ISC, survey.VOC]] = voltage.size, 1.0, 1.0
+        self._packed[key_points.FACTS, [key_points.COUNT, key_points.ISC, key_points.VOC]] = voltage.size, 1.0, 1.0
         self._count, self._flat_top, self._end = voltage.size, 0, (1.0, 0.0)
         self.isc, self.voc, self.imp, self.vmp, self.noise, self.step, self.flags = 1.0, 1.0, 0.95, 0.85, 0.0, 0.0, ()
 

@@ -3,9 +3,9 @@
 import shlex
 from pathlib import Path
 
-from ivwatch.cli.plant_table import minute, percent, print_paragraph, print_strings
-from ivwatch.cli.terminal import print_table
 from ivwatch.demo.plant import FAULTS, HISTORY_DAYS, IDS, LIVE_SECONDS, DemoPlant
+from ivwatch.outputs.plant_table import minute, percent, print_paragraph, print_strings
+from ivwatch.outputs.terminal import print_table
 from ivwatch.store.reader import Reader
 from pvcore.drift import Alert
 

@@ -10,13 +10,13 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from ivwatch import daemon
 from ivwatch.config import Config
+from ivwatch.config.sections import Address, Broker, Http
+from ivwatch.daemon import daemon
 from ivwatch.demo import feed, narration
 from ivwatch.demo.broker import start_broker
 from ivwatch.demo.plant import DemoPlant
 from ivwatch.errors import ConfigError, Failure
-from ivwatch.settings import Address, Broker, Http
 from ivwatch.store.reader import Reader
 from pvcore.drift import Alert
 

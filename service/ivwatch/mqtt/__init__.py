@@ -1,4 +1,4 @@
-"""MQTT: making a connection, and the daemon's lasting subscription."""
+"""MQTT, the one way in: connections, the lasting subscription, and sending. It may import `store` and `config`."""
 
 from ivwatch.mqtt.connection import BrokerError, Connection, connect
 

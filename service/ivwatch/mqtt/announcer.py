@@ -9,9 +9,9 @@ from typing import Any
 import paho.mqtt.client as paho
 
 from ivwatch.documents import alert_document
-from ivwatch.ingest.topics import topic_for
 from ivwatch.logs import Throttle
 from ivwatch.store.records import Notice
+from ivwatch.topics import topic_for
 from pvcore.drift import KINDS
 
 log = logging.getLogger(__name__)

@@ -12,9 +12,9 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from ivwatch.config.sections import Broker
 from ivwatch.errors import ConfigError, Failure
 from ivwatch.mqtt.client import Client, SessionClient
-from ivwatch.settings import Broker
 
 # How many messages the broker may send ahead of our acknowledgements. Its default of 20 would throttle group commits.
 RECEIVE_MAXIMUM = 500

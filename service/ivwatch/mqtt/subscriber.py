@@ -15,6 +15,7 @@ from typing import Any
 
 import paho.mqtt.client as paho
 
+from ivwatch.config.sections import Broker
 from ivwatch.errors import Failure
 from ivwatch.health import Health
 from ivwatch.logs import Throttle
@@ -23,7 +24,6 @@ from ivwatch.mqtt.client import Client
 from ivwatch.mqtt.connection import RECEIVE_MAXIMUM, BrokerError, connect
 from ivwatch.mqtt.inbox import Inbox, Message
 from ivwatch.mqtt.session import Session
-from ivwatch.settings import Broker
 
 log = logging.getLogger(__name__)
 

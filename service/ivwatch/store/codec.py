@@ -13,9 +13,9 @@ from pydantic import TypeAdapter
 from pydantic_core import to_json
 
 from ivwatch.store.database import Damaged
+from ivwatch.sweep import Floats
 from pvcore import DoubleDiode, Fit, OpposedDiodes, SingleDiode, TripleDiode
 from pvcore.drift import Day, Observation, StringStatus
-from pvcore.jit import Floats
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

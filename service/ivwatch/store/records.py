@@ -4,9 +4,9 @@ import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ivwatch.sweep import Floats
 from pvcore import Fit
 from pvcore.drift import Alert, Day, Observation, StringStatus
-from pvcore.jit import Floats
 
 DAY = 86_400.0
 FITTED = "fitted"

@@ -6,7 +6,7 @@ day's data at most, and a silent string keeps what it had.
 
 import sqlite3
 
-from ivwatch.settings import Retention
+from ivwatch.config.sections import Retention
 from ivwatch.store.records import DAY, Progress
 
 # Beyond one for each new day. It spreads the work out when the retention is lowered.

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from ivwatch.config.sections import Retention
 from ivwatch.logs import Throttle
-from ivwatch.settings import Retention
 from ivwatch.store import codec
 from ivwatch.store.database import FILE_NAME, Damaged, open_for_writing, transaction
 from ivwatch.store.records import PROGRESS_COLUMNS, Batch, Measurement, Notice, Progress

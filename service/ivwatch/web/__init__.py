@@ -1,1 +1,1 @@
-"""The status page, its JSON API and the report. They read the store, and are drawn on the server."""
+"""The HTTP server, the status page, its JSON API and the report. It may import `outputs`, `store` and `config`."""

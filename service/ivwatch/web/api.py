@@ -7,11 +7,11 @@ from typing import Any
 from ivwatch.documents import alert_document, iso_or_none, status_document
 from ivwatch.store.reader import Reader
 from ivwatch.store.records import Rejection, StoredSweep
-from ivwatch.web.fits import sample_fits
-from ivwatch.web.plant import REJECTIONS, Entry, plant_view
 from ivwatch.web.query import Listing, Refused, name_in, time_in
-from ivwatch.web.service import Problem
-from ivwatch.web.string import find, find_sweep
+from ivwatch.web.views.fits import sample_fits
+from ivwatch.web.views.plant import REJECTIONS, Entry, plant_view
+from ivwatch.web.views.service import Problem
+from ivwatch.web.views.string import find, find_sweep
 
 Document = dict[str, Any]
 Query = Mapping[str, str]

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from typing import NamedTuple, Self
 from urllib.parse import urlencode
 
-from ivwatch.ingest.times import parse_time
 from ivwatch.store.reader import SELECTIONS
+from ivwatch.text.times import parse_time
 
 PAGE_SIZE, MOST_PAGE_SIZE = 50, 500
 _MOST_PAGES = 1_000_000

@@ -13,12 +13,12 @@ import jinja2
 from markupsafe import Markup
 
 from ivwatch.config import Config
-from ivwatch.ingest.times import zone_named
+from ivwatch.text.times import zone_named
 from ivwatch.web import formats, words
 from ivwatch.web.charts.chart import SIDE
-from ivwatch.web.fits import RECENT_DAYS
-from ivwatch.web.plant import TREND_DAYS
 from ivwatch.web.query import Listing, string_link
+from ivwatch.web.views.fits import RECENT_DAYS
+from ivwatch.web.views.plant import TREND_DAYS
 
 
 def _asset(name: str) -> str:

@@ -9,10 +9,10 @@ from typing import Any
 from ivwatch.config import Config
 from ivwatch.errors import Failure
 from ivwatch.store.reader import Reader
-from ivwatch.web.plant import plant_page
 from ivwatch.web.query import Listing
 from ivwatch.web.render import REPORT_POLICY, Templates
-from ivwatch.web.string import string_page
+from ivwatch.web.views.plant import plant_page
+from ivwatch.web.views.string import string_page
 
 MOST_DETAILED = 100  # each string's charts take about 70 kB
 

@@ -11,15 +11,15 @@ from pydantic_core import to_json
 from ivwatch.config import Config
 from ivwatch.errors import Failure
 from ivwatch.health import Health
-from ivwatch.server import Request, Response
 from ivwatch.store.reader import Reader
 from ivwatch.web import api
-from ivwatch.web.plant import plant_page
 from ivwatch.web.query import Listing, Refused, name_in, time_in
 from ivwatch.web.render import PAGE_POLICY, Templates
-from ivwatch.web.service import service_problems
-from ivwatch.web.string import find, string_page
-from ivwatch.web.welcome import welcome
+from ivwatch.web.server import Request, Response
+from ivwatch.web.views.plant import plant_page
+from ivwatch.web.views.service import service_problems
+from ivwatch.web.views.string import find, string_page
+from ivwatch.web.views.welcome import welcome
 
 _API = "/api/v1/"
 _HEADERS = {"Content-Security-Policy": PAGE_POLICY, "Referrer-Policy": "no-referrer"}

@@ -11,10 +11,10 @@ import threading
 
 import pytest
 
+from ivwatch.config.sections import Broker, Http
 from ivwatch.errors import ConfigError
 from ivwatch.mqtt import BrokerError, connect
-from ivwatch.server import Response, Server
-from ivwatch.settings import Broker, Http
+from ivwatch.web.server import Response, Server
 from tests.support.programs import Daemon, Mosquitto, free_port, http_get, require
 from tests.support.sweeps import bright, messages
 

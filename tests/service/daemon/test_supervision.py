@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from pvcore.kernel_cache import cache_folder
+from pvcore.compiled.cache import cache_folder
 from tests.support.programs import IVWATCH, Daemon, Mosquitto, free_port
 from tests.support.states import stored_count
 from tests.support.sweeps import bright, messages

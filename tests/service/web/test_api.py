@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from pvlib.pvsystem import i_from_v
 
-from ivwatch.ingest.times import parse_time
-from ivwatch.replay import replay
+from ivwatch.pipeline.replay import replay
+from ivwatch.text.times import parse_time
 from tests.support.data import ROOT
 from tests.support.pages import AWKWARD_IDS, CUT_SHORT, DAYS, END, plant_sweeps, serving
 from tests.support.states import changing, configured

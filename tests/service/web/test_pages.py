@@ -6,7 +6,7 @@ import urllib.request
 import numpy as np
 import pytest
 
-from ivwatch.replay import replay
+from ivwatch.pipeline.replay import replay
 from ivwatch.sweep import Sweep
 from pvcore.simulate import MODULES, Fault, String
 from tests.support.data import published

@@ -8,7 +8,7 @@ import pytest
 
 from ivwatch.health import Health
 from ivwatch.store.database import FILE_NAME
-from ivwatch.web.welcome import welcome
+from ivwatch.web.views.welcome import welcome
 from tests.support.pages import Pages, serving
 from tests.support.programs import Daemon, Mosquitto
 from tests.support.states import configured

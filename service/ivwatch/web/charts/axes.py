@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ivwatch.store.records import DAY
+from ivwatch.sweep import Floats
 from ivwatch.web.formats import local
-from pvcore.jit import Floats
 
 _MOST_TICKS = 5  # as many dates as fit side by side on a phone
 

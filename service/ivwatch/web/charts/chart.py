@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ivwatch.sweep import Floats
 from ivwatch.web import words
 from ivwatch.web.charts.axes import Axis, linear, logarithmic
-from pvcore.jit import Floats
 
 SIDE = 2000  # whole numbers are then finer than any screen's pixels
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ivwatch.web.charts.axes import Axis, linear
 from ivwatch.web.charts.chart import Chart
-from ivwatch.web.sweep import SweepView, Trace
+from ivwatch.web.views.sweep import SweepView, Trace
 
 _MOST_DOTS = 500
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ivwatch.sweep import Floats
 from ivwatch.web import words
 from ivwatch.web.charts.axes import linear
 from ivwatch.web.charts.chart import Chart, parameter_axis
-from ivwatch.web.fits import Fits
+from ivwatch.web.views.fits import Fits
 from pvcore import Fit
-from pvcore.jit import Floats
 
 # A broken sensor's readings would squeeze the true ones into a corner.
 _IRRADIANCES, _TEMPERATURES = (1.0, 2000.0), (-60.0, 120.0)

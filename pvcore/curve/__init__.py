@@ -1,0 +1,1 @@
+"""One sweep: put in order, cleaned, and described by its key points and its shape. It may import `compiled`."""

@@ -1,0 +1,125 @@
+"""Shapes that no single diode can make. A diode's curve falls, and is concave throughout."""
+
+import math
+
+import numpy as np
+
+from pvcore.compiled.jit import Floats, internal, kernel
+from pvcore.curve.key_points import COUNT, CURRENT, FACTS, ISC, NOISE, SHAPE, STEP, VOC, VOLTAGE, first_above
+
+STEPPED, S_SHAPED, UNSTABLE_LIGHT = 1, 2, 4
+
+_BIN_LENGTH = 1.0 / 24.0  # along the curve, with Voc and Isc as units
+_MAX_BINS = 96
+_MIN_STEP = 0.003  # of Isc: a dent this deep already moves the fitted Rs by several percent
+_MIN_KINK = 0.01
+_MIN_RISE = 0.005
+_SIGMAS = 5.0
+_V, _I, _WEIGHT, _HULL = range(4)
+
+
+@internal
+def _average_in_bins(curve: Floats, bins: Floats) -> int:
+    """Average neighbouring points, from short circuit to a little past open circuit."""
+    per_volt, per_ampere = 1.0 / curve[FACTS, VOC], 1.0 / curve[FACTS, ISC]
+    count = 0
+    sum_v = sum_i = weight = 0.0
+    edge = -math.inf
+    for k in range(first_above(curve, -0.02 * curve[FACTS, VOC]), int(curve[FACTS, COUNT])):
+        v, i = curve[VOLTAGE, k] * per_volt, curve[CURRENT, k] * per_ampere
+        if i < -0.5 or v > 1.5 or count == _MAX_BINS - 1:
+            break
+        # The edge is crossed by the bin's mean current, so that one noisy point does not choose its own bin.
+        if weight and (v - edge) * weight > sum_i:
+            bins[_V, count], bins[_I, count], bins[_WEIGHT, count] = sum_v / weight, sum_i / weight, weight
+            count += 1
+            sum_v = sum_i = weight = 0.0
+        if not weight:
+            edge = v - i + _BIN_LENGTH * (1.0 if i > 0.8 else 0.5)
+        sum_v += v
+        sum_i += i
+        weight += 1.0
+    if weight:
+        bins[_V, count], bins[_I, count], bins[_WEIGHT, count] = sum_v / weight, sum_i / weight, weight
+        count += 1
+    return count
+
+
+@internal
+def _depth_below_chord(bins: Floats, left: int, middle: int, right: int) -> float:
+    run, rise = bins[_V, right] - bins[_V, left], bins[_I, right] - bins[_I, left]
+    return rise * (bins[_V, middle] - bins[_V, left]) - run * (bins[_I, middle] - bins[_I, left])
+
+
+@internal
+def _concave_hull(bins: Floats, count: int) -> int:
+    corners = 0
+    for k in range(count):
+        while (
+            corners > 1
+            and _depth_below_chord(bins, int(bins[_HULL, corners - 2]), int(bins[_HULL, corners - 1]), k) > 0
+        ):
+            corners -= 1
+        bins[_HULL, corners] = k
+        corners += 1
+    return corners
+
+
+@internal
+def _steepness(bins: Floats, left: int, right: int) -> float:
+    return (bins[_I, left] - bins[_I, right]) / (bins[_V, right] - bins[_V, left])
+
+
+@internal
+def _resolution(curve: Floats) -> float:
+    """The smallest change of current, as a share of Isc. Coarse readings make stairs that no averaging removes."""
+    smallest = math.inf
+    for k in range(1, int(curve[FACTS, COUNT])):
+        change = abs(curve[CURRENT, k] - curve[CURRENT, k - 1])
+        smallest = change if 0.0 < change < smallest else smallest
+    return smallest / curve[FACTS, ISC]
+
+
+@internal
+def _current_rises(bins: Floats, count: int, noise: float) -> bool:
+    lowest, lowest_weight = bins[_I, 0], bins[_WEIGHT, 0]
+    for k in range(1, count):
+        if bins[_V, k] > 0.85:
+            break
+        rise = bins[_I, k] - lowest
+        if rise < 0.0:
+            lowest, lowest_weight = bins[_I, k], bins[_WEIGHT, k]
+        elif rise > _MIN_RISE and rise > _SIGMAS * noise * math.sqrt(1.0 / lowest_weight + 1.0 / bins[_WEIGHT, k]):
+            return True
+    return False
+
+
+@kernel
+def find_shape(curve: Floats) -> None:
+    """Measure the dents below the curve's concave hull. A step has another knee after it; a kink does not."""
+    bins = np.empty((4, _MAX_BINS))
+    count = _average_in_bins(curve, bins)
+    noise = curve[FACTS, NOISE] / curve[FACTS, ISC]
+    shape = UNSTABLE_LIGHT if _current_rises(bins, count, noise) else 0
+    step = 0.0
+    for corner in range(1, _concave_hull(bins, count)):
+        left, right = int(bins[_HULL, corner - 1]), int(bins[_HULL, corner])
+        deepest, depth = left, 0.0
+        for k in range(left + 1, right):
+            if _depth_below_chord(bins, left, k, right) > depth:
+                deepest, depth = k, _depth_below_chord(bins, left, k, right)
+        if deepest == left:
+            continue
+        depth /= math.hypot(bins[_V, right] - bins[_V, left], bins[_I, right] - bins[_I, left])
+        anchors = 0.5 / min(bins[_WEIGHT, left], bins[_WEIGHT, right])
+        significant = depth > _SIGMAS * noise * math.sqrt(1.0 / bins[_WEIGHT, deepest] + anchors)
+        shelf = max(_steepness(bins, deepest, right), 0.0)
+        knee_follows = right < count - 1 and _steepness(bins, right, count - 1) > 2.0 * shelf
+        if knee_follows and bins[_I, right] > 0.0:
+            step = max(step, depth)
+            # Where the curve is steep, noise in the voltage makes dents too.
+            if significant and depth > (_MIN_STEP if shelf < 1.0 else _MIN_KINK) and depth > _resolution(curve):
+                shape |= STEPPED
+        elif significant and depth > _MIN_KINK:
+            shape |= S_SHAPED if bins[_I, right] < 0.3 else STEPPED
+    curve[FACTS, STEP], curve[FACTS, SHAPE] = step, shape

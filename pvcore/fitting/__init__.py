@@ -1,0 +1,4 @@
+"""`fit`: the request, the strategy, the bounds, the covariance and the result.
+
+It may import `curve`, `models`, `objectives`, `solvers` and `compiled`.
+"""

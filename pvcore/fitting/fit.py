@@ -1,0 +1,228 @@
+"""The front door: check the request, run the strategy, and describe what it found."""
+
+import functools
+import operator
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pvcore import physics
+from pvcore.curve.curve import Curve
+from pvcore.curve.refusal import Refusal
+from pvcore.fitting import strategy
+from pvcore.fitting.problem import Bounds, Problem, Search, Solution
+from pvcore.fitting.result import Fit
+from pvcore.fitting.selection import is_significant, select
+from pvcore.frozen import quick_maker
+from pvcore.models import CIRCUITS, MODELS, RESIDUALS, Parameters
+
+_LOSSES = ("squared", "absolute")
+_LOW_IRRADIANCE = 100.0  # W/m²
+_LOW_SIGNAL_TO_NOISE = 50.0
+_POOR_RMSE = 0.01  # of Isc, or of Voc for the voltage residual
+_POOR_NOISE_RATIO = 2.5
+_HOPELESS_RMSE = 0.5
+_FLAT_PLATEAU = 0.25  # of Voc
+_JOINT_TOLERANCE = 0.05
+_make_fit = quick_maker(Fit)
+
+
+@dataclass(slots=True)
+class _Request:
+    residual: str
+    absolute: bool
+    bounds: Bounds | None
+    how: Search
+    cells_in_series: int
+    temperature: float
+    assumed: tuple[str, ...]
+    low_light: bool
+
+
+def fit(
+    curve: Curve,
+    start: Fit | Parameters | None = None,
+    model: str = "single",
+    solver: str = "mnms",
+    *,
+    residual: str = "exact",
+    loss: str = "squared",
+    cells_in_series: int | None = None,
+    temperature: float | None = None,
+    irradiance: float | None = None,
+    bounds: Bounds | None = None,
+    seed: int = 0,
+    budget: int | None = None,
+    polish: bool = True,
+    trace: int = 0,
+) -> Fit:
+    """Fit an equivalent circuit to a sweep.
+
+    Args:
+        start: An earlier fit of the same device, or its parameters. If it leads nowhere, the search runs again cold.
+        model: One of `MODELS`.
+        solver: One of `SOLVERS`.
+        residual: `exact` (the error in current of the solved equation); `implicit` (not for `opposed`); `stf` (only
+            for `single`); or `voltage` (only for `opposed`).
+        loss: Minimise the `squared` or the `absolute` residuals.
+        cells_in_series: With `temperature` (°C), turns `nNsVth` into an ideality. The fit itself needs neither.
+        irradiance: W/m². Only sets the `low_light` flag.
+        bounds: (low, high) by parameter name, in place of the bounds derived from the curve. A name without its
+            diode's number bounds every diode.
+        seed: The same seed gives the same result.
+        budget: The most evaluations that one run of the solver may make. Each solver has its own default.
+        polish: Follow the solver with Gauss-Newton steps. Turn it off to see what the solver reaches alone.
+        trace: How many points of `Fit.convergence` to keep.
+
+    Raises:
+        Refusal: No physical circuit comes near the curve.
+        ValueError: The arguments do not go together.
+    """
+    if not isinstance(curve, Curve):
+        raise TypeError("fit takes a Curve: fit(Curve(voltage, current))")
+    circuit = CIRCUITS.get(model)
+    if circuit is None or residual not in circuit.objectives or loss != "squared":
+        check_choices(model, residual, loss)
+    if (budget is not None and operator.index(budget) < 1) or trace < 0:
+        raise ValueError("the budget must be at least 1, and trace at least 0")
+
+    assumed: tuple[str, ...] = ()
+    coldest, hottest = physics.POSSIBLE_TEMPERATURES
+    if temperature is None or not coldest <= temperature <= hottest:
+        temperature, assumed = physics.REFERENCE_TEMPERATURE, ("temperature",)
+    if cells_in_series is None:
+        cells_in_series, assumed = physics.estimate_cells(curve.voc, temperature), ("cells_in_series", *assumed)
+    elif not 1 <= cells_in_series < 1e9:
+        raise ValueError(f"cells_in_series must be at least 1, not {cells_in_series}")
+    low_light = curve.isc < _LOW_SIGNAL_TO_NOISE * curve.noise or (
+        irradiance is not None and abs(irradiance) < _LOW_IRRADIANCE
+    )
+    how = Search(solver, operator.index(seed) % 2**63, budget and int(budget), polish, trace)
+    request = _Request(
+        residual, loss == "absolute", bounds, how, int(cells_in_series), float(temperature), assumed, low_light
+    )
+    if circuit is not None:
+        return _fit_as(curve, start, request, model)
+    fit_as = functools.cache(functools.partial(_fit_as, curve, start, request))
+    return select(curve, start if isinstance(start, Fit) else None, fit_as)
+
+
+def fit_joint(curves: Iterable[Curve], **options: Any) -> Fit:
+    """One set of parameters for repeated sweeps of one device under the same conditions. Takes the options of `fit`."""
+    sweeps = list(curves)
+    if not sweeps:
+        raise ValueError("a joint fit needs at least one curve")
+    for name, unit in (("isc", "A"), ("voc", "V")):
+        values = np.array([getattr(curve, name) for curve in sweeps])
+        noise = np.median([curve.noise / curve.isc for curve in sweeps])
+        if np.ptp(values) > (_JOINT_TOLERANCE + 3.0 * noise) * values.max():
+            raise ValueError(
+                f"{name.title()} runs from {values.min():.4g} to {values.max():.4g} {unit}, so these sweeps were not "
+                "taken of one device in the same light and temperature. Fit them one by one."
+            )
+    pooled = Curve(np.concatenate([c.voltage for c in sweeps]), np.concatenate([c.current for c in sweeps]))
+    return fit(pooled, **options)
+
+
+def check_choices(model: str, residual: str, loss: str = "squared") -> None:
+    """Raise `ValueError`, naming what is possible, unless the three go together."""
+    for kind, choice, known in (("model", model, MODELS), ("residual", residual, RESIDUALS), ("loss", loss, _LOSSES)):
+        if choice not in known:
+            raise ValueError(f"there is no {kind} {choice!r}: choose from {', '.join(known)}")
+    possible = ["exact"] if model == "auto" else list(CIRCUITS[model].objectives)
+    if residual not in possible:
+        raise ValueError(f"the {model} model has no {residual} residual: choose from {', '.join(possible)}")
+
+
+def _fit_as(curve: Curve, start: Any, request: _Request, model: str) -> Fit:
+    circuit, how = CIRCUITS[model], request.how
+    own_start = _start_for(model, start)
+    thermal_voltage = request.cells_in_series * physics.thermal_voltage(request.temperature)
+    problem = Problem(curve, circuit, request.residual, request.absolute, thermal_voltage, request.bounds)
+    simpler = branch = None
+    if request.residual == "stf":
+        (solution, branch), warm = strategy.solve_stf(problem, own_start, how), False
+    elif circuit.simpler is None or not how.polish:
+        solution, warm = strategy.solve(problem, own_start, how)
+    else:
+        simpler = _fit_as(curve, start, _request_for_simpler(request, circuit.simpler), circuit.simpler)
+        problem.evaluations += simpler.evaluations
+        solution, warm = strategy.solve_richer(problem, own_start, simpler.parameters, how)
+    if curve._flat_top and how.polish and branch is None:
+        solution = strategy.disregard_flat_top(problem, solution)
+    if not solution.rmse < _HOPELESS_RMSE and how.polish and not request.bounds and request.residual != "implicit":
+        raise Refusal(
+            "unphysical", f"the nearest {model}-diode curve misses by {solution.rmse:.0%}: this is not an I-V sweep."
+        )
+    return _describe(problem, solution, request, warm, branch, simpler)
+
+
+def _start_for(model: str, start: Any) -> Any:
+    """The parameters in `start` that belong to this model, if it has usable ones."""
+    while isinstance(start, Fit):
+        if start.parameters.model == model:
+            return start.parameters
+        start = start.simpler
+    if start is not None and not isinstance(start, Parameters):
+        raise TypeError(f"start must be an earlier result of fit, or its parameters, not {type(start).__name__}")
+    return start if start is not None and start.model == model else None
+
+
+def _request_for_simpler(request: _Request, model: str) -> _Request:
+    """With the residual and bounds that the simpler circuit has, and a quick solver: it only supplies starts."""
+    circuit = CIRCUITS[model]
+    bounds = {}
+    for name, bound in (request.bounds or {}).items():
+        own_name = name.removesuffix("_1") if model == "single" else name
+        if hasattr(circuit.parameters, own_name) or hasattr(circuit.parameters, f"{own_name}_1"):
+            bounds[own_name] = bound
+    residual = request.residual if request.residual in circuit.objectives else "exact"
+    how = replace(request.how, solver="lm" if request.how.solver == "lm" else "mnms", budget=None, trace=0)
+    return replace(request, residual=residual, bounds=bounds, how=how)
+
+
+def _describe(
+    problem: Problem, solution: Solution, request: _Request, warm: bool, branch: int | None, simpler: Fit | None
+) -> Fit:
+    curve = problem.curve
+    parameters, stderr, undetermined, conductance_stderr = problem.circuit.describe(
+        solution.x.tolist(), solution.covariance.tolist(), problem.scale
+    )
+    if curve._flat_top and curve.voltage[curve._flat_top - 1] > _FLAT_PLATEAU * curve.voc:
+        shunt = "resistance_shunt_1" if parameters.model == "opposed" else "resistance_shunt"
+        undetermined += () if shunt in undetermined else (shunt,)
+    flags = curve.flags
+    if flags and parameters.model == "opposed":
+        flags = tuple(flag for flag in flags if flag != "s_shaped")  # which is what this model is for
+    if request.low_light:
+        flags += ("low_light",)
+    if solution.rmse > _POOR_RMSE and solution.rmse * curve.isc > _POOR_NOISE_RATIO * curve.noise:
+        flags += ("poor_fit",)
+    unit = curve.voc if request.residual == "voltage" else curve.isc
+    if (
+        simpler is not None
+        and simpler.residual == request.residual
+        and not is_significant(solution.rmse * unit, simpler.rmse, len(curve) - solution.x.size)
+    ):  # a diode fitted to the noise can have a small standard error
+        undetermined = tuple(dict.fromkeys(undetermined + problem.circuit.added))
+    return _make_fit(
+        parameters,
+        stderr,
+        solution.rmse * unit,
+        problem.evaluations,
+        flags,
+        undetermined,
+        request.how.solver,
+        request.residual,
+        request.cells_in_series,
+        request.temperature,
+        request.assumed,
+        conductance_stderr,
+        warm,
+        branch,
+        simpler,
+        0,
+        tuple((problem.trace * unit).tolist()) if request.how.trace else (),
+    )

@@ -1,0 +1,136 @@
+"""One curve, one circuit and one residual, posed for any solver."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from pvcore import solvers
+from pvcore.compiled.jit import Floats
+from pvcore.curve.curve import Curve
+from pvcore.fitting.covariance import aim, conclude
+from pvcore.models.circuit import Circuit, Scale
+from pvcore.objectives.table import ABSOLUTE, PIVOT, lay_out
+
+Bounds = Mapping[str, tuple[float, float]]
+
+_COLD = np.empty((0, 0))
+_NO_TRACE = np.empty(0)
+_POLISH_EVALUATIONS = 3000
+_LOG_I0_RANGE = (-90.0, 2.0)  # of I0/Isc
+_TINY = 1e-30  # stands for a bound of 0, which has no logarithm
+
+
+@dataclass(slots=True)
+class Search:
+    """How to search."""
+
+    solver: str
+    seed: int
+    budget: int | None
+    polish: bool
+    trace: int
+
+
+@dataclass(slots=True)
+class Solution:
+    cost: float
+    x: Floats
+    covariance: Floats
+    rmse: float  # in the units of the problem's scale
+
+
+class Problem:
+    __slots__ = ("circuit", "curve", "data", "evaluations", "lower", "objective", "scale", "trace", "upper")
+
+    def __init__(
+        self,
+        curve: Curve,
+        circuit: Circuit,
+        residual: str,
+        absolute: bool,
+        thermal_voltage: float,
+        bounds: Bounds | None,
+    ) -> None:
+        address, variant = circuit.objectives[residual]
+        self.curve, self.circuit, self.objective = curve, circuit, address()
+        self.scale = Scale(curve.voc, curve.isc, thermal_voltage)
+        self.lower, self.upper = circuit.lower, circuit.upper
+        self.data = lay_out(curve._packed, self.lower.size, variant)
+        self.evaluations = 0
+        self.trace = _NO_TRACE
+        if absolute:
+            self.data[ABSOLUTE] = 1.0
+        if bounds:
+            self._restrict(bounds)
+
+    def point(self, start: list[float]) -> Floats:
+        """One of the circuit's starts, in this problem's coordinates."""
+        return np.array(start if self.scale.pivot else self.circuit.unpivot(start))
+
+    def search(self, x: Floats, how: Search, *, warm: bool) -> Solution:
+        """Run the solver from `x`, which a cold search may ignore, and polish what it finds if `how` says so."""
+        if warm and how.solver == "lm" and how.polish and not (how.trace or how.budget):
+            return self.settle(x)  # which is the same descent
+        search, evaluations_per_dimension = solvers.load(how.solver)
+        spread = _COLD
+        if warm:
+            spread = aim(self.objective, self.data, self.lower, self.upper, x)
+            self.evaluations += 1
+        budget = how.budget or evaluations_per_dimension * x.size
+        if how.trace:
+            self.trace = np.full(how.trace, math.inf)
+        self.evaluations += search(
+            self.objective, self.data, self.lower, self.upper, x, spread, budget, how.seed, self.trace
+        )[1]
+        return self.settle(x, _POLISH_EVALUATIONS if how.polish else 0)
+
+    def settle(self, x: Floats, polish: int = _POLISH_EVALUATIONS) -> Solution:
+        """Descend from `x` with up to `polish` Gauss-Newton steps."""
+        covariance, cost, rmse, evaluations = conclude(self.objective, self.data, self.lower, self.upper, x, polish)
+        self.evaluations += evaluations
+        return Solution(cost, x, covariance, rmse)
+
+    def _restrict(self, bounds: Bounds) -> None:
+        self.lower, self.upper = self.lower.copy(), self.upper.copy()
+        if any(name.startswith("saturation_current") for name in bounds):
+            # A range of I0 is a box only where the coordinate is ln I0 itself.
+            self.scale.pivot = self.data[PIVOT] = 0.0
+            for j in self.circuit.pivoted:
+                self.lower[j], self.upper[j] = _LOG_I0_RANGE
+        for name in sorted(bounds):  # a numbered name comes after the plain one, and overrides it
+            low, high = _checked(name, bounds[name])
+            from_low = self.circuit.locate(name, max(low, _TINY), self.scale)
+            from_high = self.circuit.locate(name, min(max(high, _TINY), 1.0 / _TINY), self.scale)
+            if not from_low:
+                raise ValueError(_unknown_parameter(name, self.circuit))
+            for j in from_low:
+                # An open end (0 or infinity) keeps the derived bound on that side.
+                rising = from_low[j] < from_high[j]
+                open_low, open_high = (low == 0.0, high == math.inf) if rising else (high == math.inf, low == 0.0)
+                least, most = sorted((from_low[j], from_high[j]))
+                if least < most:
+                    least = min(self.lower[j], most - 0.5 * abs(most)) if open_low and self.lower[j] else least
+                    most = max(self.upper[j], least + abs(least)) if open_high else most
+                self.lower[j], self.upper[j] = least, most
+
+
+def _checked(name: str, bound: tuple[float, float]) -> tuple[float, float]:
+    try:
+        low, high = map(float, bound)
+    except (TypeError, ValueError):
+        raise ValueError(f"the bounds of {name} must be two numbers, [low, high], not {bound!r}") from None
+    if not (0.0 <= low <= high and low < math.inf):
+        raise ValueError(f"the bounds of {name} must satisfy 0 <= low <= high, but are [{low:g}, {high:g}]")
+    if high == 0.0 and name != "resistance_series":
+        raise ValueError(f"the upper bound of {name} must be above 0")
+    return low, high
+
+
+def _unknown_parameter(name: str, circuit: Circuit) -> str:
+    known = [field.name for field in fields(circuit.parameters)]
+    close = difflib.get_close_matches(name, known, n=1)
+    advice = f"did you mean {close[0]}?" if close else f"it has {', '.join(known)}"
+    return f"the {circuit.name} model has no parameter {name!r} to bound: {advice}"

@@ -1,0 +1,90 @@
+"""The result of a fit."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+from pvcore.compiled.jit import Floats
+from pvcore.curve.curve import Curve
+from pvcore.models import CIRCUITS
+from pvcore.models.circuit import Scale
+
+
+@dataclass(frozen=True, slots=True)
+class Fit:
+    """What `fit` found. Pass it as the `start` of the same string's next sweep."""
+
+    parameters: Any
+    """A `SingleDiode`, `DoubleDiode`, `TripleDiode` or `OpposedDiodes`."""
+    stderr: Any
+    """The standard error of each parameter, under the same names."""
+    rmse: float
+    """Of the chosen residual: A, or V for `voltage`."""
+    evaluations: int
+    """Passes over the points, in all searches and polishing."""
+    flags: tuple[str, ...] = ()
+    """What makes it unfit for trending: `stepped`, `s_shaped`, `unstable_light`, `low_light`, `poor_fit`."""
+    undetermined: tuple[str, ...] = ()
+    """The parameters that the curve does not pin down. Their values are not measurements."""
+    solver: str = "mnms"
+    residual: str = "exact"
+    cells_in_series: int = 1
+    temperature: float = 25.0
+    """°C. With `cells_in_series`, it turns `nNsVth` into `ideality`; nothing else depends on the two."""
+    assumed: tuple[str, ...] = ()
+    """Which of `cells_in_series` (estimated from Voc) and `temperature` (25 °C) was absent or impossible."""
+    conductance_stderr: float = math.inf
+    """The standard error of 1/Rsh in siemens, which stays meaningful when Rsh is infinite."""
+    warm: bool = False
+    """A warm start was given and sufficed."""
+    branch: int | None = None
+    """The branch of the Special Trans function, for the `stf` residual."""
+    simpler: "Fit | None" = None
+    """For a richer model, the fit of the one that it contains."""
+    dissent: int = 0
+    """For `model="auto"`, how many sweeps in a row have favoured another model."""
+    convergence: tuple[float, ...] = ()
+    """With `trace`, the solver's best cost at even steps of its budget."""
+
+    @property
+    def model(self) -> str:
+        return self.parameters.model
+
+    @property
+    def single(self) -> "Fit":
+        """The single-diode fit of the same curve: this fit, or the one that it contains."""
+        return self if self.simpler is None else self.simpler.single
+
+    def residuals(self, curve: Curve) -> Floats:
+        """Model less measurement at each of the curve's points: A, or V for the `voltage` residual."""
+        circuit = CIRCUITS[self.model]
+        objective = circuit.objectives[self.residual]
+        if self.branch:
+            objective = objective._replace(variant=self.branch)
+        scale = Scale(curve.voc, curve.isc, 1.0)
+        unit = curve.voc if self.residual == "voltage" else curve.isc
+        return circuit.residuals(self.parameters, curve.voltage, curve.current, scale, objective) * unit
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON. What is infinite, such as the Rsh of a string with no leakage, becomes None."""
+        document = {
+            "flags": list(self.flags),
+            "model": self.model,
+            "solver": self.solver,
+            "residual": self.residual,
+            "parameters": _by_name(self.parameters),
+            "stderr": _by_name(self.stderr),
+            "undetermined": list(self.undetermined),
+            "rmse": self.rmse,
+            "evaluations": self.evaluations,
+            "cells_in_series": self.cells_in_series,
+            "temperature_c": self.temperature,
+            "assumed": list(self.assumed),
+        }
+        return document if self.branch is None else document | {"branch": self.branch}
+
+
+def _by_name(parameters: Any) -> dict[str, float | None]:
+    names = dict.fromkeys([*(field.name for field in fields(parameters)), "resistance_shunt"])
+    values = {name: getattr(parameters, name) for name in names}
+    return {name: value if math.isfinite(value) else None for name, value in values.items()}

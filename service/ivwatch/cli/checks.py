@@ -1,0 +1,186 @@
+"""What `ivwatch check` tries, and prints."""
+
+import contextlib
+import queue
+import time
+from typing import Any, BinaryIO
+
+import click
+import numpy as np
+
+from ivwatch import mqtt
+from ivwatch.cli.fit_results import fit_each
+from ivwatch.config import Config
+from ivwatch.daemon.worker import message_reader
+from ivwatch.errors import Failure
+from ivwatch.mqtt.connection import check_credentials
+from ivwatch.sweep import Floats, Rejected, Sweep
+from ivwatch.text.decoding import unpack
+from ivwatch.text.errors import Unreadable
+from ivwatch.text.escaping import printable
+from ivwatch.text.times import iso_time
+from ivwatch.topics import DEFAULT_FILTER, TopicFilter
+
+_PATIENCE = 10.0  # s, for the answer to a subscription
+_MOST_SHOWN = 30  # sweeps of one message
+_UNITS = {"irradiance": "W/m²", "temperature": "°C"}
+
+
+def _say(text: str) -> None:
+    click.echo(printable(text))
+
+
+class Inspection:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._reader = message_reader(config, DEFAULT_FILTER)
+        self._filters = message_reader(config).subscriptions
+        self._weather_shown: set[str] = set()
+        self.problems: list[str] = []
+
+    def show_configuration(self) -> None:
+        config = self._config
+        check_credentials(config.broker)
+        config.http.read_password()
+        _say("The configuration is valid.")
+        _say(f"  state: {config.state}")
+        _say(f"  time zone: {config.timezone}")
+        for topic in config.broker.topics:
+            _say(f"  {topic}: standard messages")
+        for place, mapping in enumerate(config.mapping):
+            hidden = any(TopicFilter(earlier.topic).covers(mapping.topic) for earlier in config.mapping[:place])
+            _say(f"  {mapping.topic}: mapped {mapping.format.upper()}")
+            if hidden:
+                self.problems.append(
+                    f"The mapping for {mapping.topic} is never used: an earlier one covers its topics."
+                )
+        for weather in config.weather:
+            _say(f"  {weather.topic}: weather for {weather.strings}, for {weather.max_age_seconds:g} s")
+
+    def show_sample(self, sample: BinaryIO, topic: str | None) -> None:
+        topic = topic or self._likely_topic()
+        if "+" in topic or "#" in topic:
+            raise click.BadParameter("a message's topic has no + or #: write out its levels", param_hint="--topic")
+        if not any(TopicFilter(each).matches(topic) for each in self._filters):
+            self.problems.append(f"The daemon would not receive {printable(topic)}: none of its filters covers it.")
+        self._show_message(topic, sample.read(self._config.limits.payload_bytes + 1), retained=False)
+
+    def try_broker(self, only: str | None, timeout: float | None) -> None:
+        """With a `timeout`, also wait for a sweep. The session is a new one, so the daemon's messages stay its own."""
+        broker, events = self._config.broker, queue.SimpleQueue[Any]()
+        messages = queue.SimpleQueue[Any]()
+        try:
+            connection = mqtt.connect(broker, on_message=lambda _client, _data, message: messages.put(message))
+        except mqtt.BrokerError as error:
+            self.problems.append(error.message[:1].upper() + error.message[1:])
+            return
+        _say(f"The broker at {broker.address} accepts the connection (MQTT {connection.version}).")
+        client, filters = connection.client, [only] if only else self._filters
+        client.on_subscribe = lambda _client, _data, _id, reasons, _properties: events.put(reasons)
+        client.on_disconnect = lambda *_details: messages.put(None)
+        client.loop_start()
+        try:
+            if filters:
+                client.subscribe([(each, 1) for each in filters])
+                self._judge_subscriptions(filters, events)
+            if timeout is not None:
+                click.echo(f"Waiting up to {timeout:g} s for a sweep…", err=True)
+                self._await_sweep(messages, time.monotonic() + timeout)
+        finally:
+            client.disconnect()
+            client.loop_stop()
+
+    def _judge_subscriptions(self, filters: list[str], events: queue.SimpleQueue[Any]) -> None:
+        try:
+            reasons = events.get(timeout=_PATIENCE)
+        except queue.Empty:
+            raise Failure("the broker does not answer a subscription.") from None
+        for topic, reason in zip(filters, reasons, strict=False):
+            if reason.is_failure:
+                self.problems.append(f"The broker refuses a subscription to {topic}: {reason}.")
+            else:
+                _say(f"  {topic}: subscribed{'' if reason.value else ', but at QoS 0, so sweeps can be lost'}")
+
+    def _await_sweep(self, messages: queue.SimpleQueue[Any], deadline: float) -> None:
+        with contextlib.suppress(queue.Empty):
+            while (left := deadline - time.monotonic()) > 0.0:
+                if (message := messages.get(timeout=left)) is None:
+                    raise Failure("the connection to the broker was lost.")
+                if self._show_message(message.topic, message.payload, message.retain):
+                    return
+        self.problems.append(
+            "No sweep arrived. Check the tracer's topic (--topic '#' listens to all), and that this user may read it: "
+            "a broker may grant a subscription and still withhold its messages."
+        )
+
+    def _likely_topic(self) -> str:
+        if len(self._config.mapping) > 1:
+            raise click.UsageError("there are several mappings: give the sample's topic with --topic.")
+        filters = [*(mapping.topic for mapping in self._config.mapping), *self._config.broker.topics, "#"]
+        return filters[0].replace("+", "sample").replace("#", "sample")
+
+    def _show_message(self, topic: str, payload: bytes, retained: bool) -> bool:
+        """Whether it held sweeps, or was meant to."""
+        received = time.time()
+        items = self._reader.read(topic, payload, received, retained)
+        if items or topic not in self._weather_shown:
+            _say(f"A message of {len(payload):,} bytes on {topic}{' (retained)' * retained}:")
+        if not items and topic not in self._weather_shown:
+            self._weather_shown.add(topic)
+            self._show_weather(topic, payload, received, retained)
+        for item in items[:_MOST_SHOWN]:
+            self._show_item(item)
+        if len(items) > _MOST_SHOWN:
+            _say(f"  and {len(items) - _MOST_SHOWN:,} more")
+        if any(isinstance(item, Rejected) for item in items):
+            self.problems.append("The message cannot be read in full.")
+        return bool(items)
+
+    def _show_weather(self, topic: str, payload: bytes, received: float, retained: bool) -> None:
+        try:
+            found = self._reader.read_weather(
+                topic, unpack(payload, self._config.limits.payload_bytes), received, retained
+            )
+        except Unreadable as error:
+            raise Failure(f"{error}.") from None
+        for readings in found:
+            for name, reading in readings.items():
+                _say(f"  {name}: {_reading(reading, _UNITS[name])}")
+            if all(reading is None for reading in readings.values()):
+                self.problems.append(f"The weather message on {printable(topic)} has no reading at the paths given.")
+
+    def _show_item(self, item: Sweep | Rejected) -> None:
+        _say(f"  string {item.string!r}" if item.string is not None else "  no string")
+        if isinstance(item, Rejected):
+            _say(f"    refused as {item.reason}: {item.message}")
+            return
+        fitting = self._config.fitting_for(item.string)
+        item = item._replace(cells_in_series=item.cells_in_series or fitting.cells_in_series)
+        _say(f"    time: {'absent, so the time of receipt' if item.time is None else iso_time(item.time)}")
+        _say(f"    {item.voltage.size} points: {_range(item.voltage, 'V')}, {_range(item.current, 'A')}")
+        for name, unit in _UNITS.items():
+            _say(f"    {name}: {_reading(getattr(item, name), unit)}")
+        _say(f"    cells in series: {item.cells_in_series or 'absent, so estimated from Voc'}")
+        outcome = next(fit_each([item], {"model": fitting.model, "solver": fitting.solver}))
+        if outcome.fit is None or outcome.curve is None:
+            _say(f"    read, but not fitted ({outcome.reason}): {outcome.message}")
+            if outcome.reason != "dark":
+                self.problems.append(f"The sweep of {printable(item.string)} cannot be fitted.")
+            return
+        curve, single = outcome.curve, outcome.fit.single.parameters
+        _say(
+            f"    fitted: Isc {curve.isc:.4g} A, Voc {curve.voc:.4g} V, Pmp {curve.pmp:.4g} W, "
+            f"Rs {single.resistance_series:.4g} Ω, ideality {single.ideality:.3g}"
+            + "".join(f", {flag}" for flag in outcome.fit.flags)
+        )
+        for mistake in outcome.mistakes:
+            _say(f"    warning: {mistake.message}")
+
+
+def _reading(value: float | None, unit: str) -> str:
+    return "absent" if value is None else f"{value:.5g} {unit}"
+
+
+def _range(values: Floats, unit: str) -> str:
+    known = values[np.isfinite(values)]
+    return f"{known.min():.5g} to {known.max():.5g} {unit}" if known.size else f"no {unit}"

@@ -1,0 +1,84 @@
+"""`ivwatch export`."""
+
+import io
+import math
+import re
+import sys
+from pathlib import Path
+
+import click
+
+from ivwatch.cli.options.state import config_option, reading, select, state_option
+from ivwatch.errors import Failure
+from ivwatch.outputs.terminal import progress
+
+_OWN_LABELS = ("string", "at", "diode", "model", "solver", "source", "parameter", "cause", "kind", "severity")
+
+
+@click.command()
+@state_option
+@config_option
+@click.option("--string", "patterns", metavar="PATTERN", multiple=True, help="Only these: an id, or 'roof/*'.")
+@click.option("--since", metavar="TIME", help="Only sweeps from this date or time on, such as 2026-06-01.")
+@click.option("--until", metavar="TIME", help="Only sweeps before it.")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv", "openmetrics"]),
+    default="csv",
+    show_default=True,
+    help="openmetrics is the history of /metrics, which promtool can load into Prometheus.",
+)
+@click.option("--label", "pairs", metavar="NAME=VALUE", multiple=True, help="Add it to each openmetrics series.")
+def command(
+    state: Path | None,
+    config_file: Path | None,
+    patterns: tuple[str, ...],
+    since: str | None,
+    until: str | None,
+    form: str,
+    pairs: tuple[str, ...],
+) -> None:
+    """Write the stored fits as CSV, one row for each fitted sweep. It works while the daemon runs."""
+    from ivwatch.outputs.export import write_csv
+    from ivwatch.outputs.metrics.openmetrics import write_openmetrics
+
+    labels = dict(map(_label, pairs))
+    if labels and form != "openmetrics":
+        raise click.UsageError("--label is for --format openmetrics.")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    with reading(config_file, state) as (config, reader):
+        start = _time(since, "--since", config.timezone, -math.inf)
+        end = _time(until, "--until", config.timezone, math.inf)
+        names = select(reader.names(), patterns)
+        strings = progress(names, "Exporting", total=len(names))
+        try:
+            if form == "csv":
+                write_csv(reader, strings, start, end, sys.stdout)
+            else:
+                write_openmetrics(reader, strings, start, end, labels, sys.stdout)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            where = "the output" if form == "csv" else "the output, or its draft in the temporary folder (TMPDIR)"
+            raise Failure(f"cannot write {where}: {error.strerror}.") from None
+
+
+def _label(pair: str) -> tuple[str, str]:
+    match = re.fullmatch(r"([a-zA-Z][a-zA-Z0-9_]*)=(.+)", pair)
+    if match is None or not pair.isprintable():
+        raise click.BadParameter(f"{pair!r} is not NAME=VALUE, such as job=ivwatch.", param_hint="--label")
+    if match[1] in _OWN_LABELS:
+        raise click.BadParameter(f"the series have a label {match[1]} already.", param_hint="--label")
+    return match[1], match[2]
+
+
+def _time(text: str | None, option: str, zone: str, default: float) -> float:
+    from ivwatch.text.times import parse_time, zone_named
+
+    try:
+        time = parse_time(text, zone_named(zone))
+    except ValueError as error:
+        raise click.BadParameter(f"{error}.", param_hint=option) from None
+    return default if time is None else time

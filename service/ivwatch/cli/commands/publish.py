@@ -1,0 +1,88 @@
+"""`ivwatch publish`: send recorded sweeps to the broker."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ivwatch.cli.options.files import file_options
+from ivwatch.errors import Failure
+from ivwatch.outputs.terminal import progress
+from ivwatch.text.escaping import printable
+from ivwatch.topics import DEFAULT_PREFIX
+
+if TYPE_CHECKING:
+    from ivwatch.formats.options import FileOptions
+
+
+_MOST_TOLD = 50
+
+
+def _check_prefix(_context: click.Context, _parameter: click.Parameter, prefix: str) -> str:
+    prefix = prefix.removesuffix("#").rstrip("/")
+    if not prefix or prefix.startswith("$") or "+" in prefix or "#" in prefix or not prefix.isprintable():
+        raise click.BadParameter(f"write the levels that come before the string's id, such as {DEFAULT_PREFIX}")
+    return prefix
+
+
+@click.command()
+@click.option("--broker", metavar="URL", help="[default: mqtt://localhost:1883]")
+@click.option(
+    "--config",
+    "config_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Take the broker, its login, the time zone and the limits from this configuration.",
+)
+@click.option(
+    "--prefix",
+    default=DEFAULT_PREFIX,
+    show_default=True,
+    metavar="TOPIC",
+    callback=_check_prefix,
+    help="Each sweep goes to TOPIC/<string id>.",
+)
+@click.option(
+    "--rate",
+    type=click.IntRange(0),
+    default=200,
+    show_default=True,
+    metavar="N",
+    help="Sweeps a second, or 0 for no limit. A broker may silently drop what a subscriber falls behind on.",
+)
+@file_options
+def command(
+    paths: tuple[Path, ...],
+    options: "FileOptions",
+    broker: str | None,
+    config_file: Path | None,
+    prefix: str,
+    rate: int,
+) -> None:
+    """Send recorded sweeps to the broker, and wait until it has confirmed each."""
+    from dataclasses import replace
+
+    from ivwatch import config, mqtt
+    from ivwatch.formats.files import read_files
+    from ivwatch.mqtt.sender import Sender
+    from ivwatch.sweep import Rejected
+
+    settings = config.load(config_file, {"broker": {"url": broker}})
+    options = replace(options, timezone=options.timezone or settings.timezone, limits=settings.limits)
+    unreadable = 0
+    with Sender(mqtt.connect(settings.broker).client, prefix, rate) as sender:
+        for item in progress(read_files(paths, options), "Publishing"):
+            if isinstance(item, Rejected):
+                unreadable += 1
+                if unreadable <= _MOST_TOLD:
+                    click.echo(printable(f"{item.string or 'a sweep'} is not sent: {item.message}"), err=True)
+            else:
+                sender.send(item)
+        sender.finish()
+    if not sender.confirmed:
+        raise Failure("there was no sweep to send.")
+    left = f" {unreadable:,} could not be read." if unreadable else ""
+    print(f"{settings.broker.address} confirmed {sender.confirmed:,} sweep{'s' * (sender.confirmed != 1)}.{left}")
+    if sender.unheard:
+        advice = "Start `ivwatch run` first, and check that its topics cover"
+        click.echo(f"Nobody is subscribed to {sender.unheard:,} of them. {advice} {prefix}/#.", err=True)

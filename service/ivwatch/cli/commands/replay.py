@@ -1,0 +1,125 @@
+"""`ivwatch replay`."""
+
+import contextlib
+import dataclasses
+import json
+import logging
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ivwatch.cli.options.files import file_options
+from ivwatch.cli.options.state import config_option
+from ivwatch.errors import Failure
+from ivwatch.outputs.terminal import progress
+
+if TYPE_CHECKING:
+    from ivwatch.formats.options import FileOptions
+    from ivwatch.store.reader import Reader
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+@config_option
+@click.option(
+    "--state",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Add the sweeps to this state folder, to give the daemon a history.",
+)
+@click.option(
+    "--report",
+    type=click.Path(dir_okay=False, readable=False, writable=True, path_type=Path),
+    metavar="FILE",
+    help="Also write the status page's views as one HTML file.",
+)
+@file_options
+def command(
+    paths: tuple[Path, ...],
+    options: "FileOptions",
+    as_json: bool,
+    config_file: Path | None,
+    state: Path | None,
+    report: Path | None,
+) -> None:
+    """Find drift and alerts in recorded sweeps, as the daemon would have, with no broker."""
+    from ivwatch.config import load
+    from ivwatch.formats.files import read_files
+    from ivwatch.logs import start_logging
+    from ivwatch.pipeline.replay import replay
+    from ivwatch.store.reader import Reader
+
+    if report is not None:
+        _check_report(report)
+    config = load(config_file)
+    start_logging(config.log_level)
+    options = dataclasses.replace(options, timezone=options.timezone or config.timezone, limits=config.limits)
+    with contextlib.ExitStack() as stack:
+        folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ivwatch-")))
+        results, untracked = replay(
+            progress(read_files(paths, options), "Reading"),
+            config,
+            folder,
+            durable=state is not None,
+            watch=lambda items, total: progress(items, "Fitting", total=total),
+        )
+        if untracked:
+            log.warning("%s sweeps have no usable time, so they say nothing about drift.", f"{untracked:,}")
+        reader = stack.enter_context(Reader(folder))
+        if report is not None:
+            from ivwatch.web.report import write_report
+
+            write_report(report, reader, config, _counts(results))
+            log.info("Wrote the report to %s.", report)
+        (_print_document if as_json else _print_tables)(_counts(results), reader)
+    if not results["fitted"] and not results["duplicate"]:
+        raise Failure("no sweep could be fitted.")
+
+
+def _check_report(report: Path) -> None:
+    """Before the replay, which may be long. `--report *.csv` would otherwise overwrite the first of the files."""
+    if not report.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {report.parent}.", param_hint="--report")
+    if report.is_file() and report.stat().st_size:
+        with contextlib.suppress(OSError), report.open("rb") as file:
+            if report.suffix.lower() not in (".html", ".htm") and file.read(9).lower() != b"<!doctype":
+                message = f"{report} exists and is not a report. Choose a name such as report.html."
+                raise click.BadParameter(message, param_hint="--report")
+
+
+def _counts(results: Counter[str]) -> dict[str, Any]:
+    rejected = {reason: count for reason, count in results.most_common() if reason not in ("fitted", "duplicate")}
+    return {
+        "received": results.total(),
+        "fitted": results["fitted"],
+        "duplicate": results["duplicate"],
+        "rejected": rejected,
+    }
+
+
+def _print_document(counts: dict[str, Any], reader: "Reader") -> None:
+    from ivwatch.documents import alert_document, status_document
+
+    strings = {row.name: status_document(row.status) for row in reader.strings()}
+    alerts = [alert_document(alert) for alert in reader.alerts()]
+    print(json.dumps({"sweeps": counts, "strings": strings, "alerts": alerts}, indent=2, allow_nan=False))
+
+
+def _print_tables(counts: dict[str, Any], reader: "Reader") -> None:
+    from ivwatch.outputs.plant_table import print_alerts, print_strings
+
+    parts = {"fitted": counts["fitted"], "duplicate": counts["duplicate"]} | counts["rejected"]
+    listed = ", ".join(f"{count:,} {result}" for result, count in parts.items() if count or result == "fitted")
+    print(f"{counts['received']:,} sweeps: {listed}.")
+    if reader.count():
+        print()
+        print_strings(reader.strings())
+        if alerts := reader.alerts():
+            print_alerts(alerts)
+        else:
+            print("\nNo alerts.")

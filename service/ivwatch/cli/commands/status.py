@@ -1,0 +1,60 @@
+"""`ivwatch status`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ivwatch.cli.options.state import config_option, reading, select, state_option
+
+if TYPE_CHECKING:
+    from ivwatch.store.reader import Reader, StringRow
+
+
+@click.command()
+@click.argument("patterns", metavar="[STRING]...", nargs=-1)
+@click.option("--alerting", is_flag=True, help="Only strings with a raised alert.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+@state_option
+@config_option
+def command(
+    patterns: tuple[str, ...], alerting: bool, as_json: bool, state: Path | None, config_file: Path | None
+) -> None:
+    """Show the strings, worst first. It works while the daemon runs.
+
+    STRING is an id, or a pattern such as 'roof/*'. Name one string to see all that is known of it.
+    """
+    from ivwatch.outputs.plant_table import print_alerts, print_details, print_strings
+
+    with reading(config_file, state) as (_, reader):
+        names = set(select(reader.names(), patterns))
+        rows = [row for row in reader.strings(only="alerting" if alerting else "all") if row.name in names]
+        if as_json:
+            _print_document(rows, reader)
+        elif not rows:
+            print("No string has an alert." if alerting and names else "No sweeps have arrived yet.")
+        elif patterns and len(names) == 1:
+            print_details(rows[0], reader)
+        else:
+            print_strings(rows)
+            print_alerts([alert for row in rows for alert in row.status.alerts])
+
+
+def _print_document(rows: list["StringRow"], reader: "Reader") -> None:
+    from ivwatch.documents import alert_document, iso_or_none, status_document
+
+    strings = {
+        row.name: status_document(row.status)
+        | {
+            "last_sweep": iso_or_none(row.last_sweep),
+            "sweeps": row.sweeps,
+            "earlier_baselines": [
+                {"ended": iso_or_none(ended), "baseline": status.baseline, "reference": status.reference}
+                for ended, status in reader.baselines(row.name)
+            ],
+        }
+        for row in rows
+    }
+    alerts = [alert_document(alert) for alert in reader.alerts() if alert.string in strings]
+    print(json.dumps({"strings": strings, "alerts": alerts}, indent=2, allow_nan=False))

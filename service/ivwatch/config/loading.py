@@ -1,0 +1,176 @@
+"""The configuration: defaults, then a TOML file, then the environment, then flags."""
+
+import difflib
+import json
+import os
+import tomllib
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic_core import ErrorDetails
+
+from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
+from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, StringRule
+from ivwatch.errors import ConfigError
+from ivwatch.patterns import matches
+from ivwatch.text.decoding import decode
+
+__all__ = ["Config", "ConfigError", "load"]
+
+Table = dict[str, Any]
+
+
+def _default_state() -> Path:
+    if folders := os.environ.get("STATE_DIRECTORY"):
+        return Path(folders.split(":")[0])
+    return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")) / "ivwatch"
+
+
+class Config(Section):
+    state: Path = Field(default_factory=_default_state)
+    timezone: ZoneName = "UTC"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    broker: Broker = Broker()
+    http: Http = Http()
+    fit: Fitting = Fitting()
+    string: tuple[StringRule, ...] = ()
+    drift: Drift = Drift()
+    retention: Retention = Retention()
+    metrics: Metrics = Metrics()
+    limits: Limits = Limits()
+    mapping: tuple[Mapping, ...] = ()
+    weather: tuple[WeatherTopic, ...] = ()
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _ignore_case(cls, level: object) -> object:
+        return level.lower() if isinstance(level, str) else level
+
+    def fitting_for(self, string: str) -> Fitting:
+        """`[fit]`, overlaid by each `[[string]]` that matches, in the order of the file."""
+        chosen = self.fit
+        for rule in self.string:
+            if matches(string, rule.match):
+                chosen = chosen.model_copy(update=rule.model_dump(exclude_unset=True, exclude={"match"}))
+        return chosen
+
+    def fittings(self) -> list[tuple[str, str]]:
+        """Every pair of model and solver that `fitting_for` could give."""
+        pairs = {(self.fit.model, self.fit.solver)}
+        for rule in self.string:
+            given = rule.model_dump(exclude_unset=True)
+            pairs |= {(given.get("model", model), given.get("solver", solver)) for model, solver in pairs}
+        return sorted(pairs)
+
+
+_VARIABLES = tuple(f"IVWATCH_{key.upper()}" for key in Config.model_fields)
+
+
+def load(path: Path | str | None = None, overrides: Table | None = None) -> Config:
+    """`overrides` has the shape of the file. None or an empty list in it stands for a flag that was not given."""
+    path = path or os.environ.get("IVWATCH_CONFIG") or None
+    folder = Path(path).parent if path else Path()
+    table = _read_file(Path(path)) if path else {}
+    if isinstance(table.get("state"), str):
+        table["state"] = folder / os.path.expanduser(table["state"])
+    table = _overlay(_overlay(table, _read_environment()), overrides or {})
+    try:
+        return Config.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        source = f"{path}: " if path else ""
+        raise ConfigError("\n".join(source + _explain(detail) for detail in error.errors())) from None
+
+
+def _read_file(path: Path) -> Table:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise ConfigError(f"cannot read the configuration {path}: {error.strerror}") from None
+    try:
+        table = tomllib.loads(decode(content))
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f'{path} is not valid TOML: {error}. Text goes in straight quotes: key = "text"') from None
+    for section in ("broker", "http"):
+        if isinstance(table.get(section), dict) and "password" in table[section]:
+            raise ConfigError(
+                f"{path}: {section}.password: keep passwords out of the configuration. "
+                f"Use password_file, or the variable IVWATCH_{section.upper()}__PASSWORD"
+            )
+    return table
+
+
+def _read_environment() -> Table:
+    """IVWATCH_SECTION__KEY. Lists are JSON, but a single topic needs no brackets."""
+    if not any(name.upper().startswith(_VARIABLES) for name in os.environ):
+        return {}  # which spares a gateway the import
+    from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+
+    source = EnvSettingsSource(
+        typing.cast(type[BaseSettings], Config), env_prefix="IVWATCH_", env_nested_delimiter="__", env_ignore_empty=True
+    )
+    topics = source.env_vars.get("ivwatch_broker__topics")
+    if topics and not topics.startswith("["):
+        source.env_vars = {**source.env_vars, "ivwatch_broker__topics": json.dumps([topics])}
+    for variable in source.env_vars:
+        name = variable.removeprefix("ivwatch_")
+        section, _, key = name.partition("_")
+        if name != variable and section in Config.model_fields and _section([section]) and key[:1].isalpha():
+            raise ConfigError(f"{variable.upper()} needs two underscores: IVWATCH_{section.upper()}__{key.upper()}")
+    try:
+        return source()
+    except SettingsError as error:
+        raise ConfigError(f"{error}: write IVWATCH_SECTION__KEY=value, as in IVWATCH_BROKER__URL") from None
+
+
+def _overlay(base: Table, changes: Table) -> Table:
+    merged = dict(base)
+    for key, value in changes.items():
+        if isinstance(value, dict):
+            below = merged.get(key, {})
+            merged[key] = _overlay(below, value) if isinstance(below, dict) else below
+        elif value not in (None, (), []):
+            merged[key] = value
+    return merged
+
+
+def _explain(error: ErrorDetails) -> str:
+    where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        return f"{where}: unknown key. {_suggest([str(part) for part in error['loc'] if not isinstance(part, int)])}"
+    if error["type"] == "model_type":
+        return f"{where}: expected a section, such as [{error['loc'][0]}], with its keys on the lines below"
+    if error["type"] == "tuple_type" and len(error["loc"]) == 1:
+        return f"{where}: there can be several of these, so write [[{where}]] with two brackets"
+    return f"{where}: {error['msg'].removeprefix('Value error, ')}"
+
+
+def _suggest(location: list[str]) -> str:
+    *parents, key = location
+    section = _section(parents)
+    siblings = list(section.model_fields) if section else []
+    places = [parent for parent in Config.model_fields if (other := _section([parent])) and key in other.model_fields]
+    if close := difflib.get_close_matches(key.lower(), siblings, n=1, cutoff=0.8 if places else 0.6):
+        return f"Did you mean {close[0]}?"
+    if places:
+        return f"It belongs under [{places[0]}]."
+    if key in Config.model_fields:
+        return "It belongs at the top of the file, before any section."
+    return f"The keys here are {', '.join(siblings)}."
+
+
+def _section(location: list[str]) -> type[BaseModel] | None:
+    model: type[BaseModel] | None = Config
+    for name in location:
+        field = model.model_fields.get(name) if model else None
+        model = next(_models_in(field.annotation), None) if field else None
+    return model
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument)

@@ -1,0 +1,188 @@
+"""The pipeline's thread: take what has arrived, process it, commit, and only then have it acknowledged."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+
+from ivwatch.config import Config
+from ivwatch.errors import Failure
+from ivwatch.formats.messages.reader import MessageReader
+from ivwatch.health import Health
+from ivwatch.logs import Throttle
+from ivwatch.mqtt.connection import RECEIVE_MAXIMUM
+from ivwatch.mqtt.inbox import Message
+from ivwatch.mqtt.session import open_session
+from ivwatch.mqtt.subscriber import Subscriber
+from ivwatch.outputs.metrics.service import Metrics
+from ivwatch.pipeline.admission import Arrival
+from ivwatch.pipeline.pipeline import Pipeline
+from ivwatch.pipeline.warm_up import warm_up
+from ivwatch.store import recovery
+from ivwatch.store.database import may_pass
+from ivwatch.store.records import Notice
+from ivwatch.store.writer import Store
+from ivwatch.topics import DEFAULT_FILTER, TopicFilter
+from pvcore.drift import Alert
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.25
+_BATCH_SECONDS = 1.0  # slow fits go in small batches, so that a stop or a request never waits long
+_RETRY_SECONDS = 2.0
+
+
+def message_reader(config: Config, *first_topics: str) -> MessageReader:
+    return MessageReader(
+        topics=(*first_topics, *config.broker.topics),
+        mappings=config.mapping,
+        weather=config.weather,
+        limits=config.limits,
+        timezone=config.timezone,
+    )
+
+
+class Worker:
+    def __init__(
+        self,
+        config: Config,
+        health: Health,
+        subscriber: Subscriber,
+        metrics: Metrics,
+        on_alert: Callable[[Alert], None],
+        may_restart: bool,
+    ) -> None:
+        self._config, self._health, self._subscriber, self._metrics = config, health, subscriber, metrics
+        self._on_alert, self._may_restart = on_alert, may_restart
+        self.wants_restart = False
+        self._filters = [TopicFilter(each) for each in message_reader(config).subscriptions]
+        # An id is the topic after ivwatch/sweep/ under any filter, so that it stays the same on another worker.
+        self._reader = message_reader(config, DEFAULT_FILTER)
+        self._warnings = Throttle(log)
+        self._stop = threading.Event()
+        self._compiled = False
+        self._batch_size = 16
+        self._last_notice: int | None = None  # None until this database's raised alerts have been posted
+        # Taken from the inbox and not yet committed. They are kept through a failure of the disk.
+        self._messages: list[Message] = []
+        self._arrivals: list[Arrival] = []
+
+    def stop(self) -> None:
+        """Finish what is in the inbox, and return from `run`."""
+        self._stop.set()
+
+    def run(self) -> None:
+        damage: Exception | None = None
+        while not self._stop.is_set():
+            began, failing = time.monotonic(), self._health.storage_problem is not None
+            try:
+                if damage is not None:
+                    self._replace_database(damage)
+                    damage = None
+                self._work()
+                return
+            except Exception as error:
+                self._metrics.storage_errors.inc()
+                if damage is None and recovery.is_the_cause(self._config.state, error, self._health.beat):
+                    damage = error.with_traceback(None)
+                    continue
+                self._note_failure(error)
+            # The commit that failed may have reached the disk all the same.
+            self._arrivals = [arrival._replace(redelivered=True) for arrival in self._arrivals]
+            # Each attempt loads the whole state again, so a large plant tries less often.
+            until = time.monotonic() + _RETRY_SECONDS + (min(time.monotonic() - began, 30.0) if failing else 0.0)
+            while time.monotonic() < until and not self._stop.wait(_POLL_SECONDS):
+                self._health.beat()
+
+    def _note_failure(self, error: Exception) -> None:
+        cause = getattr(error, "strerror", None) or error
+        if not isinstance(error, sqlite3.DatabaseError | OSError):
+            raise error
+        if not may_pass(error):
+            raise Failure(f"cannot use the state in {self._config.state}: {cause}.") from error
+        problem = f"cannot write to {self._config.state} ({cause}): the disk may be full or read-only"
+        if self._health.storage_problem is None:
+            log.error("C%s. Sweeps wait at the broker until it clears.", problem[1:])
+        self._health.storage_problem = problem
+
+    def _replace_database(self, damage: Exception) -> None:
+        aside, self._last_notice = recovery.set_aside(self._config.state), None
+        log.error("The database is corrupt (%s). It has been set aside as %s, and a new one begun.", damage, aside)
+        saved = recovery.salvage(aside, self._config.state, self._health.beat)
+        log.error("What had been learnt of %d strings was saved from it. `ivwatch restore` reads a backup.", saved)
+
+    def _work(self) -> None:
+        config = self._config
+        store = Store(config.state, config.retention)
+        try:
+            filters = [each.text for each in self._filters]
+            self._subscriber.begin(open_session(config.state, config.broker.client_id, filters))
+            if not self._compiled:
+                self._compiled = True
+                if warm_up(config) and self._may_restart and self._subscriber.inbox.would_come_again():
+                    self.wants_restart = True
+                    return
+            pipeline = Pipeline(store, config, heartbeat=self._health.beat)
+            pipeline.commit()
+            self._metrics.strings.load(pipeline.strings())
+            if self._last_notice is None:
+                self._subscriber.announcer.post(Notice(None, a.string, a.kind, a) for a in store.raised_alerts())
+                self._last_notice = 0
+            self._announce(store)
+            pipeline.process(self._arrivals)
+            self._commit(pipeline, store)
+            if self._health.storage_problem:
+                log.info("The database can be written again.")
+            self._health.storage_problem, self._health.started = None, True
+            self._loop(pipeline, store)
+        finally:
+            store.close()
+
+    def _loop(self, pipeline: Pipeline, store: Store) -> None:
+        inbox = self._subscriber.inbox
+        polled = 0.0
+        while len(inbox) or not self._stop.is_set():
+            self._health.beat()
+            if messages := inbox.take(self._batch_size, _POLL_SECONDS):
+                began = time.monotonic()
+                self._messages, self._arrivals = messages, [each for one in messages for each in self._read(one)]
+                pipeline.process(self._arrivals)
+                affordable = int(len(messages) * _BATCH_SECONDS / max(time.monotonic() - began, 1e-6))
+                self._batch_size = max(1, min(affordable, RECEIVE_MAXIMUM))
+                self._commit(pipeline, store)
+            if time.monotonic() - polled >= _POLL_SECONDS:
+                polled = time.monotonic()
+                confirmed = self._subscriber.announcer.confirmed()
+                pipeline.confirm_notices(confirmed)
+                if pipeline.serve_requests() or confirmed:
+                    self._commit(pipeline, store)
+
+    def _read(self, message: Message) -> list[Arrival]:
+        topic, payload, received, _, packet, _, redelivered, retained = message
+        if self._subscriber.announcer.is_own(topic):
+            return []
+        if not any(each.matches(topic) for each in self._filters):
+            self._warnings.warn("stale", "Ignoring a message on %s, queued under a filter no longer configured.", topic)
+            return []
+        items = self._reader.read(topic, payload, received, retained)
+        return [Arrival(item, received, packet, redelivered, retained) for item in items]
+
+    def _commit(self, pipeline: Pipeline, store: Store) -> None:
+        began = time.perf_counter()
+        tally = pipeline.commit()
+        messages, self._messages, self._arrivals = self._messages, [], []
+        self._subscriber.acknowledge(messages)
+        if messages:
+            self._metrics.commit_seconds.observe(time.perf_counter() - began)
+        self._metrics.count(tally)
+        for alert in tally.alerts:
+            self._on_alert(alert)
+        if tally.alerts or tally.forgotten:
+            self._announce(store)
+
+    def _announce(self, store: Store) -> None:
+        if notices := store.notices(self._last_notice or 0):
+            self._last_notice = notices[-1].id or 0
+            self._subscriber.announcer.post(notices)
+            self._subscriber.wake()

@@ -1,0 +1,224 @@
+"""Sweeps from files of JSON: one message a line, one array of them, or one document."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from ivwatch.config.mapping import Mapping
+from ivwatch.formats.messages.json_payload import NESTING, JsonMapping, parse_json, read_clean
+from ivwatch.formats.table.labels.headings import CURRENTS, heading
+from ivwatch.formats.table.reader import read_tables
+from ivwatch.formats.table.rows import Row, Rows
+from ivwatch.formats.table.source import Source
+from ivwatch.sweep import Rejected, Sweep
+from ivwatch.text.errors import NoSweeps, TooLarge, Unreadable
+from ivwatch.text.numbers import exact_text, is_number
+from ivwatch.text.units import CURRENT_UNITS, VOLTAGE_UNITS, given_unit
+
+_LARGEST_DOCUMENT = 500_000_000  # characters of JSON that is not one message a line, and so is read whole
+_REMARKS = ("//", "#", "```")
+_START = re.compile(r'\{\s*(?:["\'}]|$)|\[\s*(?:[\[{]|$)')
+_TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+")|,(?=\s*[\]}])')
+_BETWEEN = re.compile(r"[\s,\x1e]*")
+_DEEPEST_SWEEP = 6
+
+
+def is_json(lines: list[str]) -> bool:
+    """From a file's first lines. One that was cut from a longer file may start in the middle of a message."""
+    written = [text for line in lines if (text := line.strip()) and not text.startswith(_REMARKS)]
+    return bool(written) and (
+        _START.match(written[0]) is not None or (any(t.startswith('{"') for t in written[1:3]) and ":" in written[1])
+    )
+
+
+def read_documents(lines: Iterator[str], source: Source) -> Iterator[Sweep | Rejected]:
+    reader = _Reader(source)
+    written = ((n, text) for n, line in enumerate(lines, 1) if (text := line.strip()) and not text.startswith(_REMARKS))
+    start = list(itertools.islice(written, 3))
+    if any(text.startswith("{") and text.endswith(("}", "},")) for _, text in start) and not _opens_document(start):
+        yield from reader.by_line(itertools.chain(start, written))
+    else:
+        yield from reader.whole(itertools.chain(start, written))
+
+
+def _opens_document(start: list[tuple[int, str]]) -> bool:
+    first = start[0][1]
+    return (first.startswith("[") and first != "[]") or (
+        first.startswith("{") and first.endswith(("{", "[", ",", ":")) and first[-2:] != "},"
+    )
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source, options = source, source.options
+        self._name = options.string or source.name
+        # A file may hold any number of sweeps.
+        self._limits = options.limits.model_copy(update={"sweeps_per_message": 10**9})
+        mapping = Mapping.model_validate({"topic": "#", "date_order": options.date_order})
+        self._standard = JsonMapping(mapping, source.zone, self._limits)
+        self._scale = self._factors()
+
+    def by_line(self, lines: Iterator[tuple[int, str]]) -> Iterator[Sweep | Rejected]:
+        for number, text in lines:
+            if sweep := read_clean(text, self._name, self._source.zone, self._limits):
+                yield self._scaled(sweep)
+                continue
+            try:
+                documents = self._parsed(text)
+                if _is_point(documents[0]):
+                    points = (self._parsed(later)[0] for _, later in lines)
+                    yield from self._as_table({}, itertools.chain(documents, points))
+                    return
+                items = [item for document in documents for item in self._read(document)]
+            except Unreadable as error:
+                items = [Rejected(self._name, None, error.reason, f"{error}.")]
+            for item in items:
+                yield item._replace(message=f"in line {number}, {item.message}") if isinstance(item, Rejected) else item
+
+    def whole(self, lines: Iterator[tuple[int, str]]) -> Iterator[Sweep | Rejected]:
+        parts, size, last = [], 0, 1
+        for number, text in lines:
+            parts.append("\n" * (number - last) + text)  # so that an error names the right line
+            size, last = size + len(text), number
+            if size > _LARGEST_DOCUMENT:
+                raise TooLarge(f"one JSON document may have {_LARGEST_DOCUMENT:,} characters. Write a sweep a line")
+        for document in self._parsed("".join(parts)):
+            yield from self._read(document)
+
+    def _parsed(self, text: str) -> list[Any]:
+        try:
+            return [parse_json(text)]
+        except TooLarge:
+            raise
+        except Unreadable as error:
+            # Perhaps several documents, or a comma too many.
+            text, place, documents = _TRAILING_COMMA.sub(lambda match: match[1] or "", text), 0, []
+            try:
+                while (gap := _BETWEEN.match(text, place)) and gap.end() < len(text):
+                    _, place = json.JSONDecoder().raw_decode(text, gap.end())
+                    documents.append(parse_json(text[gap.end() : place]))
+            except RecursionError:
+                raise TooLarge(f"the JSON is nested more than {NESTING} levels deep") from None
+            except ValueError:
+                raise error from None
+            if not documents:
+                raise
+            return documents
+
+    def _read(self, document: Any) -> Iterator[Sweep | Rejected]:
+        first = document[0] if isinstance(document, list) and document else document
+        found = False
+        if not (isinstance(first, dict) and "voltage_v" in first and "current_a" in first and not _is_point(first)):
+            for item in self._search(document, {}, 0):
+                found = True
+                yield item
+        if not found:
+            if document == []:
+                raise NoSweeps("it is empty")
+            for item in self._standard.read(document, "", self._name):
+                yield self._scaled(item) if isinstance(item, Sweep) else item
+
+    def _search(self, node: Any, shared: dict[str, Any], depth: int) -> Iterator[Sweep | Rejected]:
+        """Find sweeps under other names than the standard ones, by the words that would head a table's columns."""
+        if isinstance(node, list) and node and _is_point(node[0]):
+            yield from self._as_table(shared, iter(node))
+        elif isinstance(node, list) and len(node) > 4 and all(_is_pair(point) for point in node[:5]):
+            yield from self._as_table(shared, ({"1": p[0], "2": p[1]} for p in node if _is_pair(p)), named=False)
+        elif isinstance(node, dict) and depth < _DEEPEST_SWEEP:
+            shared = shared | _plain_fields(node)
+            lists = {key: value for key, value in node.items() if isinstance(value, list) and _is_flat(value)}
+            if _names_both(lists):
+                yield from self._from_lists(shared, lists)
+            else:
+                keyed = [key for key, child in node.items() if _is_sweep(child)]
+                for key, child in node.items():
+                    own = {"string": f"{self._name}/{key}"} if len(keyed) > 1 else {}
+                    yield from self._search(child, shared | own, depth + 1)
+        elif isinstance(node, list) and depth < _DEEPEST_SWEEP:
+            for child in node:
+                if isinstance(child, list | dict):
+                    yield from self._search(child, shared, depth + 1)
+
+    def _from_lists(self, shared: dict[str, Any], lists: dict[str, list[Any]]) -> Iterator[Sweep | Rejected]:
+        sizes = {key: len(values) for key, values in lists.items() if heading(key).role in ("voltage", *CURRENTS)}
+        if len(set(sizes.values())) > 1:
+            told = " but ".join(f"{size} of {key[:40]!r}" for key, size in list(sizes.items())[:2])
+            yield Rejected(self._name, None, "malformed", f"the sweep has {told}.")
+            return
+        columns = {key: values for key, values in lists.items() if len(values) == max(sizes.values())}
+        yield from self._as_table(
+            shared, (dict(zip(columns, p, strict=True)) for p in zip(*columns.values(), strict=True))
+        )
+
+    def _as_table(
+        self, shared: dict[str, Any], points: Iterator[Any], named: bool = True
+    ) -> Iterator[Sweep | Rejected]:
+        def rows() -> Iterator[Row]:
+            first: dict[str, Any] = next(points, {})
+            keys = list(first)
+            # What the sweep shares is repeated in each row, where the options can name it as a column.
+            beside = {key: _text(value) for key, value in shared.items() if key not in first and _is_circumstance(key)}
+            yield from (Row(0, [key, _text(value)]) for key, value in shared.items() if key not in beside)
+            yield Row(0, [*(keys if named else ("voltage", "current")), *beside])
+            for count, point in enumerate(itertools.chain([first], points), 1):
+                if isinstance(point, dict):
+                    yield Row(count, [*(_text(point.get(key)) for key in keys), *beside.values()])
+
+        return read_tables(Rows(rows()), self._source)
+
+    def _factors(self) -> tuple[float, float]:
+        options = self._source.options
+        volts = given_unit(options.voltage_unit or "V", VOLTAGE_UNITS)
+        amperes = given_unit(options.current_unit or "A", CURRENT_UNITS)
+        return volts.factor, amperes.factor * ((options.area or 1.0) if amperes.quantity == "density" else 1.0)
+
+    def _scaled(self, sweep: Sweep) -> Sweep:
+        if self._scale == (1.0, 1.0):
+            return sweep
+        return sweep._replace(voltage=sweep.voltage * self._scale[0], current=sweep.current * self._scale[1])
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return exact_text(value)
+    return "" if value is None or isinstance(value, list | dict) else str(value).strip()
+
+
+def _plain_fields(node: dict[str, Any]) -> dict[str, Any]:
+    """With those of objects such as `"weather": {"irradiance": 812}`."""
+    groups = [each for each in node.values() if isinstance(each, dict) and not _is_sweep(each)]
+    fields = (field for group in [*groups, node] for field in itertools.islice(group.items(), 200))
+    return {key: value for key, value in fields if not isinstance(value, list | dict)}
+
+
+def _is_sweep(node: Any) -> bool:
+    if isinstance(node, list):
+        return bool(node) and (_is_point(node[0]) or _is_pair(node[0]))
+    return isinstance(node, dict) and _names_both({key: each for key, each in node.items() if isinstance(each, list)})
+
+
+def _is_circumstance(key: str) -> bool:
+    return heading(key).role in ("string", "time", "irradiance", "temperature", "cells")
+
+
+def _is_flat(values: list[Any]) -> bool:
+    return bool(values) and not isinstance(values[0], list | dict)
+
+
+def _is_pair(point: Any) -> bool:
+    return isinstance(point, list) and len(point) == 2 and _is_flat(point)
+
+
+def _names_both(fields: dict[str, Any]) -> bool:
+    roles = {heading(key).role for key in itertools.islice(fields, 200)}
+    return "voltage" in roles and any(role in roles for role in CURRENTS)
+
+
+def _is_point(node: Any) -> bool:
+    if not isinstance(node, dict) or any(isinstance(value, list) for value in node.values()):
+        return False
+    return _names_both(
+        {key: value for key, value in node.items() if isinstance(value, int | float) or is_number(str(value))}
+    )

@@ -1,0 +1,270 @@
+"""What each column of a table holds, from its heading, the options and a sample of its cells."""
+
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ivwatch.formats.table.labels.headings import CURRENTS, ELECTRICAL, Heading, heading, unit_in
+from ivwatch.formats.table.labels.vocabulary import STRING_LEVEL
+from ivwatch.formats.table.rows import Row
+from ivwatch.formats.table.source import Source
+from ivwatch.sweep import Floats
+from ivwatch.text.errors import Unreadable, quoted
+from ivwatch.text.numbers import (
+    AmbiguousNumber,
+    could_be_thousands,
+    decimal_marks,
+    is_missing,
+    is_number,
+    is_reading,
+    parse_number,
+    split_list,
+    with_unit,
+)
+from ivwatch.text.times import has_date, is_clock
+from ivwatch.text.units import Unit
+from pvcore.limits import MIN_POINTS
+
+CONDITIONS = ("irradiance", "temperature", "cells")
+KEYS = ("string", "curve")
+BESIDE_THE_CURVE = ("string", "time", "irradiance", "temperature")
+
+_NO_READING = (-9999.0, -99999.0)  # as data loggers write it
+_MOST_SPOILT = 0.1  # of a sweep's cells
+
+
+@dataclass
+class Column:
+    index: int
+    heading: Heading
+    sample: list[str]  # its cells in the first rows, less the empty ones
+    source: Source
+    decimal: str | None = "."
+    given: bool = False  # named by an option
+
+    @property
+    def role(self) -> str | None:
+        return self.heading.role
+
+    @property
+    def name(self) -> str:
+        return quoted(self.heading.text) if self.heading.text else f"column {self.index + 1}"
+
+    def become(self, role: str | None) -> None:
+        unit = self.heading.unit
+        suits = unit is not None and unit.quantity in (CURRENTS if role in CURRENTS else (role,))
+        if role == "current" and (self.role == "density" or (suits and unit and unit.quantity == "density")):
+            role = "density"
+        self.heading = self.heading._replace(role=role, unit=unit if suits else None)
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        known = [cell for cell in self.sample[:30] if not is_missing(cell)]
+        return bool(known) and sum(map(is_reading, known)) >= 0.7 * len(known)
+
+    @cached_property
+    def holds_lists(self) -> bool:
+        return any(
+            len(cell) > 15 and len(items := split_list(cell)) > 4 and is_number(items[1]) for cell in self.sample[:20]
+        )
+
+    @cached_property
+    def is_counter(self) -> bool:
+        counts = [int(cell) for cell in self.sample if cell.isdecimal() and len(cell) < 10]
+        steps = sum(later - earlier == 1 for earlier, later in itertools.pairwise(counts))
+        return len(counts) == len(self.sample) > 3 and steps >= 0.85 * (len(counts) - 1)
+
+    def number(self, cell: str) -> float:
+        """In the column's unit. NaN stands for no reading."""
+        if is_number(cell) or not (reading := with_unit(cell)):
+            return parse_number(cell, self.decimal)
+        own = self.heading.unit or Unit(reading[1].quantity)
+        if reading[1].quantity != own.quantity or reading[1].scale != own.scale:
+            raise Unreadable(f"{quoted(cell)} is not in the unit of its column")
+        return parse_number(reading[0], self.decimal) * reading[1].factor / own.factor
+
+    def numbers(self, cells: Sequence[str], lines: Sequence[int], *, strict: bool = True) -> Floats:
+        """A few cells that are no numbers cost a note. Many raise `Unreadable`, unless not `strict`."""
+        try:
+            if (self.decimal != "." and any("." in cell for cell in cells)) or self.decimal is None:
+                raise ValueError
+            plain = cells if self.decimal == "." else [cell.replace(",", ".") for cell in cells]
+            values = np.array([float(cell or "nan") for cell in plain])
+        except ValueError:
+            values = self._one_by_one(cells, lines, strict)
+        for code in (*_NO_READING, *self.source.options.missing):
+            values[values == code] = np.nan
+        return values
+
+    def of(self, rows: Sequence[Row], *, strict: bool = True) -> Floats:
+        return self.numbers(self.cells(rows), [row.line for row in rows], strict=strict)
+
+    def cells(self, rows: Sequence[Row]) -> list[str]:
+        try:
+            return [row.cells[self.index] for row in rows]
+        except IndexError:
+            return [row.cell(self.index) for row in rows]
+
+    def condition(self, rows: Sequence[Row]) -> float | None:
+        """The irradiance, temperature or number of cells during these rows."""
+        cells = self.cells(rows)
+        same = cells.count(cells[0]) == len(cells)
+        values = self.of(rows[:1] if same else rows, strict=False)
+        known = np.sort(values[np.isfinite(values)])
+        return (
+            self.source.condition(self.role or "", known[known.size // 2].item(), self.heading.unit)
+            if known.size
+            else None
+        )
+
+    def _one_by_one(self, cells: Sequence[str], lines: Sequence[int], strict: bool) -> Floats:
+        values, spoilt, first = np.full(len(cells), math.nan), 0, ""
+        for place, cell in enumerate(cells):
+            try:
+                values[place] = self.number(cell)
+            except Unreadable as error:
+                spoilt, first = spoilt + 1, first or f"in line {lines[place]}, {error}"
+                if isinstance(error, AmbiguousNumber) or (strict and spoilt > max(_MOST_SPOILT * len(cells), 1)):
+                    raise Unreadable(f"in line {lines[place]}, {error}") from None
+        if spoilt:
+            self.source.note(f"{first}, and is left out.")
+        return values
+
+
+def columns_of(
+    headings: Sequence[Heading],
+    sample: Sequence[Row],
+    source: Source,
+    optional: Sequence[str] = ("voltage", "current", *BESIDE_THE_CURVE),
+) -> list[Column]:
+    """`optional` are the roles whose columns the options may name."""
+    width = max(len(headings), *(len(row.cells) for row in sample), 0)
+    cells: list[list[str]] = [[] for _ in range(width)]
+    for row in sample:
+        for own, cell in zip(cells, row.cells, strict=False):
+            if cell:
+                own.append(cell)
+    padded = [*headings, *[Heading()] * (width - len(headings))]
+    columns = [Column(index, padded[index], cells[index], source) for index in range(width)]
+    for column, neighbour in itertools.pairwise(columns):
+        _take_unit_from(neighbour, column)
+    for column in columns:
+        _check_against_cells(column)
+    _choose_decimals(columns, source.options.decimal)
+    _apply_options(columns, source, optional)
+    return columns
+
+
+def best(columns: Sequence[Column], role: str) -> list[Column]:
+    """Those of the best rank in a role."""
+    found = [column for column in columns if column.role == role and column.sample]
+    found = found or [column for column in columns if column.role == role]
+    rank = max((column.heading.rank for column in found), default=0)
+    return [column for column in found if column.heading.rank == rank]
+
+
+def matches(text: str, wanted: str) -> bool:
+    """Whether an option names this heading, with or without its unit."""
+    plain, name = (" ".join(unicodedata.normalize("NFKC", each).casefold().split()) for each in (text, wanted))
+    return name in (plain, plain.lstrip("# "), re.sub(r"\s*[(\[][^()\[\]]*[)\]]", "", plain).lstrip("# "))
+
+
+def _take_unit_from(neighbour: Column, column: Column) -> None:
+    """A unit may have a column of its own, beside its numbers."""
+    units = neighbour.sample
+    if column.heading.unit or len(units) < max(len(column.sample), 2) or is_number(units[0]) or not unit_in(units[0]):
+        return
+    if column.is_numeric and column.role in (None, *ELECTRICAL, *CONDITIONS) and all(map(unit_in, set(units))):
+        if len(set(units)) > 1:
+            raise Unreadable(f"the unit of {column.name} changes from row to row. Write each beside its number")
+        column.heading = heading(f"{column.heading.text} ({units[0]})".strip())._replace(text=column.heading.text)
+        neighbour.become("other")
+
+
+def _check_against_cells(column: Column) -> None:
+    sample, key = column.sample, column.heading
+    if key.unit is None and sample and not is_number(sample[0]) and (reading := with_unit(sample[0])):
+        if column.is_numeric and key.role not in KEYS:
+            column.heading = heading(f"{key.text} ({reading[2]})".strip())._replace(text=key.text)
+    elif key.role is None and key.text in ("t", "T") and column.is_numeric:
+        # By custom t is a time and T a temperature, but no temperature has ten digits.
+        column.become("time" if key.text == "t" or re.match(r"\d{10}", sample[0]) else "temperature")
+    may_be_time = column.role not in ("string", "other", "time")
+    if may_be_time and sample and all(c[:1].isalnum() and (has_date(c) or is_clock(c)) for c in sample[:20]):
+        column.become("time")
+    elif column.role in (*CONDITIONS, *ELECTRICAL) and not column.is_numeric and not column.holds_lists:
+        if sum(not is_missing(cell) and not re.search(r"\d", cell) for cell in sample) > len(sample) / 2:
+            column.become(None)  # the first key of some metadata beside the table
+    elif column.role in KEYS and column.is_numeric:
+        fractions = {cell for cell in sample if not re.fullmatch(r"\d+(?:[.,]0)?", cell)}
+        if len(fractions) > len(sample) / 4 and len(fractions) > 4:
+            column.become(None)  # "String 2" over that string's currents
+
+
+def drop_row_labels(columns: list[Column], sample: Sequence[Row]) -> None:
+    """In a table of points, an "id" or a "sample" that is new in each row tells no sweeps apart."""
+    for column in columns:
+        if column.role in KEYS and not column.given and (column.role, column.heading.rank) != ("string", STRING_LEVEL):
+            cells, distinct = column.cells(sample), len(set(column.sample))
+            changes = sum("" != later != earlier != "" for earlier, later in itertools.pairwise(cells))
+            counts = column.is_counter and re.search("id|sample|meas|mess|medi|muestra", column.heading.text.lower())
+            if distinct >= MIN_POINTS and changes > len(column.sample) / 2 and (counts or distinct > 0.6 * changes):
+                column.become("other")
+
+
+def _choose_decimals(columns: list[Column], given: str | None) -> None:
+    marks = [decimal_marks(column.sample[:: len(column.sample) // 16 + 1]) for column in columns]
+    common = set().union(*(own for column, own in zip(columns, marks, strict=True) if column.role not in KEYS))
+    for column, own in zip(columns, marks, strict=True):
+        shown = own or decimal_marks({cell for cell in column.sample if "," in cell or "." in cell}) or common
+        if given or len(shown) == 1:
+            column.decimal = given or next(iter(shown))
+        elif could_be_thousands(column.sample):
+            column.decimal = None
+        else:
+            column.decimal = "," if sum(("," in cell) - ("." in cell) for cell in column.sample) > 0 else "."
+
+
+def _apply_options(columns: list[Column], source: Source, roles: Sequence[str]) -> None:
+    options = source.options
+    named = {
+        role: options.current_columns if role == "current" else [getattr(options, f"{role}_column")] for role in roles
+    }
+    wanted = {role: names for role, names in named.items() if any(names)}
+    chosen = {role: [each for name in names for each in _find(columns, name, role)] for role, names in wanted.items()}
+    taken = [column.index for own in chosen.values() for column in own]
+    if len(set(taken)) < len(taken):
+        raise Unreadable("one column is named for two things")
+    for column in columns:
+        role = "current" if column.role == "density" else column.role
+        other_half = role == "time" and any(map(is_clock, column.sample[:5]))
+        if role in chosen and column.index not in taken and not other_half:
+            column.become("curve" if role == "string" else "other")
+    for role, own in chosen.items():
+        for column in own:
+            column.given = True
+            if column.heading.unit is None:  # the heading's unit was dropped if it did not suit the heading's name
+                units = map(unit_in, re.findall(r"[(\[]([^()\[\]]*)[)\]]", column.heading.text))
+                column.heading = column.heading._replace(unit=next(filter(None, units), None))
+            column.become(role)
+
+
+def _find(columns: list[Column], name: str, role: str) -> list[Column]:
+    exact = [column for column in columns if column.heading.text == name]
+    if found := exact or [column for column in columns if matches(column.heading.text, name)]:
+        return found
+    if name.isdecimal() and 1 <= int(name[:9]) <= len(columns):
+        return [columns[int(name) - 1]]
+    raise Unreadable(f"there is no column {quoted(name)} for the {role}. {describe(columns)}")
+
+
+def describe(columns: Sequence[Column]) -> str:
+    if not any(column.heading.text for column in columns):
+        return f"The table has {len(columns)} columns and no headings"
+    return f"The columns are {', '.join(column.name for column in columns[:12])}{', …' * (len(columns) > 12)}"

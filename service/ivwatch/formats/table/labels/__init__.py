@@ -1,0 +1,1 @@
+"""What the words of a table say: its headings, and the metadata around it."""

@@ -1,0 +1,213 @@
+"""The metadata above, beside or below a table."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ivwatch.formats.table.labels.headings import ELECTRICAL, Heading, heading, mentions_unit, unit_in
+from ivwatch.formats.table.labels.vocabulary import STRING_LEVEL
+from ivwatch.formats.table.rows import Row
+from ivwatch.text.numbers import is_missing, is_reading, with_unit
+from ivwatch.text.times import has_date, is_clock
+from ivwatch.text.units import Unit
+
+_NUMERIC = ("area", "temperature", "irradiance", "cells", "isc", "jsc", "voc")
+_WIDEST = 2000  # cells of one row
+_ASSIGNMENT = re.compile(r"([^:=]*[^\W\d_][^:=]*?)(?<!\s\d\d)(?<!\s\d)\s*[:=]+\s*(\S.*)")
+_KEY_THEN_NUMBER = re.compile(r"(.*?[^\d\s].*?)\s+([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?(?: ?[^\d\s]\S*)?)")
+_NEXT_ASSIGNMENT = re.compile(r"[,;]\s+(?=[^\W\d][^:=,;]*[:=])|[,;]?\s+(?=[^\W\d]\w*\s?=)")
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?:[T ]\d\d?:[\d:.]+(?:Z|[-+][\d:]+| [AP]M)?)?")
+_BRACKETED = re.compile(r"\([^()]*\)")
+
+
+class Fact(NamedTuple):
+    """`role` is that of a heading, or `date`, `clock`, `voltage_unit` or `current_unit`."""
+
+    role: str
+    value: str
+    unit: Unit | None = None
+    column: int = 0
+    rank: int = 0
+
+
+class Facts:
+    def __init__(self, facts: Sequence[Fact] = ()) -> None:
+        self._by_role: dict[str, list[Fact]] = {}
+        for fact in facts:
+            self._by_role.setdefault(fact.role, []).append(fact)
+
+    def __bool__(self) -> bool:
+        return bool(self._by_role)
+
+    def __or__(self, newer: "Facts") -> "Facts":
+        merged = Facts()
+        merged._by_role = self._by_role | newer._by_role
+        if "date" in newer._by_role and "clock" not in newer._by_role:
+            merged._by_role.pop("clock", None)
+        return merged
+
+    def get(self, role: str) -> Fact | None:
+        """The first of the best rank that has a value."""
+        known = [fact for fact in self._by_role.get(role, ()) if not is_missing(fact.value)]
+        return max(known, key=lambda fact: fact.rank, default=None)
+
+    def disagree(self, role: str) -> bool:
+        return len({fact.value for fact in self._by_role.get(role, ()) if not is_missing(fact.value)}) > 1
+
+    def shared_out(self, spans: list[range]) -> list["Facts"]:
+        """The facts of each of several curves that stand side by side, in these columns."""
+        if len(spans) == 1:
+            return [self]
+        shares: list[list[Fact]] = [[] for _ in spans]
+        for facts in self._by_role.values():
+            by_column: dict[int, Fact] = {}
+            for each in sorted(facts, key=lambda fact: -fact.rank):
+                by_column.setdefault(each.column, each)
+            own = [next((by_column[c] for c in span if c in by_column), None) for span in spans]
+            best = max(by_column.values(), key=lambda fact: fact.rank)
+            common = len({fact.value for fact in by_column.values() if fact.rank == best.rank}) == 1
+            for share, fact in zip(shares, own, strict=True):
+                share += [best] if common else [fact] if fact and all(own) else []
+        return [Facts(share) for share in shares]
+
+
+def facts_above(rows: Sequence[Row], separator: str | None) -> Facts:
+    """From rows of `key, value` or `key: value`, and from a row of keys over a row of values."""
+    table = [_cells(row, separator) for row in rows if row.cells]
+    facts: list[Fact] = []
+    place = 0
+    while place < len(table):
+        cells, below = table[place], table[place + 1] if place + 1 < len(table) else []
+        if _are_keys(cells) and _are_values(below):
+            for column, (key, value) in enumerate(zip(cells, below, strict=False)):
+                facts += [fact._replace(column=0) for fact in _facts(heading(key), value, column)]
+            place += 1
+        else:
+            facts += _along(cells)
+        place += 1
+    return Facts(facts)
+
+
+def facts_beside(rows: Sequence[Row], columns: Sequence[int], of_keys: Sequence[int]) -> Facts:
+    """From the spare `columns` of a table. A value may stand to the right of its key, or to the left."""
+    facts: list[Fact] = []
+    spare = set(columns)
+    for column in of_keys:
+        keyed = [(row, heading(cell)) for row in rows if (cell := row.cell(column)) and not is_reading(cell)]
+        facts += [fact for row, _ in keyed for fact in _within(row.cells[column], column)]
+        # In the row of headings, a key is followed by a value. A heading is followed by another.
+        keyed = [
+            (row, key) for row, key in keyed if key.role and (row is not rows[0] or _is_value(row.cell(column + 1)))
+        ]
+        sides = [
+            [fact for row, key in keyed for fact in _facts(key, row.cell(side), side, row.cell(side + 1))]
+            for side in (column + 1, column - 1)
+            if side in spare
+        ]
+        facts += max(sides, key=lambda found: sum(bool(fact.value) for fact in found), default=[])
+    return Facts(facts)
+
+
+def facts_in(text: str) -> Facts:
+    """From a curve's heading, such as `800 W/m²` or a date."""
+    facts = [
+        Fact(unit.quantity, number, unit) for number, unit, _ in filter(None, map(with_unit, heading(text).conditions))
+    ]
+    return Facts([*facts, *([Fact("date", date[0])] if (date := _DATE.search(text)) and has_date(date[0]) else [])])
+
+
+def _cells(row: Row, separator: str | None) -> list[str]:
+    cells = row.cells
+    if separator == " " or (len(cells) == 1 and row.text):
+        text = row.text.strip() if separator == " " else cells[0]
+        cells = re.split(r"\t|\s{2,}|(?<=\D)[,;](?=\S)|[,;](?=[^\d\s])", text[:1000])
+        if len(cells) > 1 and cells[1] in (":", "="):
+            del cells[1]
+    return [cell.strip().lstrip("#%").strip() for cell in cells[:_WIDEST]]
+
+
+def _is_value(cell: str) -> bool:
+    return is_reading(cell) or (cell[:1].isdigit() and (has_date(cell) or is_clock(cell)))
+
+
+def _are_keys(cells: list[str]) -> bool:
+    if any(_is_value(cell) or cell.endswith((":", "=")) for cell in cells):
+        return False
+    return sum(heading(cell).role is not None for cell in cells) >= 2
+
+
+def _are_values(cells: list[str]) -> bool:
+    return any(map(_is_value, cells)) and (
+        _is_value(cells[0]) or (heading(cells[0]).role in (None, "string") and sum(map(_is_value, cells)) > 1)
+    )
+
+
+def _along(cells: list[str]) -> Iterator[Fact]:
+    key, taken = None, False
+    for column, cell in enumerate(cells):
+        if not cell:
+            continue
+        following = cells[column + 1] if column + 1 < len(cells) else ""
+        if key is not None and not taken and (unit := unit_in(cell)) and not mentions_unit(key.text) and following:
+            key = heading(f"{key.text.rstrip(':= ')} ({cell.strip('()[]')})") if unit else key
+        elif key is not None and (_is_value(cell) or is_missing(cell) or (not taken and _takes_text(key))):
+            yield from _facts(key, cell.lstrip(":= ") if _takes_text(key) else cell, column, following)
+            taken = True
+        elif key is None and cell[:1].isdigit() and (has_date(cell) or is_clock(cell)):
+            yield Fact("date" if has_date(cell) else "clock", cell, None, column, -2)
+        elif found := list(_within(cell, column, following)):
+            yield from found
+            key, taken = Heading(), True
+        else:
+            key, taken = heading(cell.rstrip(":= ")), False
+            if len(cells) == 1 and key.role in ELECTRICAL and key.unit and not re.search(r"\d\b", key.label):
+                yield Fact(_unit_role(key.unit), cell, key.unit)  # a title such as "Currents in mA"
+
+
+def _takes_text(key: Heading) -> bool:
+    return key.role in ("string", "time") or mentions_unit(key.text)
+
+
+def _within(cell: str, column: int, following: str = "") -> Iterator[Fact]:
+    """From one cell that holds keys and values: `Area = 0.16 cm²`, `G=800 T=45`."""
+    for part in _NEXT_ASSIGNMENT.split(cell[:300]):
+        masked = _BRACKETED.sub(lambda aside: aside[0].replace(":", " ").replace("=", " "), part)
+        if pair := _ASSIGNMENT.fullmatch(masked):
+            yield from _facts(heading(pair[1].strip()), part[pair.start(2) :].strip(), column, following)
+        elif (pair := _KEY_THEN_NUMBER.fullmatch(part)) and not _is_value(following):
+            key = heading(pair[1])
+            if key.role in _NUMERIC and len(pair[1].split()) <= 3 and (key.unit or with_unit(pair[2])):
+                yield from _facts(key, pair[2], column)
+
+
+def _first_reading(value: str) -> str:
+    """Without what follows it, as in `0.16 cm² (mask)`, unless that is another number."""
+    words = value.split()
+    if len(words) < 2 or is_reading(value) or len(set(filter(is_reading, words))) != 1:
+        return value
+    return next(filter(is_reading, (" ".join(words[:2]), words[0])), value)
+
+
+def _unit_role(unit: Unit) -> str:
+    return "voltage_unit" if unit.quantity == "voltage" else "current_unit"
+
+
+def _facts(key: Heading, value: str, column: int, following: str = "") -> Iterator[Fact]:
+    if mentions_unit(key.text):
+        units = filter(None, map(unit_in, [*re.split(r"[,;]", value), following]))
+        yield from (Fact(_unit_role(unit), value, unit) for unit in units if unit.quantity in ELECTRICAL)
+    elif key.role == "time":
+        if has_date(value) or is_clock(value) or (value.isdigit() and len(value) in (10, 13) and key.unit is None):
+            yield Fact("clock" if is_clock(value) else "date", value, None, column, key.rank)
+            if has_date(value) and is_clock(following):
+                yield Fact("clock", following, None, column, key.rank)
+    elif key.role == "string":
+        if key.rank == STRING_LEVEL and key.text.lower().strip() != "location":
+            yield Fact("string", value, None, column)
+    elif is_reading(value := _first_reading(value)) or is_missing(value):
+        reading = with_unit(value)
+        unit = (reading[1] if reading else None) or key.unit or unit_in(following)
+        # The unit may be what gives the key its meaning, as in "T = 45 °C" and "Intensity, 100, mW/cm²".
+        named = key if key.unit or not unit else heading(f"{key.text} ({reading[2] if reading else following})")
+        if named.role in _NUMERIC and (key.role or key.unit or len(key.text) < 20):
+            yield Fact(named.role, reading[0] if reading else value, unit, column, named.rank)

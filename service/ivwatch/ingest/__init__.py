@@ -1,1 +1,0 @@
-"""From bytes to sweeps: MQTT messages (`messages`) and files (`files`)."""

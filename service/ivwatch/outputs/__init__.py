@@ -1,0 +1,1 @@
+"""What leaves the state: metrics, exports, plots and tables. It may import `pipeline`, `store` and `config`."""

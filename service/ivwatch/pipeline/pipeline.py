@@ -1,0 +1,218 @@
+"""Sweep -> fit -> drift -> store, for the daemon and for a replay alike.
+
+Memory runs ahead of the database until `commit`. If the database raises, throw the pipeline away and make another:
+that is a restart, which resumes exactly at the last commit.
+"""
+
+import dataclasses
+import heapq
+import itertools
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from ivwatch.config import Config
+from ivwatch.logs import Throttle
+from ivwatch.pipeline.admission import Admission, Arrival
+from ivwatch.pipeline.fitter import Fitter, Job
+from ivwatch.pipeline.tally import Tally
+from ivwatch.store import codec
+from ivwatch.store.records import DAY, FITTED, Batch, Progress
+from ivwatch.store.writer import Store
+from ivwatch.sweep import Rejected
+from pvcore.drift import DriftSettings, Observation, Plant, StringStatus, Update
+
+log = logging.getLogger(__name__)
+
+REBASELINE, FORGET = "rebaseline", "forget"
+_CURVES_AT_ONCE = 64  # each stage then runs hot, and the curves still fit in the processor's cache
+
+
+class Pipeline:
+    def __init__(
+        self, store: Store, config: Config, *, heartbeat: Callable[[], None] = lambda: None, threads: int | None = None
+    ) -> None:
+        self._store, self._heartbeat = store, heartbeat
+        self._plant = Plant(DriftSettings(**config.drift.model_dump()))
+        self._fitter = Fitter(config, heartbeat, threads)
+        self._warnings = Throttle(log, seconds=DAY)
+        self._strings: dict[str, Progress] = {}
+        self._batch, self._tally = Batch(), Tally()
+        self._to_dump: dict[Progress, bool] = {}  # and whether its status has changed too
+        self._last_curve = store.last_curve()
+        self._resume()
+        self._admission = Admission(store, self._strings, config.limits.strings)
+        self._admission.begin(self._batch, self._tally)
+
+    def strings(self) -> Iterator[tuple[Progress, StringStatus]]:
+        """As of the last commit."""
+        for string in self._strings.values():
+            self._heartbeat()
+            yield string, self._store.status(string)
+
+    def process(self, arrivals: Iterable[Arrival]) -> None:
+        admitted = filter(None, map(self._admission.admit, arrivals))
+        while jobs := list(itertools.islice(admitted, _CURVES_AT_ONCE)):
+            self._fitter.fit_all(jobs)
+            with np.errstate(over="ignore"):  # a wild reading becomes infinite in single precision
+                for job in jobs:
+                    self._record(job)
+            self._dump()  # now, while the tracker still has these strings unpacked
+
+    def finish(self) -> None:
+        """Judge the days that are still open, at the end of a replay."""
+        self._absorb(self._plant.finish())
+
+    def serve_requests(self) -> bool:
+        """Do what `rebaseline` and `forget` have asked, if anything. Call it with no sweeps pending."""
+        requests = self._store.requests()
+        for number, action, name in requests:
+            self._batch.requests_done.append(number)
+            if string := self._strings.get(name):
+                (self._forget if action == FORGET else self._rebaseline)(string)
+        return bool(requests)
+
+    def confirm_notices(self, numbers: Iterable[int]) -> None:
+        self._batch.notices_done += numbers
+
+    def commit(self) -> Tally:
+        batch, tally = self._batch, self._tally
+        self._dump()
+        if batch:
+            tally.alerts = self._store.commit(batch)
+        tally.changed, tally.statuses = list(batch.changed.values()), list(batch.statuses.values())
+        self._batch, self._tally = Batch(), Tally()
+        self._admission.begin(self._batch, self._tally)
+        return tally
+
+    def _dump(self) -> None:
+        batch = self._batch
+        for string, judged in self._to_dump.items():
+            if string.name in self._plant:
+                batch.dumps[string.id] = self._plant.dump(string.name)
+                batch.changed[string.id] = string
+                string.dumped, string.open_from = string.serial, None
+                if judged:
+                    batch.statuses[string.id] = self._plant.status(string.name)
+                self._heartbeat()
+        self._to_dump.clear()
+
+    def _resume(self) -> None:
+        for string, dump in self._store.strings():
+            self._strings[string.name] = string
+            self._heartbeat()
+            try:
+                if dump is not None:
+                    self._plant.load(string.name, dump)
+            except Exception as error:
+                assert dump is not None
+                self._start_afresh(string, dump, error)
+        longer = []
+        for string in self._strings.values():
+            self._heartbeat()
+            if string.open_from is None:
+                continue
+            pending = [(string, observation) for observation in self._store.observations_since_dump(string)]
+            if string.open_from // DAY == string.top // DAY:
+                for each in pending:
+                    self._observe(*each)
+            else:
+                longer.append(pending)
+        # A restore can leave days of sweeps to catch up on, and peers must go through them together.
+        for each in heapq.merge(*longer, key=lambda each: each[1].time):
+            self._observe(*each)
+
+    def _start_afresh(self, string: Progress, dump: bytes, error: Exception) -> None:
+        self._warnings.warn(string.id, "%s: its baseline cannot be read (%s), so it learns anew.", string.name, error)
+        self._plant.forget(string.name)
+        ended = string.last_sweep or time.time()
+        self._batch.baselines.append((string.id, ended, self._store.status(string), dump))
+        self._batch.alerts += [
+            (string.id, dataclasses.replace(alert, end=ended)) for alert in self._store.raised_alerts(string.id)
+        ]
+        self._batch.changed[string.id] = string
+        self._batch.unreadable.append(string.id)
+
+    def _record(self, job: Job) -> None:
+        string, sweep, curve, fit, when = job.string, job.sweep, job.curve, job.fit, job.time
+        batch, tally = self._batch, self._tally
+        observation = None
+        points: tuple[float | None, ...]
+        if curve is not None and fit is not None:
+            result, points, packed = FITTED, (curve.isc, curve.voc, curve.pmp), codec.pack_fit(fit)
+            if job.tracked:
+                observation = Observation.of_fit(when, curve, fit, sweep.irradiance, sweep.temperature)
+            tally.results[FITTED] += 1
+            tally.fit_seconds.append(job.seconds)
+            tally.cold += not fit.warm
+            for flag in fit.flags:
+                tally.flags[flag] += 1
+            for kind, message in job.mistakes:
+                self._warnings.warn((string.id, kind), "%s: %s", string.name, message)
+            if string.first is None:
+                string.first = when
+            if not job.late or string.latest is None:
+                string.latest, string.flags = when, fit.flags
+        else:
+            assert job.refusal is not None
+            result, points, packed = job.refusal.reason, (None, None, None), None
+            if job.tracked:
+                observation = Observation.of_refusal(when, result, sweep.irradiance, sweep.temperature)
+            self._admission.reject(Rejected(string.name, when, result, job.refusal.message))
+            tally.errors += job.error is not None
+
+        curve_id = None
+        if result != "dark" and sweep.voltage.size == sweep.current.size:
+            curve_id = self._last_curve = self._last_curve + 1
+            batch.curves.append((curve_id, codec.pack_points(sweep.voltage, sweep.current)))
+        batch.sweeps.append((
+            string.id, when, job.serial, job.received, job.digest, result, sweep.irradiance, sweep.temperature,
+            *points, curve_id, packed, None if observation is None else observation.to_bytes(),
+        ))  # fmt: skip
+        if (day := int(when // DAY)) != string.day:
+            batch.calendar.add((string.id, day))
+            if string.day is not None:
+                self._to_dump.setdefault(string, False)  # a restart must not need what retention now deletes
+            string.day = day
+        if observation is None:
+            tally.untracked += 1
+            return
+        if string.open_from is None or when < string.open_from:
+            string.open_from = when
+        self._observe(string, observation)
+
+    def _observe(self, string: Progress, observation: Observation) -> None:
+        try:
+            update = self._plant.observe(string.name, observation)
+        except Exception:  # one string's trouble must not stop the others, now and at every restart
+            self._tally.errors += 1
+            self._warnings.warn((string.id, "drift"), "%s: tracking a sweep failed.", string.name, trace=True)
+            return
+        if update is not None:
+            self._absorb(update)
+
+    def _absorb(self, update: Update) -> None:
+        strings = self._strings
+        self._to_dump |= {strings[name]: True for name in update.strings}
+        self._batch.days += [(strings[day.string].id, day) for day in update.days]
+        self._batch.alerts += [(strings[alert.string].id, alert) for alert in update.alerts]
+        self._heartbeat()
+
+    def _rebaseline(self, string: Progress) -> None:
+        name = string.name
+        if name in self._plant:
+            ended = string.last_sweep or time.time()
+            self._batch.baselines.append((string.id, ended, self._plant.status(name), self._plant.dump(name)))
+            self._absorb(self._plant.rebaseline(name))
+            self._to_dump[string] = True
+        log.info("%s: learning a new baseline, as asked.", name)
+
+    def _forget(self, string: Progress) -> None:
+        if string.name in self._plant:
+            self._absorb(self._plant.forget(string.name))
+        del self._strings[string.name]
+        self._batch.forgotten.append(string)
+        self._tally.forgotten.append(string.name)
+        log.info("%s: forgotten, as asked.", string.name)

@@ -1,0 +1,29 @@
+"""Loading or compiling the kernels before the first sweep."""
+
+import numpy as np
+from numba.core import event
+
+from ivwatch.config import Config
+from pvcore import MODELS, Curve, fit
+from pvcore.compiled.cache import cache_folder
+
+
+def warm_up(config: Config) -> bool:
+    """Returns whether it compiled anything into the cache, from where a new process could load it."""
+    before = _cache_changed_at()
+    compiles: list[float] = []
+    with event.install_timer("numba:compile", compiles.append):
+        junction = np.linspace(0.0, 0.62, 60)
+        current = 8.0 - 8.0 * np.exp((junction - 0.62) / 0.03) - junction / 10.0
+        curve = Curve(junction - 0.004 * current + 0.032, current)
+        for model, solver in config.fittings():
+            for each in MODELS if model == "auto" else (model,):
+                fit(curve, fit(curve, None, each, solver), each, solver)
+    return bool(compiles) and _cache_changed_at() != before
+
+
+def _cache_changed_at() -> int | None:
+    try:
+        return cache_folder().stat().st_mtime_ns
+    except OSError:
+        return None

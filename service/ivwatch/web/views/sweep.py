@@ -1,0 +1,101 @@
+"""One sweep, beside its fit and the curve that the healthy string would give."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ivwatch.store.reader import Reader
+from ivwatch.store.records import DAY, StoredSweep
+from ivwatch.sweep import Floats
+from pvcore import Curve, Refusal, SingleDiode
+
+_GOOD_LIGHT = 0.6  # of the day's highest Isc; below it a series resistance hardly shows
+_MOST_CANDIDATES = 1500  # a day, by the minute
+_GRID = 400
+
+
+class Trace(NamedTuple):
+    voltage: Floats
+    current: Floats
+
+    @property
+    def power(self) -> Floats:
+        return self.voltage * self.current
+
+    @property
+    def pmp(self) -> float:
+        return float(np.nanmax(self.power))
+
+    @property
+    def peak(self) -> "Trace":
+        """The maximum power point alone."""
+        best = int(np.nanargmax(self.power))
+        return Trace(self.voltage[best : best + 1], self.current[best : best + 1])
+
+
+class SweepView(NamedTuple):
+    stored: StoredSweep
+    measured: Trace  # the points that were fitted; of a rejected sweep, all that are finite
+    fitted: Trace | None = None
+    residuals: Floats | None = None  # fit less measurement, A
+    circuit: SingleDiode | None = None  # the healthy one
+    healthy: Trace | None = None
+
+    @property
+    def shortfall(self) -> float | None:
+        """The share of the healthy curve's power that this sweep lacks."""
+        if self.healthy is None or self.healthy.pmp <= 0.0:
+            return None
+        return 1.0 - self.pmp / self.healthy.pmp
+
+    @property
+    def pmp(self) -> float:
+        """The fit's, which is free of noise, unless the fit does not describe the curve."""
+        return (self.measured if self.fitted is None or self.misfit else self.fitted).pmp
+
+    @property
+    def misfit(self) -> bool:
+        return self.stored.fit is not None and bool(set(self.stored.fit.flags) - {"low_light"})
+
+
+def sweep_view(reader: Reader, name: str, time: float | None) -> SweepView | None:
+    """The sweep at `time`, or else the latest in good light. None if its points are not kept."""
+    stored = _latest_in_good_light(reader, name) if time is None else reader.curve(name, time)
+    if stored is None or stored.voltage is None or stored.current is None:
+        return None
+    finite = np.isfinite(stored.voltage) & np.isfinite(stored.current)
+    raw = SweepView(stored, Trace(stored.voltage[finite], stored.current[finite]))
+    if stored.fit is None:
+        return raw
+    try:
+        curve = Curve(stored.voltage, stored.current)
+    except Refusal:  # points are stored in single precision, which can tip a borderline sweep
+        return raw
+    model, circuit = stored.fit.parameters, reader.healthy(stored)
+    healthy = None
+    if circuit is not None:
+        ideal_voc = circuit.nNsVth * np.log1p(circuit.photocurrent / circuit.saturation_current)
+        grid = np.linspace(0.0, ideal_voc, _GRID)
+        healthy = Trace(grid, circuit.current(grid))
+    grid = np.linspace(0.0, 1.02 * curve.voc, _GRID)
+    return SweepView(
+        stored,
+        measured=Trace(curve.voltage, curve.current),
+        fitted=Trace(grid, model.current(grid)),
+        residuals=model.current(curve.voltage) - curve.current,
+        circuit=circuit,
+        healthy=healthy,
+    )
+
+
+def _latest_in_good_light(reader: Reader, name: str) -> StoredSweep | None:
+    """All night the very latest is the one from dusk. Flags do not count against a sweep: steps are worth seeing."""
+    latest = reader.latest(name)
+    if latest is None:
+        return None
+    day = reader.sweeps(name, since=latest.time - DAY, until=latest.time + 1.0, limit=_MOST_CANDIDATES)
+    kept = set(reader.curve_times(name))
+    day = [sweep for sweep in day if sweep.time in kept]
+    enough = _GOOD_LIGHT * max((sweep.isc or 0.0 for sweep in day), default=0.0)
+    chosen = next((sweep for sweep in reversed(day) if (sweep.isc or 0.0) >= enough), latest)
+    return reader.curve(name, chosen.time) or latest
