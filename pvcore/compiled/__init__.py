@@ -1,1 +1,5 @@
 """How kernels are compiled and kept on disk, and the fast maths that they share. It imports no other package."""
+
+from pvcore.compiled.cache import cache_folder
+
+__all__ = ["cache_folder"]

@@ -2,3 +2,7 @@
 
 It may import `curve`, `models`, `objectives`, `solvers` and `compiled`.
 """
+
+from pvcore.fitting.fit import check_choices
+
+__all__ = ["check_choices"]

@@ -11,7 +11,7 @@ from pvcore.solvers.lm import descend
 from pvcore.solvers.objective import linearise
 
 _LONGEST_STEP = 0.1  # of the bounds
-_MOST_CORRELATION = 0.9
+_MAX_AUTOCORRELATION = 0.9
 _EXACT_FIT = 1e-9  # of Isc: residuals below this are rounding, and do not make a parameter certain
 
 
@@ -31,7 +31,7 @@ def _inverse_factor(normal: Floats, factor: Floats, root: Floats) -> bool:
 
 
 @kernel
-def aim(objective: int, data: Floats, lower: Floats, upper: Floats, x: Floats) -> Floats:
+def search_axes(objective: int, data: Floats, lower: Floats, upper: Floats, x: Floats) -> Floats:
     """The `spread` for a warm start at `x`: axes along which the cost is round, as long as the optimum is far."""
     size = x.size
     for j in range(size):
@@ -54,7 +54,7 @@ def aim(objective: int, data: Floats, lower: Floats, upper: Floats, x: Floats) -
 
 
 @internal
-def _correlation(residuals: Floats) -> float:
+def _autocorrelation(residuals: Floats) -> float:
     products, squares = 0.0, 1e-300
     for k in range(1, residuals.size):
         products += residuals[k] * residuals[k - 1]
@@ -63,7 +63,7 @@ def _correlation(residuals: Floats) -> float:
 
 
 @kernel
-def conclude(
+def polish_with_covariance(
     objective: int, data: Floats, lower: Floats, upper: Floats, x: Floats, polish: int
 ) -> tuple[Floats, float, float, int]:
     """Spend up to `polish` evaluations on Gauss-Newton steps. Returns the covariance, cost, RMSE and evaluations."""
@@ -77,7 +77,7 @@ def conclude(
         rmse = linearise(objective, x, data, normal)
         data[ABSOLUTE] = 1.0
     # Where the model misfits, neighbouring residuals agree, and the points are worth fewer independent ones.
-    correlation = max(0.0, min(_correlation(last_residuals(data)), _MOST_CORRELATION))
+    correlation = max(0.0, min(_autocorrelation(last_residuals(data)), _MAX_AUTOCORRELATION))
     data[PRECISE] = 0.0
     variance = max(rmse, _EXACT_FIT) ** 2 / max(data[POINTS] - size, 1.0) * (1.0 + correlation) / (1.0 - correlation)
 

@@ -15,10 +15,10 @@ from pvcore.fitting import strategy
 from pvcore.fitting.problem import Bounds, Problem, Search, Solution
 from pvcore.fitting.result import Fit
 from pvcore.fitting.selection import is_significant, select
-from pvcore.frozen import quick_maker
 from pvcore.models import CIRCUITS, MODELS, RESIDUALS, Parameters
+from pvcore.solvers import SOLVERS
 
-_LOSSES = ("squared", "absolute")
+_CHOICES = {"model": MODELS, "residual": RESIDUALS, "loss": ("squared", "absolute"), "solver": SOLVERS}
 _LOW_IRRADIANCE = 100.0  # W/m²
 _LOW_SIGNAL_TO_NOISE = 50.0
 _POOR_RMSE = 0.01  # of Isc, or of Voc for the voltage residual
@@ -26,7 +26,6 @@ _POOR_NOISE_RATIO = 2.5
 _HOPELESS_RMSE = 0.5
 _FLAT_PLATEAU = 0.25  # of Voc
 _JOINT_TOLERANCE = 0.05
-_make_fit = quick_maker(Fit)
 
 
 @dataclass(slots=True)
@@ -126,9 +125,9 @@ def fit_joint(curves: Iterable[Curve], **options: Any) -> Fit:
     return fit(pooled, **options)
 
 
-def check_choices(model: str, residual: str, loss: str = "squared") -> None:
-    """Raise `ValueError`, naming what is possible, unless the three go together."""
-    for kind, choice, known in (("model", model, MODELS), ("residual", residual, RESIDUALS), ("loss", loss, _LOSSES)):
+def check_choices(model: str, residual: str, loss: str = "squared", solver: str = "mnms") -> None:
+    """Raise `ValueError`, naming what is possible, unless these go together."""
+    for (kind, known), choice in zip(_CHOICES.items(), (model, residual, loss, solver), strict=True):
         if choice not in known:
             raise ValueError(f"there is no {kind} {choice!r}: choose from {', '.join(known)}")
     possible = ["exact"] if model == "auto" else list(CIRCUITS[model].objectives)
@@ -207,7 +206,7 @@ def _describe(
         and not is_significant(solution.rmse * unit, simpler.rmse, len(curve) - solution.x.size)
     ):  # a diode fitted to the noise can have a small standard error
         undetermined = tuple(dict.fromkeys(undetermined + problem.circuit.added))
-    return _make_fit(
+    return Fit(
         parameters,
         stderr,
         solution.rmse * unit,

@@ -10,7 +10,7 @@ import numpy as np
 from pvcore import solvers
 from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
-from pvcore.fitting.covariance import aim, conclude
+from pvcore.fitting.covariance import polish_with_covariance, search_axes
 from pvcore.models.circuit import Circuit, Scale
 from pvcore.objectives.table import ABSOLUTE, PIVOT, lay_out
 
@@ -77,7 +77,7 @@ class Problem:
         search, evaluations_per_dimension = solvers.load(how.solver)
         spread = _COLD
         if warm:
-            spread = aim(self.objective, self.data, self.lower, self.upper, x)
+            spread = search_axes(self.objective, self.data, self.lower, self.upper, x)
             self.evaluations += 1
         budget = how.budget or evaluations_per_dimension * x.size
         if how.trace:
@@ -89,7 +89,8 @@ class Problem:
 
     def settle(self, x: Floats, polish: int = _POLISH_EVALUATIONS) -> Solution:
         """Descend from `x` with up to `polish` Gauss-Newton steps."""
-        covariance, cost, rmse, evaluations = conclude(self.objective, self.data, self.lower, self.upper, x, polish)
+        found = polish_with_covariance(self.objective, self.data, self.lower, self.upper, x, polish)
+        covariance, cost, rmse, evaluations = found
         self.evaluations += evaluations
         return Solution(cost, x, covariance, rmse)
 

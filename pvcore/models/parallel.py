@@ -3,7 +3,7 @@
 `objectives/single.py` gives the equation and explains the coordinates.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from math import exp, inf, log, sqrt
 from typing import Any, ClassVar
@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
-from pvcore.frozen import quick_maker
 from pvcore.models.circuit import (
     DETERMINED_IDEALITY,
     DETERMINED_LOG,
@@ -25,14 +24,14 @@ from pvcore.models.circuit import (
 )
 from pvcore.objectives import multi, single, stf
 
-# b = Voc/a is about 22 for silicon, and 43 for gallium arsenide or for silicon at -40 °C.
-_LEAST_B, _MOST_B, _USUAL_B = 1.5, 70.0, 20.0
+# b = Voc/nNsVth is about 22 for silicon, and 43 for gallium arsenide or for silicon at -40 °C.
+_MIN_B, _MAX_B, _TYPICAL_B = 1.5, 70.0, 20.0
 _DIODE_NAMES = ("saturation_current", "nNsVth", "ideality")
 _NO_LEAKAGE = 1e-9  # of Isc, at Voc
 
 
 class _Parallel:
-    """The fields of a subclass are: photocurrent, each I0, Rs, Rsh, each a, each n."""
+    """The fields of a subclass are: photocurrent, each I0, Rs, Rsh, each nNsVth, each ideality."""
 
     __slots__ = ()
     model: ClassVar[str]
@@ -47,7 +46,7 @@ class _Parallel:
 
     def current(self, voltage: ArrayLike) -> Floats:
         """The delivered current at each voltage, A."""
-        scale = Scale(_USUAL_B * self._diodes()[0][1], abs(self.photocurrent) or 1.0, 1.0)
+        scale = Scale(_TYPICAL_B * self._diodes()[0][1], abs(self.photocurrent) or 1.0, 1.0)
         return ParallelCircuit(self.model, type(self), simpler=None).solve(self, voltage, scale)
 
 
@@ -105,7 +104,6 @@ class ParallelCircuit(Circuit):
         count = len(fields(parameters)) // 3 - 1
         self._suffixes = [f"_{k + 1}" for k in range(count)] if count > 1 else [""]
         self.added = tuple(name + suffix for suffix in self._suffixes for name in _DIODE_NAMES)
-        self._make: Callable[..., Any] = quick_maker(parameters)
         self.pivoted = tuple(range(3, 3 + 2 * count, 2))
         self.objectives = {
             "exact": Objective(multi.objective, multi.EXACT),
@@ -113,8 +111,8 @@ class ParallelCircuit(Circuit):
         }
         if count == 1:
             self.objectives |= {"exact": Objective(single.objective, 0), "stf": Objective(stf.objective, 0)}
-        self.lower = np.array([0.8, 0.0, 0.0] + [-12.0 if count == 1 else -20.0, _LEAST_B] * count)
-        self.upper = np.array([2.0, 1.0, 2.0] + [2.5, _MOST_B] * count)
+        self.lower = np.array([0.8, 0.0, 0.0] + [-12.0 if count == 1 else -20.0, _MIN_B] * count)
+        self.upper = np.array([2.0, 1.0, 2.0] + [2.5, _MAX_B] * count)
 
     def coordinates(self, parameters: _Parallel, scale: Scale) -> list[float]:
         volts, amperes, pivot = scale.volts, scale.amperes, scale.pivot
@@ -144,20 +142,20 @@ class ParallelCircuit(Circuit):
             b, b_variance = x[u + 1], covariance[u + 1][u + 1]
             log_error = sqrt(abs(covariance[u][u] + pivot * (b_variance - 2.0 * covariance[u][u + 1])))
             i0, a, a_error = exp(x[u] - pivot * b) * amperes, volts / b, sqrt(b_variance) / b
-            if not (a_error < DETERMINED_IDEALITY and _LEAST_B < b < _MOST_B):
+            if not (a_error < DETERMINED_IDEALITY and _MIN_B < b < _MAX_B):
                 undetermined += tuple([name + self._suffixes[k] for name in _DIODE_NAMES])
             elif not log_error < DETERMINED_LOG:
                 undetermined += ("saturation_current" + self._suffixes[k],)
             n, at_a, at_n = a / scale.thermal_voltage, k + count + 3, k + 2 * count + 3
             values[k + 1], values[at_a], values[at_n] = i0, a, n
             errors[k + 1], errors[at_a], errors[at_n] = i0 * log_error, a * a_error, n * a_error
-        return self._make(*values), self._make(*errors), undetermined, g_error / ohms
+        return self.parameters(*values), self.parameters(*errors), undetermined, g_error / ohms
 
     def guess(self, curve: Curve) -> list[float]:
         # The junction reaches its knee at about 0.85 Voc; what is missing at the terminals is lost in Rs.
         rs = min(max(0.85 - curve.vmp / curve.voc, 0.01), 0.5)
         count = len(self.pivoted)
-        diodes = [(-1.5 * k, _USUAL_B * 0.6**k) for k in range(count)]
+        diodes = [(-1.5 * k, _TYPICAL_B * 0.6**k) for k in range(count)]
         return _through_the_curve(rs, 0.02, diodes, curve)
 
     def adapt(self, parameters: _Parallel, curve: Curve) -> list[float]:
@@ -207,7 +205,7 @@ def _through_the_curve(rs: float, g: float, diodes: list[tuple[float, float]], c
     photocurrent, junction = 1.0 + g * rs, voltage + current * rs
     carried = 0.0
     for u, b in diodes:
-        carried += exp(u + (b if b < _MOST_B else _MOST_B) * (junction - 1.0))
+        carried += exp(u + (b if b < _MAX_B else _MAX_B) * (junction - 1.0))
     wanted = photocurrent - current - g * junction
     shift = log((wanted if wanted > 0.02 else 0.02) / carried)
     x = [photocurrent, rs, g]

@@ -18,9 +18,7 @@ from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.escaping import printable
 from ivwatch.text.times import iso_time
 from pvcore import Curve, Refusal, fit
-from pvcore.comparison.cases import Case
-from pvcore.comparison.runs import Contender, Outcome, Rules, measure
-from pvcore.comparison.study import Study
+from pvcore.comparison import Case, Contender, Outcome, Rules, Study, measure
 
 _CANDIDATES_PER_CASE = 16
 _QUEUED_PER_JOB = 32  # enough that one long run leaves no core idle

@@ -5,7 +5,7 @@ from numba.core import event
 
 from ivwatch.config import Config
 from pvcore import MODELS, Curve, fit
-from pvcore.compiled.cache import cache_folder
+from pvcore.compiled import cache_folder
 
 
 def warm_up(config: Config) -> bool:

@@ -14,8 +14,7 @@ from ivwatch.errors import Failure
 
 if TYPE_CHECKING:
     from ivwatch.formats.options import FileOptions
-    from pvcore.comparison.cases import Case
-    from pvcore.comparison.study import Study
+    from pvcore.comparison import Case, Study
 
 _FORMAT = 1
 _TRACE_POINTS = 1000
@@ -84,8 +83,7 @@ def command(
     from ivwatch.cli import compare_runs, compare_tables
     from ivwatch.formats.files import read_files
     from ivwatch.outputs import plots
-    from pvcore.comparison.cases import CASES
-    from pvcore.comparison.runs import Contender, Rules
+    from pvcore.comparison import CASES, Contender, Rules
 
     try:
         settings = _settle(given)
@@ -124,14 +122,13 @@ def command(
 
 def _settle(given: dict[str, Any]) -> dict[str, Any]:
     """The options with their defaults filled in. Raises `ValueError` if they do not go together."""
-    from pvcore import SOLVERS
-    from pvcore.comparison.cases import OLIKH_BOUNDS
-    from pvcore.comparison.study import CRITERIA, MEASURES
-    from pvcore.fitting.fit import check_choices
-    from pvcore.models import CIRCUITS
+    from pvcore import MODELS, SOLVERS
+    from pvcore.comparison import CRITERIA, MEASURES, OLIKH_BOUNDS
+    from pvcore.fitting import check_choices
 
     solvers = _names("solver", given["solvers"], SOLVERS) or list(SOLVERS)
-    models = _names("model", given["models"], CIRCUITS) or ["opposed" if given["case"] else "single"]
+    circuits = [model for model in MODELS if model != "auto"]
+    models = _names("model", given["models"], circuits) or ["opposed" if given["case"] else "single"]
     as_olikh = given["case"] and models == ["opposed"]
     residual = given["residual"] or ("voltage" if as_olikh else "exact")
     for model in models:
@@ -184,7 +181,7 @@ def _supported_model(case: "Case") -> str:
 
 def _plot(path: Path, title: str, study: "Study", document: dict[str, Any]) -> None:
     from ivwatch.outputs import plots
-    from pvcore.comparison.runs import Contender
+    from pvcore.comparison import Contender
 
     ranked = {row["name"]: Contender(row["solver"], row["model"]) for row in document["contenders"]}
     convergence = {name: study.convergence(contender) for name, contender in ranked.items()}

@@ -54,14 +54,15 @@ def command(
     from ivwatch.cli import fit_results, fit_table
     from ivwatch.formats.files import read_files
     from ivwatch.outputs import plots
+    from pvcore.fitting import check_choices
 
-    _check_choices(choices)
-    choices |= {"bounds": read_bounds(bounds) if bounds else None, "polish": not no_polish}
     try:
+        check_choices(choices["model"], choices["residual"], choices["loss"], choices["solver"])
         if plot:
             plots.check_plot(plot)
-    except plots.PlotError as error:
+    except (ValueError, plots.PlotError) as error:
         raise click.UsageError(str(error)) from None
+    choices |= {"bounds": read_bounds(bounds) if bounds else None, "polish": not no_polish}
 
     sweeps = progress(read_files(paths, replace(options, needs_time=False)), "Fitting")
     table, drawn, warned, fitted = fit_table.FitTable(), [], set[tuple[str | None, str]](), 0
@@ -83,18 +84,6 @@ def command(
             plots.plot_fits(plot, drawn)
     except plots.PlotError as error:
         raise Failure(str(error)) from None
-
-
-def _check_choices(choices: dict[str, Any]) -> None:
-    from pvcore import SOLVERS
-    from pvcore.fitting.fit import check_choices
-
-    try:
-        check_choices(choices["model"], choices["residual"], choices["loss"])
-    except ValueError as error:
-        raise click.UsageError(str(error)) from None
-    if choices["solver"] not in SOLVERS:
-        raise click.UsageError(f"there is no solver {choices['solver']!r}: choose from {', '.join(SOLVERS)}")
 
 
 def _warn(outcome: "Outcome", warned: set[tuple[str | None, str]]) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 
 from ivwatch.store.records import Measurement
 from pvcore.drift import StringStatus
-from pvcore.drift.results import Intervals
 
 PREFIX = "ivwatch_string_"
 FAMILIES = {
@@ -137,7 +136,7 @@ def _half_widths(status: StringStatus) -> dict[str, float]:
     }
 
 
-def _bounds(family: str, intervals: Intervals) -> Iterator[Sample]:
+def _bounds(family: str, intervals: dict[str, tuple[float | None, float | None]]) -> Iterator[Sample]:
     for name, ends in intervals.items():
         for bound, value in zip(("lower", "upper"), ends, strict=True):
             if value is not None and not name.startswith("nNsVth"):
