@@ -9,15 +9,14 @@ import math
 from dataclasses import dataclass, field
 
 from pvcore.drift.observation import DARK, UNFITTED, Observation, temperature_of, time_of
+from pvcore.drift.thresholds import MOST_IRRADIANCE
+from pvcore.limits import POSSIBLE_TIMES
 
 HOUR, DAY = 3600.0, 86400.0
-SUNNY = 200.0  # W/m²
-MOST_IRRADIANCE = 1800.0
 
-_CAPACITY = 28
+_CAPACITY = 28  # sweeps: one each half hour of a long day
 _FINEST_SLOT = 1800.0 / 2**10
-_BELIEVABLE = (631_152_000.0, 3_786_912_000.0)  # 1990 to 2090
-_LEAP = 7.5 * DAY
+_LEAP = 7.5 * DAY  # a longer gap may be a wrong clock
 
 
 def hour_bit(time: float) -> int:
@@ -91,7 +90,7 @@ class Calendar:
     def add(self, observation: Observation) -> list[OpenDay]:
         """Returns the days that it closes."""
         time = observation.time
-        if not _BELIEVABLE[0] < time < _BELIEVABLE[1]:
+        if not POSSIBLE_TIMES[0] < time < POSSIBLE_TIMES[1]:
             return []
         latest = max(self.open.last, self.closed_last)
         if abs(time - latest) > _LEAP and time > self.closed_last and latest > 0.0:

@@ -29,10 +29,10 @@ RICHER = {
 
 _MODELS = {"single": 0, "double": 1, "triple": 2, "opposed": 3}
 _VERSION = 1
-# `junction` is a·ln(Iph/I0), which is Voc but for the shunt. `knee` is a. `misfit` and `step` are shares of Isc.
+# `junction` is a·ln(Iph/I0), which is Voc but for the shunt. `misfit` and `step` are shares of Isc.
 _MEASURES = (
-    "irradiance", "temperature", "photocurrent", "junction", "knee", "series", "conductance",
-    "knee_error", "series_error", "conductance_error", "misfit", "step", "fill", "cells",
+    "irradiance", "temperature", "photocurrent", "junction", "nNsVth", "series", "conductance",
+    "nNsVth_error", "series_error", "conductance_error", "misfit", "step", "fill", "cells",
 )  # fmt: skip
 ROW = np.dtype(
     [("version", "u1"), ("model", "u1"), ("flags", "<u2"), ("time", "<f8"), *((m, "<f4") for m in _MEASURES)]

@@ -6,11 +6,11 @@ import numpy as np
 
 from pvcore.drift.days import DAY, OpenDay
 from pvcore.drift.observation import Observation
-from pvcore.drift.peers import Peer
+from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.report import healthy_circuit, status_of, summarise_day
 from pvcore.drift.results import Alert, Day, StringStatus, Update
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.shelf import Entry, Shelf
+from pvcore.drift.state.shelf import Entry, Shelf
 from pvcore.models.parallel import SingleDiode
 
 _REACH = 3  # a string is compared with this many peers on each side of it, in the order of their ids

@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple
 
 from pvcore import physics
-from pvcore.drift.anchor import FILL, KNEE, SERIES, SHUNT, THERMOMETER
-from pvcore.drift.assessment import Assessment
-from pvcore.drift.causes import Measured
-from pvcore.drift.reference import Reference
-from pvcore.drift.richer import Richer
-from pvcore.drift.surface import LIGHT, WARMTH
-from pvcore.drift.trend import DETERMINED, Trend
+from pvcore.drift.alerts.assessment import Assessment
+from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, RESISTANCE, THERMOMETER
+from pvcore.drift.baseline.recent import Measured
+from pvcore.drift.baseline.reference import Reference
+from pvcore.drift.baseline.richer import Richer
+from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE
+from pvcore.drift.baseline.trend import Trend
+from pvcore.drift.thresholds import DETERMINED
 from pvcore.physics import REFERENCE_KELVIN
 
 Z95 = 1.96
@@ -25,8 +26,8 @@ class Quantity(NamedTuple):
     change_error: float | None
     """The standard error of `now` less `baseline`. None if nothing measures that change."""
     by_light: float
-    by_warmth: float
-    """These two are derivatives of its logarithm by the surface's own light and warmth."""
+    by_temperature: float
+    """These two are derivatives of its logarithm by the surface's own light and temperature."""
     inverse: bool = False
 
     def shown(self, value: float) -> float | None:
@@ -48,42 +49,42 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
     anchor, healthy = trend.anchor, reference.healthy
     now, share = diagnosis.apply(healthy), math.exp(diagnosis.scale)
     errors = reference.errors(view, view.now).tolist()
-    by_light, by_warmth = (column.tolist() for column in reference.gradients(view))
+    by_light, by_temperature = (column.tolist() for column in reference.gradients(view))
     known_then, known_now = (trend.determined >= DETERMINED).tolist()
     found = {}
 
     def resistive(k: int, then: float, value: float, unit: float, change: Measured) -> Quantity:
         size = then / unit or math.inf
-        own_unit = unit * (share if k == SERIES else 1.0 / share)
+        own_unit = unit * (share if k == RESISTANCE else 1.0 / share)
         return Quantity(
             value if known_now[k] and value else None,
             errors[k] * own_unit,
             then if known_then[k] and then else None,
             change.error * own_unit / unit,
             by_light[k] / size,
-            by_warmth[k] / size,
-            k == SHUNT,
+            by_temperature[k] / size,
+            k == CONDUCTANCE,
         )
 
-    found["resistance_series"] = resistive(SERIES, healthy.series, now.series, anchor.ohms, diagnosis.series)
-    shunt = resistive(SHUNT, healthy.conductance, now.conductance, 1.0 / anchor.ohms, diagnosis.conductance)
+    found["resistance_series"] = resistive(RESISTANCE, healthy.series, now.series, anchor.ohms, diagnosis.series)
+    shunt = resistive(CONDUCTANCE, healthy.conductance, now.conductance, 1.0 / anchor.ohms, diagnosis.conductance)
     found["resistance_shunt"] = shunt
 
     thermal = anchor.cells * physics.thermal_voltage(physics.REFERENCE_TEMPERATURE)
-    gain = max(by_warmth[THERMOMETER], 0.3) if reference.by_thermometer else 1.0
-    if known_now[KNEE]:
+    gain = max(by_temperature[THERMOMETER], 0.3) if reference.by_thermometer else 1.0
+    if known_now[NNSVTH]:
         # Shorted cells take their share of a with them, and leave the ideality of the others alone.
         for name, unit, cells, warming in (("nNsVth", 1.0, 1.0, 0.0), ("ideality", thermal, share, gain)):
-            value, then = now.knee / unit / cells, healthy.knee / unit if known_then[KNEE] else None
-            slopes = by_light[KNEE] - by_light[THERMOMETER] * bool(warming), by_warmth[KNEE] - warming
-            found[name] = Quantity(value, value * errors[KNEE], then, value * diagnosis.ideality.error, *slopes)
+            value, then = now.nNsVth / unit / cells, healthy.nNsVth / unit if known_then[NNSVTH] else None
+            slopes = by_light[NNSVTH] - by_light[THERMOMETER] * bool(warming), by_temperature[NNSVTH] - warming
+            found[name] = Quantity(value, value * errors[NNSVTH], then, value * diagnosis.ideality.error, *slopes)
 
-    light, warmth = float(reference.features[LIGHT]), float(reference.features[WARMTH])
+    light, log_temperature = float(reference.features[LIGHT]), float(reference.features[LOG_TEMPERATURE])
     volts = (
-        anchor.knee * math.exp(warmth) / healthy.junction,
-        (anchor.junction_at(light, warmth) - (1.0 + anchor.cooling) * anchor.junction) / healthy.junction,
+        anchor.nNsVth * math.exp(log_temperature) / healthy.junction,
+        (anchor.junction_at(light, log_temperature) - (1.0 + anchor.cooling) * anchor.junction) / healthy.junction,
     )
-    voltage_error = math.hypot(diagnosis.voltage.error, volts[1] * reference.warmth_error)
+    voltage_error = math.hypot(diagnosis.voltage.error, volts[1] * reference.temperature_error)
     voc = now.voc()
     found["voc"] = Quantity(voc, voc * voltage_error, healthy.voc(), voc * diagnosis.voltage.error, *volts)
 
@@ -97,7 +98,7 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
         fill = math.exp(min(view.now.value[FILL] - view.baseline.value[FILL], 1.0))
         pmp = reference.pmp * fill * iph * voc / (healthy.photocurrent * healthy.voc())
     change = math.hypot(*(loss.error for loss in diagnosis.losses.values()))
-    error = math.hypot(change, reference.light_error, 1.3 * volts[1] * reference.warmth_error)
+    error = math.hypot(change, reference.light_error, 1.3 * volts[1] * reference.temperature_error)
     found["pmp"] = Quantity(pmp, pmp * error, reference.pmp, pmp * change, math.nan, math.nan)
 
     if not tracking:
@@ -112,14 +113,16 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
 def dependence(quantity: Quantity, name: str, assessment: Assessment) -> tuple[float, float]:
     """Per kelvin at a fixed irradiance, and the exponent of irradiance at a fixed temperature, by the sensors."""
     reference = assessment.reference
-    by_light, by_warmth = (column.tolist() for column in reference.gradients(assessment.view))
-    gain, heating = max(by_warmth[THERMOMETER], 0.3), by_light[THERMOMETER]
+    by_light, by_temperature = (column.tolist() for column in reference.gradients(assessment.view))
+    gain, heating = max(by_temperature[THERMOMETER], 0.3), by_light[THERMOMETER]
     if name == "photocurrent":
         known = reference.by_pyranometer
-        return by_warmth[-1] / gain / REFERENCE_KELVIN if known else math.nan, 1.0 + by_light[-1] if known else math.nan
-    sign, per_warmth = -1.0 if quantity.inverse else 1.0, quantity.by_warmth / gain
-    per_kelvin = sign * per_warmth / REFERENCE_KELVIN if reference.by_thermometer else math.nan
-    return per_kelvin, sign * (quantity.by_light - per_warmth * heating)
+        return by_temperature[-1] / gain / REFERENCE_KELVIN if known else math.nan, 1.0 + by_light[
+            -1
+        ] if known else math.nan
+    sign, per_temperature = -1.0 if quantity.inverse else 1.0, quantity.by_temperature / gain
+    per_kelvin = sign * per_temperature / REFERENCE_KELVIN if reference.by_thermometer else math.nan
+    return per_kelvin, sign * (quantity.by_light - per_temperature * heating)
 
 
 def _of_richer(richer: Richer, reference: Reference, thermal: float, gain: float) -> dict[str, Quantity]:
@@ -135,11 +138,11 @@ def _of_richer(richer: Richer, reference: Reference, thermal: float, gain: float
     )
     found = {}
     for name, *row in zip(richer.names, *(column.tolist() for column in columns), strict=True):
-        now, error, then, change, by_light, by_warmth, ready, known = row
+        now, error, then, change, by_light, by_temperature, ready, known = row
         if known and max(abs(now), abs(then)) < 100.0:
             unit = 1.0
             if name.startswith("nNsVth"):
-                name, unit, by_warmth = name.replace("nNsVth", "ideality"), thermal, by_warmth - gain
+                name, unit, by_temperature = name.replace("nNsVth", "ideality"), thermal, by_temperature - gain
             now, then = math.exp(now) / unit, math.exp(then) / unit
-            found[name] = Quantity(now, now * error, then if ready else None, now * change, by_light, by_warmth)
+            found[name] = Quantity(now, now * error, then if ready else None, now * change, by_light, by_temperature)
     return found

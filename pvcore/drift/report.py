@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from pvcore import physics
-from pvcore.drift.assessment import Assessment
-from pvcore.drift.findings import loss_of
+from pvcore.drift.alerts.assessment import Assessment
+from pvcore.drift.alerts.findings import loss_of
+from pvcore.drift.baseline.reference import circuit_at
+from pvcore.drift.baseline.surface import features_of
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of
 from pvcore.drift.quantities import Z95, Quantity, dependence, quantities
-from pvcore.drift.reference import circuit_at
 from pvcore.drift.results import Day, Intervals, StringStatus, Values
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.surface import features_of
 from pvcore.drift.track import Closed, Track
 from pvcore.models.parallel import SingleDiode
 
@@ -81,12 +81,12 @@ def healthy_circuit(track: Track, observation: Observation) -> SingleDiode | Non
     anchor, row, now = track.trend.anchor, rows_of([observation.packed])[0], assessment.now
     light = float(np.log(float(row["photocurrent"]) / anchor.photocurrent))
     voltage = now.voltage.value if track.raised("voltage_loss") or track.raised("ideality") else now.scale
-    warmth = float(anchor.warmth(light, float(row["junction"]) / math.exp(voltage)))
+    log_temperature = float(anchor.log_temperature(light, float(row["junction"]) / math.exp(voltage)))
     light -= now.current.value if now.current and track.raised("current_loss") else 0.0
-    if not (-4.0 < light < 2.5 and abs(warmth) < 0.4):
+    if not (-4.0 < light < 2.5 and abs(log_temperature) < 0.4):
         return None
-    iph, junction, a, rs, g = circuit_at(track.trend, assessment.view, features_of(light, warmth))
-    thermal = anchor.cells * physics.BOLTZMANN_VOLTS_PER_KELVIN * anchor.kelvin * math.exp(warmth)
+    iph, junction, a, rs, g = circuit_at(track.trend, assessment.view, features_of(light, log_temperature))
+    thermal = anchor.cells * physics.BOLTZMANN_VOLTS_PER_KELVIN * anchor.kelvin * math.exp(log_temperature)
     return SingleDiode(iph, iph / math.expm1(min(junction / a, 600.0)), rs, 1.0 / g if g else math.inf, a, a / thermal)
 
 
@@ -137,7 +137,7 @@ def _notes(track: Track, assessment: Assessment | None, reference: Values, setti
         notes.append("No temperature reading: Voc is the thermometer, and its first days are taken to be at 35 °C.")
     if track.tracking and assessment.now.current is None:
         notes.append("With no irradiance reading and no peer, a loss of current cannot be seen.")
-    if track.tracking and assessment.now.witness == "knee":
+    if track.tracking and assessment.now.witness == "shape":
         notes.append("With no trusted temperature and no peer, a small loss of voltage cannot be told from warmth.")
     if not anchor.cells_given:
         notes.append(f"The ideality assumes {anchor.cells} cells, estimated from Voc. Its drift does not depend on it.")

@@ -3,17 +3,9 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-KINDS = (
-    "series_resistance",
-    "shunt_resistance",
-    "ideality",
-    "voltage_loss",
-    "current_loss",
-    "mismatch",
-    "s_shape",
-    "no_output",
-    "sensor",
-)
+from pvcore import diagnosis
+
+KINDS = tuple(diagnosis.KINDS)
 
 Values = dict[str, float]
 Intervals = dict[str, tuple[float | None, float | None]]
@@ -43,6 +35,11 @@ class Alert(_Plain):
     """The fraction of baseline power that it costs."""
     watts: float | None
     """The same in watts, at reference conditions."""
+    suspects: tuple[str, ...] = ()
+    """The physical causes that fit the evidence, likeliest first."""
+    evidence: str = ""
+    advice: str = ""
+    """`text` is these two: what was seen and what it costs, and what to check."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,27 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvcore.drift import findings
-from pvcore.drift.alerts import Finding, Watch, surely_above
-from pvcore.drift.anchor import BRIGHT, FAINT_STEP, KNEE, SERIES, SHUNT, Anchor, well_shaped
-from pvcore.drift.assessment import Assessment, assess
+from pvcore.drift.alerts import findings
+from pvcore.drift.alerts.assessment import Assessment, assess
+from pvcore.drift.alerts.symptoms import Misshapen, Output, Sensors
+from pvcore.drift.alerts.watch import Finding, Watch, surely_above
+from pvcore.drift.baseline.anchor import CONDUCTANCE, NNSVTH, RESISTANCE, Anchor, well_shaped
+from pvcore.drift.baseline.history import History
+from pvcore.drift.baseline.learning import ANCHOR_DAYS, Learning
+from pvcore.drift.baseline.recent import Mask
+from pvcore.drift.baseline.richer import Richer
+from pvcore.drift.baseline.trend import Taken, Trend, Trust
 from pvcore.drift.days import DAY, OpenDay
-from pvcore.drift.first_days import Defect, Standard, find_defects
-from pvcore.drift.history import History
-from pvcore.drift.learning import ANCHOR_DAYS, FirstDays
 from pvcore.drift.observation import BARRIER, KINKED, STEPPED, Rows, rows_of
-from pvcore.drift.peers import Comparison, Peer, Profile
+from pvcore.drift.peers.comparison import Comparison, Peer, Profile
+from pvcore.drift.peers.defects import Defect, Standard, find_defects
 from pvcore.drift.results import Alert
-from pvcore.drift.richer import Richer
-from pvcore.drift.series import Mask
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.symptoms import Misshapen, Output, Sensors
-from pvcore.drift.trend import DETERMINED, Taken, Trend, Trust
+from pvcore.drift.thresholds import BRIGHT, DETERMINED, FAINT_STEP
 
 CURVE_KINDS = ("series_resistance", "shunt_resistance", "ideality", "voltage_loss")
 
 _SEASON = 60.0 * DAY
-_FIRST_DAYS_WINDOW = 14
+_DEFECT_DAYS = 14
 
 
 class Closed(NamedTuple):
@@ -40,7 +41,7 @@ class Closed(NamedTuple):
 @dataclass(slots=True)
 class Track:
     generation: int = 0
-    first_days: FirstDays = field(default_factory=FirstDays)
+    learning: Learning = field(default_factory=Learning)
     trend: Trend | None = None
     richer: Richer | None = None
     comparison: Comparison | None = None
@@ -60,15 +61,15 @@ class Track:
 
     @property
     def usable_days(self) -> int:
-        return int(self.trend.surface.series.count[SERIES]) if self.trend else len(self.first_days.days)
+        return int(self.trend.surface.recent.count[RESISTANCE]) if self.trend else len(self.learning.days)
 
     @property
     def tracking(self) -> bool:
-        return self.trend is not None and bool(self.trend.surface.ready[SERIES])
+        return self.trend is not None and bool(self.trend.surface.ready[RESISTANCE])
 
     @property
     def full_sun(self) -> float:
-        return self.trend.anchor.photocurrent if self.trend else self.first_days.full_sun
+        return self.trend.anchor.photocurrent if self.trend else self.learning.full_sun
 
     @property
     def alerts(self) -> tuple[Alert, ...]:
@@ -153,13 +154,13 @@ class Track:
                 self.trend.flawed_days = 0
             taken = self._add_to_trend(self.trend, sweeps, rows, trust, settings)
             return int(taken.used.sum()), taken
-        usable = self.first_days.add_day(sweeps, rows, trust)
-        if len(self.first_days.days) >= min(ANCHOR_DAYS, settings.learning_days):
-            self.trend = Trend.start(Anchor.of(self.first_days.rows(), self.first_days.full_sun))
-            self.brightest = self.first_days.full_sun
-            for kept, its_trust in self.first_days.days:
+        usable = self.learning.add_day(sweeps, rows, trust)
+        if len(self.learning.days) >= min(ANCHOR_DAYS, settings.learning_days):
+            self.trend = Trend.start(Anchor.of(self.learning.rows(), self.learning.full_sun))
+            self.brightest = self.learning.full_sun
+            for kept, its_trust in self.learning.days:
                 self._add_to_trend(self.trend, kept, rows_of(kept), its_trust, settings)
-            self.first_days = FirstDays()
+            self.learning = Learning()
         return usable, None
 
     def _add_to_trend(
@@ -195,7 +196,7 @@ class Track:
     ) -> None:
         assert self.trend
         anchor, reference = self.trend.anchor, assessment.reference
-        if self.standard and self.usable_days > settings.learning_days + _FIRST_DAYS_WINDOW:
+        if self.standard and self.usable_days > settings.learning_days + _DEFECT_DAYS:
             return
         since = self.standard.since if self.standard else time
         self.standard = Standard(reference.healthy, anchor.cells * anchor.cells_given, since, reference.by_thermometer)
@@ -235,10 +236,10 @@ class Track:
             compared = self.comparison is not None and self.comparison.compared_today
             kinds = [kind for kind in tracked.now.losses if day.usable_sweeps and kind != "current_loss"]
             # A flat top hides Rsh, but not a shunt large enough to matter: the rest of the plateau shows that.
-            determined = {"ideality": bool(self.trend.determined[1, KNEE] >= DETERMINED)}
-            determined["series_resistance"] = bool(self.trend.determined[1, SERIES] >= DETERMINED)
+            determined = {"ideality": bool(self.trend.determined[1, NNSVTH] >= DETERMINED)}
+            determined["series_resistance"] = bool(self.trend.determined[1, RESISTANCE] >= DETERMINED)
             if self.trend.anchor.barrier:
-                determined["shunt_resistance"] = bool(self.trend.determined[1, SHUNT] >= DETERMINED)
+                determined["shunt_resistance"] = bool(self.trend.determined[1, CONDUCTANCE] >= DETERMINED)
             for kind in kinds + ["current_loss"] * (day.metered or compared):
                 watch, known = self.watches.get(kind, Watch()), determined.get(kind, True)
                 found[kind] = findings.degradation(kind, tracked, self.defects, watch, settings.warning, known)

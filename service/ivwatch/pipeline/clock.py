@@ -1,9 +1,9 @@
 """When a sweep was taken. The tracer's clock may be wrong, and so may the gateway's, which has no battery."""
 
 from ivwatch.store.records import DAY, Progress
+from pvcore.limits import POSSIBLE_TIMES
 
-# Clocks restart at 1970, 1980 or 2000, and a corrupt one reads 2099 or 2106.
-_EARLIEST, _LATEST = 978_307_200.0, 3_786_912_000.0  # 2001 and 2090
+_EARLIEST, _LATEST = POSSIBLE_TIMES
 _AHEAD = 2 * DAY
 _AHEAD_UNWITNESSED = 366 * DAY
 _NEIGHBOURS = 600.0  # s; sweeps that arrive this close together may be part of a backlog

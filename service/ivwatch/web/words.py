@@ -6,30 +6,13 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from ivwatch.store.records import Rejection
-
-
-class Kind(NamedTuple):
-    cause: str
-    finding: str
-    check: str  # short enough for a row of the plant's table; the alert's own text has the rest
-
-
-KINDS = {
-    "series_resistance": Kind("Series resistance", "Series resistance has risen", "Check connectors and fuse holders"),
-    "shunt_resistance": Kind("Shunt leakage", "Shunt resistance has fallen", "Check the insulation, and for PID"),
-    "ideality": Kind("Recombination", "Recombination has risen", "Image the cells, and check the earthing"),
-    "voltage_loss": Kind("Low voltage", "Voltage is low", "Check the bypass diodes"),
-    "current_loss": Kind("Low current", "Current is low", "Check the glass for dirt"),
-    "mismatch": Kind("Mismatch", "The curve has steps", "Look for shade or a cracked cell"),
-    "s_shape": Kind("S-shape", "The curve has a kink near Voc", "Rule out shade, then trace each module"),
-    "no_output": Kind("No output", "No current in daylight", "Check the fuse and the isolator"),
-    "sensor": Kind("Sensor", "A sensor disagrees with the curves", "Check the sensors and the glass"),
-}
+from pvcore.diagnosis import KINDS as KINDS
 
 AT_REFERENCE = "at 1000\u00a0W/m² and 25\u00a0°C"
 
 CONDITIONS = {"critical": "Critical", "warning": "Warning", "silent": "Silent", "learning": "Learning", "ok": "OK"}
 
+UNTRACKED_FLAGS = ("stepped", "s_shaped", "unstable_light")
 FLAGS = {
     "stepped": "has steps",
     "s_shaped": "has a kink near Voc",
@@ -81,9 +64,3 @@ def alike(rejections: list[Rejection]) -> list[list[Rejection]]:
     for each in rejections:
         groups.setdefault((each.string, re.sub(r"[\d.]+", "", each.message)), []).append(each)
     return list(groups.values())
-
-
-def split_advice(text: str) -> tuple[str, str]:
-    """An alert's text as what changed, and what to check. The second is empty if the text has no such part."""
-    change, marker, advice = text.partition("Likely causes:")
-    return change.strip(), marker + advice

@@ -1,6 +1,8 @@
 """Restarts, wrong clocks, disorder and nonsense."""
 
+import base64
 import functools
+import gzip
 import json
 import math
 import random
@@ -146,3 +148,24 @@ def test_state_stored_by_the_first_release_still_loads_and_goes_on():
     assert (status.usable_days, [alert.kind for alert in status.alerts]) == (24, ["series_resistance"])
     assert status.reference["ideality_2"] == pytest.approx(2.0, rel=0.02)
     assert len(plant.finish().days) == 1
+
+
+FIRST_RELEASE = json.loads(gzip.decompress((Path(__file__).parent / "states-1.json.gz").read_bytes()))
+"""By string: what the first release dumped, the status that it gave then, and the observations that came next."""
+
+
+@pytest.mark.parametrize("string", FIRST_RELEASE)
+def test_every_kind_of_state_of_the_first_release_loads_whole(string):
+    stored, plant = FIRST_RELEASE[string], Plant()
+    plant.load(string, base64.b64decode(stored["dump"]))
+    status, then = plant.status(string), stored["status"]
+    assert (status.state, status.usable_days) == (then["state"], then["usable_days"])
+    assert status.baseline == pytest.approx(then["baseline"])
+    assert [(a.kind, a.start, a.text) for a in status.alerts] == [
+        (a["kind"], a["start"], a["text"]) for a in then["alerts"]
+    ]
+    assert all(a.suspects and f"{a.evidence} {a.advice}".strip() == a.text for a in status.alerts)
+    result = track([(string, Observation.from_bytes(base64.b64decode(each))) for each in stored["next"]], plant)
+    assert len(result.days) >= 2
+    assert plant.status(string).usable_days >= then["usable_days"]
+    assert {alert.start for alert in plant.status(string).alerts} >= {alert["start"] for alert in then["alerts"]}

@@ -23,7 +23,7 @@ FAMILIES = {
     "temperature_celsius": "The module temperature that came with the last good sweep.",
     "fit_rmse_amperes": "Root-mean-square error of the last good fit.",
     "cells_in_series": "The cell count behind the measured ideality.",
-    "sweep_flag": "1 for each flag that keeps the latest fit out of the trend.",
+    "sweep_flag": "1 for each flag of the latest fit. The tracker judges for itself which sweeps to use.",
     "reference_uncertainty_ratio": "Half the width of a reference value's 95 % interval, as a share of the value.",
     "drift_ratio": "Change from the baseline at reference conditions: 0.2 is 20 % above it.",
     "drift_bound_ratio": "The ends of the drift's 95 % interval.",

@@ -40,7 +40,7 @@ class Metrics:
         self._sweeps = counter("sweeps", "Sweeps received and committed, by what became of them.", "result")
         for result in (FITTED, DUPLICATE, *REJECTIONS):
             self._sweeps.labels(result)
-        self._flags = counter("flagged_fits", "Fits with a flag that keeps them out of the trend.", "flag")
+        self._flags = counter("flagged_fits", "Fits with each flag.", "flag")
         self._cold = counter("cold_fits", "Fits that had no warm start, or for which it did not suffice.")
         self._late = counter("late_sweeps", "Sweeps older than one that had already come from their string.")
         self._wrong_clocks = counter("wrong_clock_sweeps", "Sweeps whose own time was impossible and was replaced.")

@@ -7,10 +7,12 @@ Recombination rounds the knee, and lowers Voc and the fitted Rs. Mismatch sharpe
 import math
 from typing import NamedTuple
 
-from pvcore.drift.power import Diode
+from pvcore.drift.baseline.circuit import Diode
+from pvcore.drift.baseline.recent import Measured
+from pvcore.drift.thresholds import VOC_PER_IDEALITY
 
 # Recombination lowers Voc by up to a quarter of what it adds to the ideality: more, the warmer the cells.
-_TELLING_VOC_PER_KNEE, _USUAL_VOC_PER_KNEE, _MOST_VOC_PER_KNEE = 0.07, 0.08, 0.28
+_TELLING_VOC_PER_KNEE, _MOST_VOC_PER_KNEE = 0.07, 0.28
 _ROUNDING = 0.02  # a smaller rise of the ideality explains nothing
 _SHUNT_PER_RECOMBINATION = 0.15  # in power: a fit puts some of a second diode's current into the shunt
 _SERIES_PER_KNEE = 2.3  # mismatch adds this many times a/Iph to Rs for each unit that it takes from ln a
@@ -21,17 +23,12 @@ _SIGNIFICANT = 2.5
 _CLEAR_CURRENT_LOSS = 0.03
 
 
-class Measured(NamedTuple):
-    value: float
-    error: float
-
-
 class Evidence(NamedTuple):
     """Changes from the baseline: of the logarithm, but for `series` and `conductance`. None where nothing is known."""
 
     series: Measured
     conductance: Measured
-    knee: Measured
+    nNsVth: Measured
     voltage_by_sensor: Measured | None
     voltage_by_peers: Measured | None
     current_by_sensor: Measured | None
@@ -51,7 +48,7 @@ class Diagnosis(NamedTuple):
     scale: float
     """The part of `voltage` that surely comes from cells that no longer work."""
     witness: str
-    """What measured the voltage: `peers`, `sensor` or `knee`."""
+    """What measured the voltage: `peers`, `sensor` or `shape`."""
     current: Measured | None
     current_witness: str
     losses: dict[str, Measured]
@@ -67,7 +64,7 @@ class Diagnosis(NamedTuple):
         return Diode(
             healthy.photocurrent * math.exp(self.current.value if self.current else 0.0),
             healthy.junction * math.exp(self.voltage.value),
-            healthy.knee * share * math.exp(self.ideality.value),
+            healthy.nNsVth * share * math.exp(self.ideality.value),
             max(healthy.series + self.series.value, 0.0) * share,
             max(healthy.conductance + self.conductance.value, 0.0) / share,
         )
@@ -80,25 +77,25 @@ def diagnose(evidence: Evidence, healthy: Diode, power: float, anchor: tuple[flo
     z4 = (voltage.value / voltage.error) ** 4
     belief = z4 / (z4 + _SIGNIFICANT**4)
     sure = belief * voltage.value
-    series, conductance, knee = (
+    series, conductance, nNsVth = (
         drift.value - sure * misread for drift, misread in zip(evidence[:3], evidence.misreading, strict=True)
     )
-    by_recombination = _voltage_of_recombination(voltage.value, Measured(knee - sure, evidence.knee.error))
+    by_recombination = _voltage_of_recombination(voltage.value, Measured(nNsVth - sure, evidence.nNsVth.error))
     scale = belief * (voltage.value - by_recombination)
-    series, conductance, knee = series - anchor[0] * scale, conductance + anchor[1] * scale, knee - scale
-    knee_error = math.hypot(evidence.knee.error, belief * (1.0 + evidence.misreading[2]) * voltage.error)
+    series, conductance, nNsVth = series - anchor[0] * scale, conductance + anchor[1] * scale, nNsVth - scale
+    nNsVth_error = math.hypot(evidence.nNsVth.error, belief * (1.0 + evidence.misreading[2]) * voltage.error)
 
     iph, u, a, rs, g = healthy
 
     def cost(*circuit: float) -> float:
         return 1.0 - Diode(*circuit).pmp() / power
 
-    new_a, new_rs = a * math.exp(knee), max(rs + series, 0.0)
-    per_ohm, per_siemens, per_knee = 0.9 * iph * iph / power, 0.7 * u * u / power, 3.3 * a / u
-    rounding, rounding_error = 0.0, per_knee * knee_error
-    if knee > 0.0:
+    new_a, new_rs = a * math.exp(nNsVth), max(rs + series, 0.0)
+    per_ohm, per_siemens, per_nNsVth = 0.9 * iph * iph / power, 0.7 * u * u / power, 3.3 * a / u
+    rounding, rounding_error = 0.0, per_nNsVth * nNsVth_error
+    if nNsVth > 0.0:
         # Mismatch that has gone leaves a rounder knee too, with a lower Rs, a better fit and the same Voc.
-        confirmed = min(-by_recombination / (_TELLING_VOC_PER_KNEE * knee), 1.0) if evidence.fits_better else 1.0
+        confirmed = min(-by_recombination / (_TELLING_VOC_PER_KNEE * nNsVth), 1.0) if evidence.fits_better else 1.0
         rounding = confirmed * cost(iph, u, new_a, rs, g)
         if by_recombination or evidence.fits_better:
             rounding = max(rounding, cost(iph, u * math.exp(by_recombination), new_a, min(new_rs, rs), g))
@@ -121,7 +118,7 @@ def diagnose(evidence: Evidence, healthy: Diode, power: float, anchor: tuple[flo
     return Diagnosis(
         Measured(series, evidence.series.error),
         Measured(conductance, evidence.conductance.error),
-        Measured(knee, knee_error),
+        Measured(nNsVth, nNsVth_error),
         voltage,
         scale,
         witness,
@@ -135,27 +132,27 @@ def diagnose(evidence: Evidence, healthy: Diode, power: float, anchor: tuple[flo
 
 def _voltage(evidence: Evidence, healthy: Diode) -> tuple[Measured, str]:
     """Low voltage looks like warm cells. The sensor, the peers and the knee can each tell the two apart."""
-    sensor, peers, knee = evidence.voltage_by_sensor, evidence.voltage_by_peers, evidence.knee
+    sensor, peers, nNsVth = evidence.voltage_by_sensor, evidence.voltage_by_peers, evidence.nNsVth
     misread = evidence.misreading[2]
 
-    def confirmed(change: float, knee_change: float) -> bool:
+    def confirmed(change: float, nNsVth_change: float) -> bool:
         """A wrong witness leaves the knee alone. A real change of voltage moves it, or comes of recombination."""
-        by_recombination = 0.0 < -change < 2.0 * _MOST_VOC_PER_KNEE * (knee_change - _ROUNDING)
-        return by_recombination or knee_change * change > 0.6 * misread * change**2
+        by_recombination = 0.0 < -change < 2.0 * _MOST_VOC_PER_KNEE * (nNsVth_change - _ROUNDING)
+        return by_recombination or nNsVth_change * change > 0.6 * misread * change**2
 
     if peers and significant(peers):
         # The string may only have become warmer than its peers, or one of them may have gained.
-        contradicted = abs(knee.value - (1.0 + misread) * peers.value) > 3.0 * math.hypot(knee.error, peers.error)
-        peers = None if contradicted and not confirmed(peers.value, knee.value) else peers
+        contradicted = abs(nNsVth.value - (1.0 + misread) * peers.value) > 3.0 * math.hypot(nNsVth.error, peers.error)
+        peers = None if contradicted and not confirmed(peers.value, nNsVth.value) else peers
     own = peers.value if peers else 0.0
-    unexplained = knee.value - (1.0 + misread) * own
+    unexplained = nNsVth.value - (1.0 + misread) * own
     if sensor:
         shared = Measured(sensor.value - own, sensor.error)
         if confirmed(shared.value, unexplained) if significant(shared) else not peers:
             return sensor, "sensor"
 
-    error = math.hypot(knee.error / (1.0 + misread), _KNEE_ALONE)
-    valley = _SERIES_PER_KNEE * healthy.knee / healthy.photocurrent
+    error = math.hypot(nNsVth.error / (1.0 + misread), _KNEE_ALONE)
+    valley = _SERIES_PER_KNEE * healthy.nNsVth / healthy.photocurrent
     without_mismatch = (unexplained + evidence.series.value / valley) / (1.0 + misread + healthy.series / valley)
     alone = unexplained / (1.0 + misread)
     alone = min(alone if alone < -_MOST_MISMATCH else max(alone, without_mismatch), 0.0)
@@ -164,19 +161,19 @@ def _voltage(evidence: Evidence, healthy: Diode) -> tuple[Measured, str]:
         alone = max(alone, min(witness.value, 0.0)) if witness else alone
     if peers and (sensor or alone > -max(_SHARED_LOSS, 4.0 * error)):
         return peers, "peers"
-    return Measured(own + alone - _USUAL_VOC_PER_KNEE * max(unexplained - _ROUNDING, 0.0), error), "knee"
+    return Measured(own + alone - VOC_PER_IDEALITY * max(unexplained - _ROUNDING, 0.0), error), "shape"
 
 
 def significant(measured: Measured) -> bool:
     return abs(measured.value) > _SIGNIFICANT * measured.error
 
 
-def _voltage_of_recombination(voltage: float, knee: Measured) -> float:
+def _voltage_of_recombination(voltage: float, nNsVth: Measured) -> float:
     """The part of a fall of voltage that a rounder knee accounts for. None of it, if the fall is the greater change."""
     if voltage >= 0.0:
         return 0.0
-    leads = min(max(knee.value / -voltage - 1.5, 0.0), 1.0)
-    return -leads * min(-voltage, _MOST_VOC_PER_KNEE * max(knee.value - max(_ROUNDING, 2.0 * knee.error), 0.0))
+    leads = min(max(nNsVth.value / -voltage - 1.5, 0.0), 1.0)
+    return -leads * min(-voltage, _MOST_VOC_PER_KNEE * max(nNsVth.value - max(_ROUNDING, 2.0 * nNsVth.error), 0.0))
 
 
 def _current(evidence: Evidence) -> tuple[Measured | None, str, Measured | None]:

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.drift.anchor import median
-from pvcore.drift.causes import Measured
+from pvcore.drift.baseline.anchor import median
+from pvcore.drift.baseline.recent import Level, Measured, RecentDays
 from pvcore.drift.days import HOUR, OpenDay
 from pvcore.drift.observation import Rows
-from pvcore.drift.series import Level, Series
+from pvcore.drift.thresholds import STALE_DAYS, VOC_PER_LIGHT
 
 VOLTAGE, CURRENT, BEST_CURRENT = range(3)
 
 _SAME_MOMENT = 0.5 * HOUR
-_VOC_PER_LIGHT = 0.048  # a/Voc
 _BRIGHT = math.log(0.25)
 # For voltage and current: the wander expected, what the seasons add, and the most that two strings in one sun show.
 _WANDER = np.array([0.002, 0.005, 0.005])
@@ -27,7 +26,6 @@ _PER_UNEVEN_LIGHT = (0.05, 2.0)  # the error that comes of light that differs fr
 _CURRENT_NOISE = 0.003
 _SPLIT = (0.01, 0.02)
 _NO_SLOPES = np.zeros((3, 0))
-STALE_DAYS = 3
 _MOST_PAIR_DAYS = 14
 
 
@@ -48,7 +46,7 @@ class Profile(NamedTuple):
     @classmethod
     def of(cls, day: OpenDay, rows: Rows, full_sun: float, output: int, hours: int) -> "Profile":
         first, current = day.first, np.log(rows["photocurrent"])
-        sweeps = np.array([rows["time"] - first, np.log(rows["junction"]) - _VOC_PER_LIGHT * current, current], "f4")
+        sweeps = np.array([rows["time"] - first, np.log(rows["junction"]) - VOC_PER_LIGHT * current, current], "f4")
         return cls(first, day.last, sweeps, math.log(full_sun or 1.0), output, hours)
 
     def overlaps(self, other: "Profile") -> bool:
@@ -105,7 +103,7 @@ class Pair:
 @dataclass(slots=True)
 class Comparison:
     pairs: dict[str, Pair] = field(default_factory=dict)
-    series: Series = field(default_factory=lambda: Series.start(_WANDER, 0))
+    recent: RecentDays = field(default_factory=lambda: RecentDays.start(_WANDER, 0))
     idle: list[int] = field(default_factory=lambda: [STALE_DAYS + 1] * 3)
     unlike: list[float] = field(default_factory=lambda: [0.0, 0.0])
     """How much the seasons may move each difference: more for strings that face different ways."""
@@ -151,13 +149,13 @@ class Comparison:
             return [None] * 3, [None] * 3
         seasonal = [age * math.hypot(_SEASONAL[k], self.unlike[k]) for k in (VOLTAGE, CURRENT, CURRENT)]
         # The usual difference is a median of a fortnight's days, which wander as today does.
-        doubt = np.square(seasonal) + 0.25 * self.series.wander
+        extra_variance = np.square(seasonal) + 0.25 * self.recent.wander
 
         def read(level: Level, most_idle: int) -> list[Measured | None]:
-            rows = zip(level.value.tolist(), np.sqrt(level.variance + doubt).tolist(), self.idle, strict=True)
+            rows = zip(level.value.tolist(), np.sqrt(level.variance + extra_variance).tolist(), self.idle, strict=True)
             return [Measured(value, error) if idle <= most_idle else None for value, error, idle in rows]
 
-        today, now = self.series.levels(_NO_SLOPES)
+        today, now = self.recent.levels(_NO_SLOPES)
         return read(today, 0), read(now, STALE_DAYS)
 
     def _push(self, found: tuple[list[tuple[float, float, float]], ...]) -> None:
@@ -170,10 +168,10 @@ class Comparison:
         present = np.array([bool(found[k]) for k in (VOLTAGE, CURRENT, CURRENT)])
         self.idle = [0 if seen else idle + 1 for seen, idle in zip(present, self.idle, strict=True)]
         if present.any():
-            before = self.series.levels(_NO_SLOPES)[1]
-            self.series.push(present, values, errors**2, np.ones(3), _NO_SLOPES)
-            self.series.learn_wander(present, values - before.value, before.variance)
-            self.series.find_level(_NO_SLOPES)
+            before = self.recent.levels(_NO_SLOPES)[1]
+            self.recent.push(present, values, errors**2, np.ones(3), _NO_SLOPES)
+            self.recent.learn_wander(present, values - before.value, before.variance)
+            self.recent.find_level(_NO_SLOPES)
 
 
 def _consensus(differences: tuple[float, ...], split: float) -> float:

@@ -8,8 +8,7 @@ class Diode(NamedTuple):
     photocurrent: float
     junction: float
     """a·ln(Iph/I0)"""
-    knee: float
-    """a"""
+    nNsVth: float
     series: float
     conductance: float
 
@@ -32,5 +31,5 @@ class Diode(NamedTuple):
     def voc(self) -> float:
         voc = self.junction
         for _ in range(3):
-            voc = self.junction + self.knee * math.log(max(1.0 - self.conductance * voc / self.photocurrent, 0.05))
+            voc = self.junction + self.nNsVth * math.log(max(1.0 - self.conductance * voc / self.photocurrent, 0.05))
         return voc

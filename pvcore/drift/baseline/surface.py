@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvcore.compiled.jit import Floats
-from pvcore.drift.series import DAYS, Level, Mask, Series, masked_median, persistence, robust_weight
+from pvcore.drift.baseline.recent import DAYS, Level, Mask, RecentDays, masked_median, persistence, robust_weight
 
 FEATURES = 4
-LIGHT, BEND, WARMTH, CROSS = range(FEATURES)
+LIGHT, BEND, LOG_TEMPERATURE, CROSS = range(FEATURES)
 
 _CONTRAST_DAYS = 3
 _FIRMING_DAYS = 7
@@ -25,9 +25,9 @@ _SEASON_APART = np.array([2.0, np.inf, 0.1, np.inf])  # in the features: 30 K, o
 _IDENTITY = np.eye(FEATURES)
 
 
-def features_of(light: Any, warmth: Any) -> Floats:
+def features_of(light: Any, log_temperature: Any) -> Floats:
     """From the logarithms of photocurrent and of absolute temperature, each relative to the anchor's."""
-    return np.array([light, np.expm1(light) - light, warmth, light * warmth]).T
+    return np.array([light, np.expm1(light) - light, log_temperature, light * log_temperature]).T
 
 
 class Prior(NamedTuple):
@@ -55,7 +55,7 @@ class Shape(NamedTuple):
         """Each quantity under the given conditions: one column for each, if there are several."""
         return (level.value + features @ self.slopes.T).T
 
-    def doubt(self, start: Floats, end: Floats) -> Floats:
+    def variance(self, start: Floats, end: Floats) -> Floats:
         """The variance that comes of carrying each quantity from one set of conditions to another."""
         way = end - start
         learnt = (way[:, None, :] @ self.covariance @ way[:, :, None])[:, 0, 0]
@@ -64,7 +64,7 @@ class Shape(NamedTuple):
 
 @dataclass(slots=True)
 class Surface:
-    series: Series
+    recent: RecentDays
     moments: Floats
     """The weighted products of the features' contrasts with themselves and with each quantity's."""
     scatter: Floats
@@ -82,7 +82,7 @@ class Surface:
         size = len(prior.wander)
         moments, base = np.zeros((size, FEATURES, FEATURES + 1)), np.zeros((size, FEATURES + 2))
         days, ready = np.zeros(size, np.int32), np.zeros(size, bool)
-        return cls(Series.start(prior.wander, FEATURES), moments, np.ones(size), base, days, ready, days.copy())
+        return cls(RecentDays.start(prior.wander, FEATURES), moments, np.ones(size), base, days, ready, days.copy())
 
     def shape(self, prior: Prior) -> Shape:
         precision = prior.slope_errors**-2
@@ -117,7 +117,7 @@ class Surface:
             centre = (weights * residuals).sum(1) / total
         # For normal errors this mean is 1, and one wild sweep cannot move it far.
         spread = 1.17 * (squared_z * robust_weight(squared_z)).sum(1) / np.maximum(count - 1, 1)
-        gain = (count - present) / (count + 8.0) * np.maximum(1.0 / (1.0 + self.series.count), 0.15)
+        gain = (count - present) / (count + 8.0) * np.maximum(1.0 / (1.0 + self.recent.count), 0.15)
         self.scatter = np.clip(self.scatter * (1.0 + gain * (spread - 1.0)), 0.01, 1000.0)
 
         shares = weights / total[:, None]
@@ -128,44 +128,44 @@ class Surface:
         self.moments *= _FORGETTING
         self.moments += (contrasts[:, :, :FEATURES] * worth[:, :, None]).transpose(0, 2, 1) @ contrasts
 
-        self.series.push(present, mean, 1.0 / total, (shares * dimness).sum(1) ** 0.75, mean_features)
-        doubt = shape.doubt(before.features, mean_features)
-        self.series.learn_wander(present, centre - before.value, before.variance + doubt)
+        self.recent.push(present, mean, 1.0 / total, (shares * dimness).sum(1) ** 0.75, mean_features)
+        extra_variance = shape.variance(before.features, mean_features)
+        self.recent.learn_wander(present, centre - before.value, before.variance + extra_variance)
         self._learn_between_days(shape, present & teach)
-        self.series.find_level(shape.slopes)
+        self.recent.find_level(shape.slopes)
 
     def settle(self, shape: Shape, learning_days: int) -> None:
         """Fold the days of learning into the baseline, a ringful at a time."""
-        if not any(0 < count <= learning_days + _FIRMING_DAYS for count in self.series.count.tolist()):
+        if not any(0 < count <= learning_days + _FIRMING_DAYS for count in self.recent.count.tolist()):
             return
-        fresh = self.series.count - self.learnt_days
+        fresh = self.recent.count - self.learnt_days
         firming = (
-            self.ready & (fresh == 1) & (self.series.count <= learning_days + min(learning_days // 2, _FIRMING_DAYS))
+            self.ready & (fresh == 1) & (self.recent.count <= learning_days + min(learning_days // 2, _FIRMING_DAYS))
         )
         if firming.any():
             self._firm_up(shape, firming)
-        complete = self.series.count >= learning_days
+        complete = self.recent.count >= learning_days
         due = ~self.ready & (complete | (fresh >= DAYS))
         if due.any():
-            self._add_to_baseline(shape, self.series.typical(shape.slopes, fresh), due)
+            self._add_to_baseline(shape, self.recent.typical(shape.slopes, fresh), due)
             self.ready |= due & complete
 
     def _firm_up(self, shape: Shape, firming: Mask) -> None:
         """The baseline's own error is as large as that of the level now, so it also takes in the next few days, up to
         the first that disagrees with it."""
-        values, variance, features = (column[:, 0] for column in self.series.days(shape.slopes))
+        values, variance, features = (column[:, 0] for column in self.recent.days(shape.slopes))
         baseline = self.baseline(shape)
         firming = firming & ((values - baseline.value) ** 2 < _AGREES * (variance + baseline.variance))
-        self._add_to_baseline(shape, Level(values, variance * persistence(self.series.count + 1.0), features), firming)
+        self._add_to_baseline(shape, Level(values, variance * persistence(self.recent.count + 1.0), features), firming)
 
     def _add_to_baseline(self, shape: Shape, level: Level, chosen: Mask) -> None:
         mean = level.value + (shape.slopes * level.features).sum(1)
         block = np.column_stack([np.ones(len(mean)), mean, level.features]) / level.variance[:, None]
         self.base[chosen] += block[chosen]
-        self.learnt_days[chosen] = self.series.count[chosen]
+        self.learnt_days[chosen] = self.recent.count[chosen]
 
     def _learn_between_days(self, shape: Shape, teach: Mask) -> None:
-        values, variance, features = self.series.days(shape.slopes)
+        values, variance, features = self.recent.days(shape.slopes)
         earlier = slice(1, 1 + _CONTRAST_DAYS)
         weights = 1.0 / variance[:, earlier]
         total = weights.sum(1)
@@ -174,6 +174,6 @@ class Surface:
         way, surprise = features[:, 0] - start, values[:, 0] - (shares * values[:, earlier]).sum(1)
         noise = variance[:, 0] + 1.0 / total
         # A step is a fault and not a slope, so a large surprise has next to no weight.
-        trust = np.minimum(robust_weight(surprise**2 / (noise + shape.doubt(start, features[:, 0]))), 1.0) ** 2
+        trust = np.minimum(robust_weight(surprise**2 / (noise + shape.variance(start, features[:, 0]))), 1.0) ** 2
         contrast = np.column_stack([way, surprise + (shape.slopes * way).sum(1)])
         self.moments += (way * (teach * trust / noise)[:, None])[:, :, None] * contrast[:, None, :]

@@ -1,6 +1,6 @@
 """The stored form of a string's state: a version, a checksum, JSON for the structure, and the arrays' own bytes.
 
-A class is stored as its place in a list and its fields in order, so changing either needs a new version.
+A class is stored by its name and the names of its fields. Renaming either, or changing a meaning, needs a migration.
 """
 
 import dataclasses
@@ -12,18 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from pvcore.drift.state.migrations import MIGRATIONS
+
 _HEAD = struct.Struct("<4sHII")
 _MAGIC = b"ivwd"
-_VERSION = 1
+_VERSION = len(MIGRATIONS) + 1
 _SCALARS = {float, int, bool, str, type(None)}
 
 
 class Codec:
     def __init__(self, *classes: Any) -> None:
-        self._classes = classes
+        self._classes = {kind.__name__: kind for kind in classes}
         self._fields = {
-            kind: (number, getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind)])
-            for number, kind in enumerate(classes)
+            kind: getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind)]
+            for kind in classes
         }
 
     def dump(self, state: Any) -> bytes:
@@ -34,8 +36,7 @@ class Codec:
             if kind in _SCALARS:
                 return value
             if kind in self._fields:
-                number, names = self._fields[kind]
-                return [number, *[plain(getattr(value, name)) for name in names]]
+                return [kind.__name__, {name: plain(getattr(value, name)) for name in self._fields[kind]}]
             if kind is np.ndarray:
                 tail.extend(value.tobytes())
                 return ["a", value.dtype.str, *value.shape]
@@ -55,7 +56,7 @@ class Codec:
         if len(blob) < _HEAD.size or blob[:4] != _MAGIC:
             raise ValueError("this is not a string's drift state")
         _, version, length, checksum = _HEAD.unpack_from(blob)
-        if version != _VERSION:
+        if not 1 <= version <= _VERSION:
             raise ValueError(f"this drift state has format {version}, and this version reads {_VERSION}: upgrade")
         if zlib.crc32(blob[_HEAD.size :]) != checksum:
             raise ValueError("this drift state is damaged: its checksum is wrong")
@@ -78,9 +79,12 @@ class Codec:
             if tag == "b":
                 return take(items[0])
             fields = [item if type(item) in _SCALARS else built(item) for item in items]
-            return fields if tag == "l" else tuple(fields) if tag == "t" else self._classes[tag](*fields)
+            return fields if tag == "l" else tuple(fields) if tag == "t" else self._classes[tag](**fields[0])
 
         try:
-            return built(json.loads(blob[_HEAD.size : position]))
-        except (TypeError, IndexError) as error:
+            tree = json.loads(blob[_HEAD.size : position])
+            for migrate in MIGRATIONS[version - 1 :]:
+                tree = migrate(tree)
+            return built(tree)
+        except (TypeError, LookupError) as error:
             raise ValueError(f"this drift state is damaged: {error}") from None

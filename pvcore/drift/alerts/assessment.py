@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvcore.drift.anchor import FILL, KNEE, MISFIT, PYRANOMETER, SERIES, SHUNT, THERMOMETER
-from pvcore.drift.causes import Diagnosis, Evidence, Measured, diagnose, significant
-from pvcore.drift.peers import STALE_DAYS, VOLTAGE, Comparison
-from pvcore.drift.reference import Reference
-from pvcore.drift.series import Level
-from pvcore.drift.trend import DETERMINED, Trend, View
+from pvcore.drift.alerts.causes import Diagnosis, Evidence, diagnose, significant
+from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, MISFIT, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
+from pvcore.drift.baseline.recent import Level, Measured
+from pvcore.drift.baseline.reference import Reference
+from pvcore.drift.baseline.trend import Trend, View
+from pvcore.drift.peers.comparison import VOLTAGE, Comparison
+from pvcore.drift.thresholds import DETERMINED, STALE_DAYS
 
 # What a sensor comes to miss as the sun's path, the spectrum and the wind change with the season.
 _SEASONAL_VOLTAGE, _SEASONAL_CURRENT = 0.001, 0.015
@@ -33,23 +34,23 @@ def assess(trend: Trend, comparison: Comparison | None, brightest: float, age: f
     view, anchor, surface = trend.view(), trend.anchor, trend.surface
     reference = Reference.locate(trend, view, brightest)
     misread = trend.responses(view.shape)[1].tolist()
-    misreading = (misread[SERIES] * anchor.ohms, misread[SHUNT] / anchor.ohms, misread[KNEE])
+    misreading = (misread[RESISTANCE] * anchor.ohms, misread[CONDUCTANCE] / anchor.ohms, misread[NNSVTH])
     scaled = (anchor.series * anchor.ohms, anchor.conductance / anchor.ohms)
     by_peers = comparison.readings(age) if comparison else ([None] * 3, [None] * 3)
     power = reference.healthy.pmp() if anchor.barrier else reference.pmp
     ready, idle = surface.ready.tolist(), surface.idle.tolist()
 
-    def knee_since_step(knee: Measured, sensor: Measured | None, peers: Measured | None) -> Measured:
+    def nNsVth_since_step(nNsVth: Measured, sensor: Measured | None, peers: Measured | None) -> Measured:
         """The knee is too noisy to find a small step by itself, so it is read over the days that a witness marks."""
         slopes = view.shape.slopes
         if comparison and peers and significant(peers):
-            days = comparison.series.days_since_step(np.zeros((3, 0)), VOLTAGE, peers.value)
+            days = comparison.recent.days_since_step(np.zeros((3, 0)), VOLTAGE, peers.value)
         elif sensor and significant(sensor):
-            days = surface.series.days_since_step(slopes, THERMOMETER, sensor.value * misread[THERMOMETER])
+            days = surface.recent.days_since_step(slopes, THERMOMETER, sensor.value * misread[THERMOMETER])
         else:
-            return knee
-        drift, variance = view.drift(surface.series.typical(slopes, np.full(len(slopes), max(days, 2))))
-        return max(knee, Measured(float(drift[KNEE]), math.sqrt(variance[KNEE])), key=lambda one: one.error)
+            return nNsVth
+        drift, variance = view.drift(surface.recent.typical(slopes, np.full(len(slopes), max(days, 2))))
+        return max(nNsVth, Measured(float(drift[NNSVTH]), math.sqrt(variance[NNSVTH])), key=lambda one: one.error)
 
     def diagnosis(level: Level, most_idle: int, peers: Sequence[Measured | None]) -> Diagnosis:
         drift, variance = (column.tolist() for column in view.drift(level))
@@ -62,9 +63,9 @@ def assess(trend: Trend, comparison: Comparison | None, brightest: float, age: f
 
         by_sensor = sensed(THERMOMETER, 1.0 / misread[THERMOMETER], _SEASONAL_VOLTAGE)
         evidence = Evidence(
-            measured(SERIES, anchor.ohms),
-            measured(SHUNT, 1.0 / anchor.ohms),
-            knee_since_step(measured(KNEE), by_sensor, peers[0]) if level is view.now else measured(KNEE),
+            measured(RESISTANCE, anchor.ohms),
+            measured(CONDUCTANCE, 1.0 / anchor.ohms),
+            nNsVth_since_step(measured(NNSVTH), by_sensor, peers[0]) if level is view.now else measured(NNSVTH),
             by_sensor,
             peers[0],
             sensed(PYRANOMETER, 1.0, _SEASONAL_CURRENT),

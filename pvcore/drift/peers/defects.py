@@ -3,14 +3,14 @@
 import math
 from typing import NamedTuple
 
-from pvcore.drift.anchor import median
+from pvcore.drift.baseline.anchor import median
+from pvcore.drift.baseline.circuit import Diode
 from pvcore.drift.days import DAY
-from pvcore.drift.peers import CURRENT, VOLTAGE, Pair
-from pvcore.drift.power import Diode
+from pvcore.drift.peers.comparison import CURRENT, VOLTAGE, Pair
+from pvcore.drift.thresholds import VOC_PER_IDEALITY
 
 _SAME_MODULES = 0.12  # in the logarithm of current
 _SAME_WEATHER = 10 * DAY
-_VOC_PER_KNEE = 0.08
 _SUBSTRING = 0.012  # one of a long string's, or about 4 K
 _CLEAR_VOLTAGE_LOSS = 0.025
 _CLOSE_VOLTAGES = 0.005
@@ -32,7 +32,7 @@ class Defect(NamedTuple):
     certain: bool
     """Certain enough for an alert. Otherwise it is only noted."""
     text: str
-    knee: float = 0.0
+    nNsVth: float = 0.0
     """For recombination, by how much the logarithm of the ideality exceeds the peers'."""
 
 
@@ -50,32 +50,32 @@ def find_defects(own: Standard, peers: list[tuple[Standard, Pair]], threshold: f
 
     mine = own.circuit
     theirs = [_like(mine, own, standard, pair) for standard, pair in alike]
-    knees = [math.log(mine.knee / circuit.knee) for circuit in theirs]
+    rises = [math.log(mine.nNsVth / circuit.nNsVth) for circuit in theirs]
     changed = {
-        "series_resistance": [c._replace(series=mine.series, knee=min(mine.knee, c.knee)) for c in theirs],
+        "series_resistance": [c._replace(series=mine.series, nNsVth=min(mine.nNsVth, c.nNsVth)) for c in theirs],
         "shunt_resistance": [c._replace(conductance=mine.conductance) for c in theirs],
         "ideality": [
-            Diode(c[0], c[1] * math.exp(-_VOC_PER_KNEE * k), mine.knee, min(mine.series, c.series), c[4])
+            Diode(c[0], c[1] * math.exp(-VOC_PER_IDEALITY * k), mine.nNsVth, min(mine.series, c.series), c[4])
             if k > 0
             else c
-            for c, k in zip(theirs, knees, strict=True)
+            for c, k in zip(theirs, rises, strict=True)
         ],
     }
     usual = Diode(*(median(column) for column in zip(*theirs, strict=True)))
     texts = {
         "series_resistance": f"Its series resistance was {mine.series:.3g} Ω against its peers' {usual.series:.3g} Ω.",
         "shunt_resistance": f"Its shunt resistance was {1.0 / max(mine.conductance, 1e-12):,.0f} Ω, below its peers'.",
-        "ideality": f"Its ideality was {100 * math.expm1(median(knees)):.0f} % above its peers'.",
+        "ideality": f"Its ideality was {100 * math.expm1(median(rises)):.0f} % above its peers'.",
     }
     for kind, circuits in changed.items():
         losses = [1.0 - worse.pmp() / circuit.pmp() for worse, circuit in zip(circuits, theirs, strict=True)]
         if _least(losses) > threshold:
             certain = len(losses) > 1 and _least(losses) > 1.5 * threshold and median(losses) > 2.0 * threshold
-            defects[kind] = Defect(median(losses), certain, texts[kind], median(knees) * (kind == "ideality"))
+            defects[kind] = Defect(median(losses), certain, texts[kind], median(rises) * (kind == "ideality"))
 
     counted = bool(own.cells) and all(standard.cells for standard, _ in alike)
     gaps = [pair.usual[VOLTAGE] - (math.log(own.cells / s.cells) if counted else 0.0) for s, pair in alike]
-    losses = [-math.expm1(gap + 3.0 * _VOC_PER_KNEE * defects.get("ideality", _NONE).knee) for gap in gaps]
+    losses = [-math.expm1(gap + 3.0 * VOC_PER_IDEALITY * defects.get("ideality", _NONE).nNsVth) for gap in gaps]
     if _least(losses) > max(_SUBSTRING, threshold):
         clear = _least(losses) > _CLEAR_VOLTAGE_LOSS or max(losses) - _least(losses) < _CLOSE_VOLTAGES
         text = f"Its Voc was {100 * median(losses):.1f} % below its peers'"
@@ -94,8 +94,8 @@ def _least(losses: list[float]) -> float:
 def _like(mine: Diode, own: Standard, peer: Standard, pair: Pair) -> Diode:
     """The peer's circuit, at this string's length and light."""
     length = math.exp(pair.usual[VOLTAGE])
-    _, junction, knee, series, conductance = peer.circuit
+    _, junction, nNsVth, series, conductance = peer.circuit
     # With no sensor, two baselines from different seasons stand at different temperatures, and so have other knees.
     comparable = (own.by_thermometer and peer.by_thermometer) or abs(own.since - peer.since) < _SAME_WEATHER
-    knee = knee * mine.junction / junction if comparable else mine.knee
-    return Diode(mine.photocurrent, mine.junction, knee, series * length, conductance / length)
+    nNsVth = nNsVth * mine.junction / junction if comparable else mine.nNsVth
+    return Diode(mine.photocurrent, mine.junction, nNsVth, series * length, conductance / length)

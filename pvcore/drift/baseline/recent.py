@@ -26,6 +26,11 @@ _LEAST_WANDER = 0.15**2  # of the prior's variance
 _AGES = np.arange(DAYS)
 
 
+class Measured(NamedTuple):
+    value: float
+    error: float
+
+
 class Level(NamedTuple):
     """One entry for each quantity."""
 
@@ -49,7 +54,7 @@ def masked_median(values: Floats, valid: Mask) -> Floats:
 
 
 @dataclass(slots=True)
-class Series:
+class RecentDays:
     ring: NDArray[np.float32]
     """By (quantity, age in days, column)."""
     conditions: NDArray[np.float16]
@@ -62,7 +67,7 @@ class Series:
     """By quantity: the untranslated mean of the days since the last change, its variance, and their mean features."""
 
     @classmethod
-    def start(cls, wander: Floats, features: int) -> "Series":
+    def start(cls, wander: Floats, features: int) -> "RecentDays":
         ring, conditions = np.zeros((len(wander), DAYS, 3), "f4"), np.zeros((len(wander), DAYS, features), "f2")
         ring[:, :, _NOISE], ring[:, :, _DIMNESS] = _EMPTY, 1.0
         level = np.zeros((len(wander), 2 + features))

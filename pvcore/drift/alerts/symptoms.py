@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pvcore.compiled.jit import Floats
-from pvcore.drift.anchor import STRONG_SUN, median, possible_temperature
-from pvcore.drift.days import HOUR, MOST_IRRADIANCE, SUNNY, OpenDay, hour_bit
+from pvcore.drift.baseline.anchor import median, possible_temperature
+from pvcore.drift.baseline.recent import Mask
+from pvcore.drift.days import HOUR, OpenDay, hour_bit
 from pvcore.drift.observation import Rows
-from pvcore.drift.series import Mask
+from pvcore.drift.thresholds import MOST_IRRADIANCE, STRONG_SUN, SUNNY, VOC_PER_LIGHT
 
 SHADE_DAYS = 5
 
@@ -65,7 +66,7 @@ class Sensors:
 
     def check(self, bright: Rows) -> None:
         light = np.log(bright["photocurrent"])
-        voltage = np.log(bright["junction"]) - 0.048 * light
+        voltage = np.log(bright["junction"]) - VOC_PER_LIGHT * light
         temperature, irradiance = bright["temperature"], bright["irradiance"]
         self.thermometer.check(temperature, possible_temperature(temperature), voltage, 0.015)  # 5 K
         self.pyranometer.check(irradiance, (irradiance > 5.0) & (irradiance < MOST_IRRADIANCE), light, 0.25)

@@ -12,22 +12,19 @@ import numpy as np
 
 from pvcore import physics
 from pvcore.compiled.jit import Floats
-from pvcore.drift.days import MOST_IRRADIANCE
+from pvcore.drift.baseline.recent import Mask
+from pvcore.drift.baseline.surface import Prior
 from pvcore.drift.observation import BARRIER, CELLS_GIVEN, KINKED, STEPPED, UNSTABLE, Rows
-from pvcore.drift.series import Mask
-from pvcore.drift.surface import Prior
+from pvcore.drift.thresholds import FAINT_STEP, MOST_IRRADIANCE
 
-SERIES, SHUNT, KNEE, MISFIT, FILL, THERMOMETER, PYRANOMETER = range(7)
+RESISTANCE, CONDUCTANCE, NNSVTH, MISFIT, FILL, THERMOMETER, PYRANOMETER = range(7)
 """The tracked quantities: Rs and 1/Rsh in the anchor's units, and the logarithms of a, of the fit's RMSE, of the fill
 factor, of the sensor's absolute temperature, and of photocurrent over the sensor's irradiance."""
 
-BRIGHT = 0.2  # of full sun. Below it Rs is barely seen, and the diode's own errors dominate.
-STRONG_SUN = 0.55  # of full sun: shadows show, and patterns stand out of the noise
-FAINT_STEP = 0.015  # of Isc
 TYPICAL_TEMPERATURE = 35.0  # °C, of cells in daylight
 
 _VOC_PER_KELVIN = 0.0032  # silicon's; other technologies are within a third of it, and the surface learns the rest
-_WORST_MISFIT = 0.03
+_WORST_MISFIT = 0.03  # of Isc: the parameters of a worse fit mean nothing
 
 
 def median(values: Any) -> float:
@@ -37,7 +34,8 @@ def median(values: Any) -> float:
 
 
 def possible_temperature(readings: Floats) -> Mask:
-    return (readings > -60.0) & (readings < 110.0)
+    coldest, hottest = physics.POSSIBLE_TEMPERATURES
+    return (readings > coldest) & (readings < hottest)
 
 
 def full_sun(rows: Rows, by_sensor: bool) -> float:
@@ -65,7 +63,7 @@ class Anchor:
 
     photocurrent: float
     junction: float
-    knee: float
+    nNsVth: float
     series: float
     conductance: float
     """These two are in units of `junction` over `photocurrent`."""
@@ -83,7 +81,7 @@ class Anchor:
         stepped = rows["flags"] & STEPPED > 0
         step_limit = min(FAINT_STEP, 2.0 * median(rows["step"][stepped])) if stepped.mean() > 0.5 else 0.0
         rows = rows[(rows["flags"] & BARRIER > 0) == barrier]
-        junction = median(rows["junction"] - rows["knee"] * np.log(rows["photocurrent"] / photocurrent))
+        junction = median(rows["junction"] - rows["nNsVth"] * np.log(rows["photocurrent"] / photocurrent))
         junction = max(junction, 0.5 * median(rows["junction"]))
         ohms = junction / photocurrent
         readings = rows["temperature"][possible_temperature(rows["temperature"])]
@@ -91,7 +89,7 @@ class Anchor:
         return cls(
             photocurrent,
             junction,
-            median(rows["knee"]),
+            median(rows["nNsVth"]),
             median(rows["series"]) / ohms,
             median(rows["conductance"]) * ohms,
             (median(readings) if live else TYPICAL_TEMPERATURE) + physics.ZERO_CELSIUS,
@@ -110,32 +108,32 @@ class Anchor:
         """The relative fall of the junction's voltage for a relative rise of absolute temperature."""
         return _VOC_PER_KELVIN * self.kelvin / (1.0 - _VOC_PER_KELVIN * (self.kelvin - physics.REFERENCE_KELVIN))
 
-    def warmth(self, light: Any, junction: Any) -> Any:
-        """The logarithm of absolute temperature over the anchor's."""
-        slope = np.maximum(self.cooling - self.knee / self.junction * light, 0.1)
+    def log_temperature(self, light: Any, junction: Any) -> Any:
+        """ln(T/T0), from the junction's voltage U at `light`, which is ln(Iph/Iph0).
+
+        I0 goes as exp(-Eg/nkT), so U = Eg' - (Eg' - U0)·T/T0 + a0·(T/T0)·light, with Eg' = (1 + cooling)·U0.
+        """
+        slope = np.maximum(self.cooling - self.nNsVth / self.junction * light, 0.1)
         return np.log(np.maximum((1.0 + self.cooling - junction / self.junction) / slope, 0.1))
 
-    def junction_at(self, light: float, warmth: float) -> float:
-        slope = self.cooling * self.junction - self.knee * light
-        return float((1.0 + self.cooling) * self.junction - slope * np.exp(warmth))
+    def junction_at(self, light: float, log_temperature: float) -> float:
+        slope = self.cooling * self.junction - self.nNsVth * light
+        return float((1.0 + self.cooling) * self.junction - slope * np.exp(log_temperature))
 
     @functools.lru_cache(maxsize=16)  # noqa: B019
     def prior(self) -> Prior:
         """Wide enough for De Soto's laws, PVsyst's and a second diode. 1 % of power is about 0.01 in Rs or in 1/Rsh."""
         r, g = self.series, self.conductance
         r_error, g_error = r + 0.02, g + 0.003
-        table = np.array(
-            [
-                # Slopes on the four features; their errors; scatter, wander, seasonal and dimming.
-                [0, 0, r, 0, 0.15 * r_error, 0.4 * r_error, r_error, r_error,
-                 0.02 * r_error, 0.025 * r_error, 0.015 * r_error, 1.0],
-                [g / 2, g / 2, 0, 0, 0.5 * g_error, 0.6 * g_error, 2 * g_error, 2 * g_error,
-                 0.1 * g_error, 0.1 * g_error, 0.05 * g_error, 0.0],
-                [0, 0, 1, 0, 0.06, 0.1, 0.4, 0.3, 0.008, 0.008, 0.005, 0.5],
-                [-0.3, 0, 0, 0, 0.6, 0.6, 2, 2, 0.2, 0.15, 0.1, 0.0],
-                [-0.02, -0.05, -0.45, 0, 0.05, 0.1, 0.3, 0.2, 0.002, 0.002, 0.003, 0.0],
-                [0, 0, 1, 0, 0.02, 0.02, 0.2, 0.1, 0.004, 0.003, 0.002, 0.0],
-                [0, 0, 0.15, 0, 0.03, 0.05, 0.2, 0.1, 0.015, 0.015, 0.01, 0.5],
-            ]
-        )  # fmt: skip
-        return Prior(table[:, :4], table[:, 4:8], *table[:, 8:].T)
+        rows = {
+            # Slopes on LIGHT, BEND, LOG_TEMPERATURE and CROSS; their errors; scatter, wander and seasonal; dimming.
+            RESISTANCE: ([0, 0, r, 0], r_error * np.array([0.15, 0.4, 1, 1, 0.02, 0.025, 0.015]), 1.0),  # as metals
+            CONDUCTANCE: ([g / 2, g / 2, 0, 0], g_error * np.array([0.5, 0.6, 2, 2, 0.1, 0.1, 0.05]), 0.0),
+            NNSVTH: ([0, 0, 1, 0], [0.06, 0.1, 0.4, 0.3, 0.008, 0.008, 0.005], 0.5),  # goes as T
+            MISFIT: ([-0.3, 0, 0, 0], [0.6, 0.6, 2, 2, 0.2, 0.15, 0.1], 0.0),  # noise counts for more in dim light
+            FILL: ([-0.02, -0.05, -0.45, 0], [0.05, 0.1, 0.3, 0.2, 0.002, 0.002, 0.003], 0.0),  # -0.15 %/K
+            THERMOMETER: ([0, 0, 1, 0], [0.02, 0.02, 0.2, 0.1, 0.004, 0.003, 0.002], 0.0),  # 0.003 is 1 K
+            PYRANOMETER: ([0, 0, 0.15, 0], [0.03, 0.05, 0.2, 0.1, 0.015, 0.015, 0.01], 0.5),  # Isc gains 0.05 %/K
+        }
+        slopes, errors, dimming = (np.array(column, float) for column in zip(*rows.values(), strict=True))
+        return Prior(slopes, errors[:, :4], errors[:, 4], errors[:, 5], errors[:, 6], dimming)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvcore.compiled.jit import Floats
+from pvcore.drift.baseline.surface import LOG_TEMPERATURE, Prior, Surface
+from pvcore.drift.baseline.trend import View
 from pvcore.drift.observation import RICHER, richer_of
-from pvcore.drift.surface import WARMTH, Prior, Surface
-from pvcore.drift.trend import View
 
 _SWITCH_DAYS = 5
 
@@ -54,6 +54,6 @@ def _prior(model: int) -> Prior:
     # Shunts vary most with the weather, and idealities least.
     looseness = np.array([1.0 if name.startswith("nNsVth") else 6.0 if "shunt" in name else 2.0 for name in names])
     slopes = np.zeros((len(names), 4))
-    slopes[looseness == 1.0, WARMTH] = 1.0
+    slopes[looseness == 1.0, LOG_TEMPERATURE] = 1.0
     errors = looseness[:, None] * np.array([0.1, 0.15, 0.6, 0.5])
     return Prior(slopes, errors, 0.02 * looseness, 0.012 * looseness, 0.01 * looseness, np.full(len(names), 0.5))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.drift.causes import Measured
+from pvcore.drift.baseline.recent import Measured
 from pvcore.drift.days import DAY
 
 YEAR = 365.25 * DAY
@@ -25,12 +25,12 @@ class History:
     width: float = 28.0 * DAY
     bins: dict[str, NDArray[Any]] = field(default_factory=dict)
     """For each name and bin: the number of days, and the sums of their times in years and of their drift."""
-    doubt: dict[str, float] = field(default_factory=dict)
+    lasting_error: dict[str, float] = field(default_factory=dict)
     """The largest lasting error that its drift has had, which is mostly that of the opposite season."""
 
     def add_day(self, time: float, drift: dict[str, Measured]) -> None:
         if not 0.0 <= time - self.last < _LONGEST_GAP:  # the first day, or a clock that cannot be trusted
-            self.start, self.width, self.bins, self.doubt = time, 28.0 * DAY, {}, {}
+            self.start, self.width, self.bins, self.lasting_error = time, 28.0 * DAY, {}, {}
         self.last = time
         while time - self.start >= _BINS * self.width:
             self.width *= 2.0
@@ -41,7 +41,9 @@ class History:
             if name not in self.bins:
                 self.bins[name] = np.zeros((_BINS, 3), np.float32)
             self.bins[name][index] += (1.0, years, value)
-            self.doubt[name] = self.doubt.get(name, error) + 0.02 * (error - self.doubt.get(name, error))
+            self.lasting_error[name] = self.lasting_error.get(name, error) + 0.02 * (
+                error - self.lasting_error.get(name, error)
+            )
 
     def rate(self, name: str) -> Measured | None:
         """A straight line through the bins. Their scatter gives its error, which a step or a season widens."""
@@ -56,5 +58,5 @@ class History:
         scatter = sum(n * (y - mean - slope * (t - middle)) ** 2 for t, y, n in bins) / freedom
         student = 1.0 + 1.5 / freedom  # t over z at 95 %
         # Within the first year, a season looks like a trend and leaves no scatter.
-        seasonal = 0.5 * self.doubt[name] / span / max(span, 1.0)
+        seasonal = 0.5 * self.lasting_error[name] / span / max(span, 1.0)
         return Measured(slope, math.hypot(student * math.sqrt(scatter / spread), seasonal))

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pvcore.drift.anchor import BRIGHT, FAINT_STEP, full_sun, well_shaped
+from pvcore.drift.baseline.anchor import full_sun, well_shaped
+from pvcore.drift.baseline.trend import Trust
 from pvcore.drift.observation import Rows, rows_of
-from pvcore.drift.trend import USABLE_LIGHT, USABLE_SHARE, Trust
+from pvcore.drift.thresholds import BRIGHT, FAINT_STEP, USABLE_LIGHT, USABLE_SHARE
 
 ANCHOR_DAYS = 7
 
@@ -15,7 +16,7 @@ _DIM_DAYS = 30
 
 
 @dataclass(slots=True)
-class FirstDays:
+class Learning:
     days: list[tuple[list[bytes], Trust]] = field(default_factory=list)
     full_sun: float = 0.0
     """The best guess so far at the photocurrent in full sun."""

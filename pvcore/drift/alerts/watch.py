@@ -1,14 +1,14 @@
 """When an alert is raised and when it ends. Only days that say something count, so it holds through everything else."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from pvcore.drift.causes import Measured
+from pvcore.diagnosis.kinds import KINDS
+from pvcore.diagnosis.kinds.kind import Change
+from pvcore.drift.baseline.recent import Measured
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
-
-PERSISTENCE = 3
+from pvcore.drift.thresholds import PERSISTENCE
 
 _ONE_SIDED_95 = 1.645
 _BEYOND_CHANCE = 3.5  # standard errors: a string is looked at every day for years
@@ -22,10 +22,12 @@ class Finding(NamedTuple):
     sure: bool
     """All the recent days together leave no doubt of it."""
     gone: bool
-    text: Callable[[], str]
+    change: Change
     loss: Measured | None = None
     days_to_raise: int = PERSISTENCE
     days_to_end: int = PERSISTENCE
+    defect: str = ""
+    """What was wrong from its first days, if that is the evidence."""
 
 
 def surely_above(measured: Measured, threshold: float) -> bool:
@@ -77,15 +79,18 @@ class Watch:
         cost = "" if loss is None else f" It costs {100 * loss:.1f} % of the string's power"
         cost += "." * bool(cost) if watts is None else f", {_watts(watts)} in full sun."
         start, severity = self.alert.start if self.alert else time, "critical" if critical else "warning"
-        self.alert = Alert(string, kind, severity, start, None, finding.text().replace("{cost}", cost), loss, watts)
+        words = KINDS[kind]
+        evidence, advice = words.evidence(finding.change) + cost, words.advice(finding.change)
+        if finding.defect:
+            evidence = f"The string was already worse than its peers on its first days. {finding.defect}{cost}"
+            advice += " If it was built differently, rebaseline it."
+        text = f"{evidence} {advice}"
+        self.alert = Alert(string, kind, severity, start, None, text, loss, watts, words.suspects, evidence, advice)
         return self.alert
 
     def end(self, time: float) -> Alert | None:
         alert, self.alert, self.run = self.alert, None, 0
-        if alert is None:
-            return None
-        fields = (alert.text, alert.power_loss, alert.watts)
-        return Alert(alert.string, alert.kind, alert.severity, alert.start, max(time, alert.start), *fields)
+        return alert and replace(alert, end=max(time, alert.start))
 
 
 def _watts(watts: float) -> str:

@@ -8,40 +8,42 @@ import numpy as np
 
 from pvcore import physics
 from pvcore.compiled.jit import Floats
-from pvcore.drift.anchor import (
-    BRIGHT,
-    FAINT_STEP,
+from pvcore.drift.baseline.anchor import (
+    CONDUCTANCE,
     FILL,
-    KNEE,
     MISFIT,
+    NNSVTH,
     PYRANOMETER,
-    SERIES,
-    SHUNT,
-    STRONG_SUN,
+    RESISTANCE,
     THERMOMETER,
     Anchor,
     median,
     possible_temperature,
     well_shaped,
 )
-from pvcore.drift.days import MOST_IRRADIANCE, SUNNY
+from pvcore.drift.baseline.recent import Level, Mask
+from pvcore.drift.baseline.surface import LOG_TEMPERATURE, Shape, Surface, features_of
 from pvcore.drift.observation import NO_IDEALITY, NO_SERIES, NO_SHUNT, PATTERN, Rows
-from pvcore.drift.series import Level, Mask
-from pvcore.drift.surface import WARMTH, Shape, Surface, features_of
-
-USABLE_LIGHT = 0.28  # of full sun, for the day's brightest good sweep
-USABLE_SHARE = 0.4  # of its bright sweeps
-DETERMINED = 0.25  # the share of sweeps that must determine a parameter
+from pvcore.drift.thresholds import (
+    BRIGHT,
+    FAINT_STEP,
+    MOST_IRRADIANCE,
+    STRONG_SUN,
+    SUNNY,
+    USABLE_LIGHT,
+    USABLE_SHARE,
+    VOC_PER_IDEALITY,
+)
 
 _MISFIT_FLOOR = 3e-4  # of Isc: far too small to matter
 _DISTORTED = math.log(1.8)
 _ROUNDER_KNEE = 0.02
 _LONG_STRING = 150  # cells
-_MISFIT_PER_KNEE, _VOC_PER_KNEE = 0.012, 0.1
+_MISFIT_PER_KNEE = 0.012
 _HARMLESS_DAYS = 10
 _RESCALE = 0.04
-_ODD_KNEE = 0.2
-_WITNESSES = [SERIES, SHUNT, KNEE, THERMOMETER]
+_ODD_NNSVTH = 0.2
+_WITNESSES = [RESISTANCE, CONDUCTANCE, NNSVTH, THERMOMETER]
 _LEAST_SLOPES = np.array([-np.inf, -np.inf, 0.3, 0.3])  # a sensor that barely follows the cells is divided by
 _UNDETERMINED = np.array([[NO_SERIES], [NO_SHUNT], [NO_IDEALITY]])
 
@@ -57,7 +59,7 @@ class View(NamedTuple):
 
     @classmethod
     def of(cls, surface: Surface, shape: Shape) -> "View":
-        today, now = surface.series.levels(shape.slopes)
+        today, now = surface.recent.levels(shape.slopes)
         baseline, ready = surface.baseline(shape), surface.ready
         if not ready.all():
             baseline = Level(*(np.where(ready, mine.T, other.T).T for mine, other in zip(baseline, now, strict=True)))
@@ -65,8 +67,8 @@ class View(NamedTuple):
 
     def drift(self, level: Level) -> tuple[Floats, Floats]:
         """From the baseline, and its variance."""
-        doubt = self.shape.doubt(self.baseline.features, level.features)
-        return level.value - self.baseline.value, level.variance + self.baseline.variance + doubt
+        extra_variance = self.shape.variance(self.baseline.features, level.features)
+        return level.value - self.baseline.value, level.variance + self.baseline.variance + extra_variance
 
 
 class Trust(NamedTuple):
@@ -101,7 +103,7 @@ class Trend:
     """For Rs, the shunt and the knee: the share of sweeps that determine it, in the baseline and lately."""
     scale: float = 0.0
     """The logarithm of the share of its voltage that the string has left. Shorted cells would pass for warm ones."""
-    distorted_knee: float = 0.0
+    distorted_nNsVth: float = 0.0
     """What mismatch did to the knee when strong sun last showed it."""
     flawed_days: int = 0
     """How long it has had a faint step or a pattern in its residuals. One that stays and costs nothing is tolerated."""
@@ -120,15 +122,15 @@ class Trend:
     def responses(self, shape: Shape) -> tuple[Floats, Floats]:
         """How each quantity follows the logarithm of the string's voltage: truly, and by misleading the thermometer."""
         true = np.zeros(len(shape.slopes))
-        true[[SERIES, SHUNT, KNEE]] = self.anchor.series, -self.anchor.conductance, 1.0
+        true[[RESISTANCE, CONDUCTANCE, NNSVTH]] = self.anchor.series, -self.anchor.conductance, 1.0
         misread = np.zeros(len(true))
-        misread[_WITNESSES] = np.maximum(shape.slopes[_WITNESSES, WARMTH], _LEAST_SLOPES) / self.anchor.cooling
+        misread[_WITNESSES] = np.maximum(shape.slopes[_WITNESSES, LOG_TEMPERATURE], _LEAST_SLOPES) / self.anchor.cooling
         return true, misread
 
     def add_day(self, rows: Rows, trust: Trust, learning_days: int) -> Taken:
         anchor, surface, prior = self.anchor, self.surface, self.anchor.prior()
         view = View.of(surface, surface.shape(prior))
-        known = surface.series.count[KNEE] >= min(3, learning_days)
+        known = surface.recent.count[NNSVTH] >= min(3, learning_days)
         response = np.add(*self.responses(view.shape))
         light = np.log(rows["photocurrent"].astype(np.float64) / anchor.photocurrent)
         bright = light > math.log(BRIGHT)
@@ -138,9 +140,9 @@ class Trend:
         for _ in range(4):
             features, values, errors = self._quantities(rows, light, scale, trust)
             off = values - view.shape.at(view.baseline, features)
-            knee = median(off[KNEE, good & bright]) if known and (good & bright).any() else 0.0
+            nNsVth = median(off[NNSVTH, good & bright]) if known and (good & bright).any() else 0.0
             # So large a change of the knee is a change in the number of working cells. Start again from there.
-            wanted = scale + knee / response[KNEE]
+            wanted = scale + nNsVth / response[NNSVTH]
             read = good & np.isfinite(off[THERMOMETER])
             if wanted < -_RESCALE and surface.ready[THERMOMETER] and read.any():
                 wanted = max(wanted, scale + median(off[THERMOMETER, read]) / response[THERMOMETER] - 0.5 * _RESCALE)
@@ -156,7 +158,7 @@ class Trend:
             self._count_flawed_days(flawed, light)
             if self.tolerant:
                 distorted, tolerated, good = tolerated, flawed, good | flawed
-            good &= (np.abs(off[KNEE] - knee) < _ODD_KNEE) & ~distorted
+            good &= (np.abs(off[NNSVTH] - nNsVth) < _ODD_NNSVTH) & ~distorted
 
         used = good & bright
         enough = used.any() and used.sum() >= USABLE_SHARE * bright.sum() and light[used].max() > math.log(USABLE_LIGHT)
@@ -182,21 +184,21 @@ class Trend:
 
     def _distorted(self, rows: Rows, good: Mask, light: Floats, off: Floats, response: Floats) -> Mask:
         """Recombination leaves a pattern in the residuals too, but it rounds the knee, which mismatch seldom does."""
-        unexplained = off[KNEE] < _ROUNDER_KNEE
+        unexplained = off[NNSVTH] < _ROUNDER_KNEE
         if self.anchor.cells > _LONG_STRING:
             # One shaded substring among many makes too narrow a step to see, and does round the knee. It leaves a
             # stronger pattern for it, and takes no voltage.
             excess = rows["misfit"] * np.sqrt(np.maximum(-np.expm1(-2.0 * off[MISFIT]), 0.0))
-            voltage_fell = off[THERMOMETER] / response[THERMOMETER] < -_VOC_PER_KNEE * off[KNEE]
-            unexplained |= (excess > _MISFIT_PER_KNEE * off[KNEE]) & ~voltage_fell
+            voltage_fell = off[THERMOMETER] / response[THERMOMETER] < -VOC_PER_IDEALITY * off[NNSVTH]
+            unexplained |= (excess > _MISFIT_PER_KNEE * off[NNSVTH]) & ~voltage_fell
         distorted = good & (rows["flags"] & PATTERN > 0) & (off[MISFIT] > _DISTORTED) & unexplained
 
         # In dim light noise hides the pattern, and only the knee shows that it is still the same mismatch.
         strong = good & (light > math.log(STRONG_SUN))
         if strong.any():
-            self.distorted_knee = median(off[KNEE, strong & distorted]) if distorted[strong].mean() > 0.5 else 0.0
-        if abs(self.distorted_knee) > 3.0 * _ROUNDER_KNEE:
-            distorted |= good & ~strong & (np.abs(off[KNEE] / self.distorted_knee - 1.0) < 0.5)
+            self.distorted_nNsVth = median(off[NNSVTH, strong & distorted]) if distorted[strong].mean() > 0.5 else 0.0
+        if abs(self.distorted_nNsVth) > 3.0 * _ROUNDER_KNEE:
+            distorted |= good & ~strong & (np.abs(off[NNSVTH] / self.distorted_nNsVth - 1.0) < 0.5)
         return distorted
 
     def _count_flawed_days(self, flawed: Mask, light: Floats) -> None:
@@ -209,12 +211,12 @@ class Trend:
         anchor, share = self.anchor, math.exp(scale)
         ohms = anchor.ohms * share
         values, errors = np.full((7, len(rows)), np.nan), np.zeros((7, len(rows)))
-        values[SERIES], errors[SERIES] = rows["series"], rows["series_error"]
-        values[SHUNT], errors[SHUNT] = rows["conductance"], rows["conductance_error"]
+        values[RESISTANCE], errors[RESISTANCE] = rows["series"], rows["series_error"]
+        values[CONDUCTANCE], errors[CONDUCTANCE] = rows["conductance"], rows["conductance_error"]
         units = np.array([[1.0 / ohms], [ohms]])
-        values[:KNEE] *= units
-        errors[:KNEE] *= units
-        values[KNEE], errors[KNEE] = np.log(rows["knee"] / (anchor.knee * share)), rows["knee_error"]
+        values[:NNSVTH] *= units
+        errors[:NNSVTH] *= units
+        values[NNSVTH], errors[NNSVTH] = np.log(rows["nNsVth"] / (anchor.nNsVth * share)), rows["nNsVth_error"]
         values[MISFIT] = np.log(np.hypot(rows["misfit"], _MISFIT_FLOOR))
         values[FILL] = np.log(rows["fill"])
         temperature, irradiance = rows["temperature"], rows["irradiance"]
@@ -224,11 +226,11 @@ class Trend:
         if trust.pyranometer:
             read = (irradiance > SUNNY) & (irradiance < MOST_IRRADIANCE)
             values[PYRANOMETER, read] = light[read] - np.log(irradiance[read] / physics.REFERENCE_IRRADIANCE)
-        features = features_of(light, anchor.warmth(light, rows["junction"].astype(np.float64) / share))
+        features = features_of(light, anchor.log_temperature(light, rows["junction"].astype(np.float64) / share))
         return features, values, np.minimum(errors, 1e3)
 
     def _note_determined(self, flags: Floats) -> None:
-        share, days = (flags & _UNDETERMINED == 0).mean(1), int(self.surface.series.count[SERIES])
-        if not self.surface.ready[SERIES]:
+        share, days = (flags & _UNDETERMINED == 0).mean(1), int(self.surface.recent.count[RESISTANCE])
+        if not self.surface.ready[RESISTANCE]:
             self.determined[0] += (share - self.determined[0]) / days
         self.determined[1] += (share - self.determined[1]) / min(days, 4)

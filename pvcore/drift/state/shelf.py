@@ -5,22 +5,22 @@ import zlib
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from pvcore.drift.alerts import Watch
-from pvcore.drift.anchor import Anchor
-from pvcore.drift.codec import Codec
+from pvcore.drift.alerts.symptoms import Misshapen, Output, Sensor, Sensors
+from pvcore.drift.alerts.watch import Watch
+from pvcore.drift.baseline.anchor import Anchor
+from pvcore.drift.baseline.circuit import Diode
+from pvcore.drift.baseline.history import History
+from pvcore.drift.baseline.learning import Learning
+from pvcore.drift.baseline.recent import RecentDays
+from pvcore.drift.baseline.richer import Richer
+from pvcore.drift.baseline.surface import Surface
+from pvcore.drift.baseline.trend import Trend, Trust
 from pvcore.drift.days import Calendar, OpenDay
-from pvcore.drift.first_days import Defect, Standard
-from pvcore.drift.history import History
-from pvcore.drift.learning import FirstDays
-from pvcore.drift.peers import Comparison, Pair, Profile
-from pvcore.drift.power import Diode
+from pvcore.drift.peers.comparison import Comparison, Pair, Profile
+from pvcore.drift.peers.defects import Defect, Standard
 from pvcore.drift.results import Alert
-from pvcore.drift.richer import Richer
-from pvcore.drift.series import Series
-from pvcore.drift.surface import Surface
-from pvcore.drift.symptoms import Misshapen, Output, Sensor, Sensors
+from pvcore.drift.state.codec import Codec
 from pvcore.drift.track import Closed, Track
-from pvcore.drift.trend import Trend, Trust
 
 _UNPACKED = 128
 
@@ -40,10 +40,9 @@ class Entry:
     """Empty if the track is new, or has changed since it was packed."""
 
 
-# Add only at the end: a class is stored as its place here.
 _CODEC = Codec(
-    Entry, Calendar, OpenDay, Profile, Standard, Diode, Track, FirstDays, Trust, Trend, Anchor, Surface, Series, Richer,
-    Comparison, Pair, Sensors, Sensor, Misshapen, Output, Watch, Alert, History, Defect, Closed,
+    Entry, Calendar, OpenDay, Profile, Standard, Diode, Track, Learning, Trust, Trend, Anchor, Surface, RecentDays,
+    Richer, Comparison, Pair, Sensors, Sensor, Misshapen, Output, Watch, Alert, History, Defect, Closed,
 )  # fmt: skip
 
 

@@ -1,22 +1,21 @@
 """What a closed day says of each kind of alert."""
 
-import functools
 import math
-from collections.abc import Callable
 
-from pvcore.drift import wording
-from pvcore.drift.alerts import PERSISTENCE, Finding, Watch, surely_above, vote
-from pvcore.drift.assessment import Assessment
-from pvcore.drift.causes import Diagnosis, Measured
-from pvcore.drift.first_days import Defect
-from pvcore.drift.peers import Peer, Profile
-from pvcore.drift.symptoms import SHADE_DAYS, Misshapen, Output, Sensors
+from pvcore.diagnosis.kinds.kind import Change
+from pvcore.drift.alerts.assessment import Assessment
+from pvcore.drift.alerts.causes import Diagnosis
+from pvcore.drift.alerts.symptoms import SHADE_DAYS, Misshapen, Output, Sensors
+from pvcore.drift.alerts.watch import Finding, Watch, surely_above, vote
+from pvcore.drift.baseline.recent import Measured
+from pvcore.drift.peers.comparison import Peer, Profile
+from pvcore.drift.peers.defects import Defect
+from pvcore.drift.thresholds import FAINT_STEP, PERSISTENCE
 
-_WRONG_KELVIN = 4.0
-_WRONG_LIGHT = 0.04
-_DEEP_STEP = 0.015  # of Isc; used only while there is no baseline to cost the steps against
-_SNOW_LIKE = math.log(0.65)
-_SNOW_DAYS, _WINTER_DAYS = 10, 30
+_WRONG_KELVIN = 4.0  # wind alone moves a module's back by less
+_WRONG_LIGHT = 0.04  # in the logarithm: the spectrum and the sun's angle move a sound sensor by less
+_SNOW_LIKE = math.log(0.65)  # of the current: dirt seldom takes more
+_SNOW_DAYS, _WINTER_DAYS = 10, 30  # how long snow may lie, in a thaw and in frost
 
 
 def loss_of(kind: str, diagnosis: Diagnosis, defects: dict[str, Defect]) -> Measured | None:
@@ -24,7 +23,7 @@ def loss_of(kind: str, diagnosis: Diagnosis, defects: dict[str, Defect]) -> Meas
     loss, defect = diagnosis.losses.get(kind), defects.get(kind)
     if loss is None or defect is None or not defect.certain:
         return loss
-    left = max(1.0 + min(diagnosis.ideality.value, 0.0) / (0.8 * defect.knee), 0.0) if defect.knee else 1.0
+    left = max(1.0 + min(diagnosis.ideality.value, 0.0) / (0.8 * defect.nNsVth), 0.0) if defect.nNsVth else 1.0
     return Measured(1.0 - (1.0 - loss.value) * (1.0 - left * defect.loss), loss.error)
 
 
@@ -36,22 +35,32 @@ def degradation(
         return None
     release = watch.release_level(now, warning)
     defect = defects.get(kind)
-    if defect and defect.certain:
-        text = functools.partial(wording.from_the_start, kind, defect.text)
-    else:
-        text = functools.partial(wording.degradation, kind, assessment.now, assessment.reference.healthy)
     return Finding(
         vote(today, warning),
         determined and surely_above(now, warning),
         now.value < release and today.value < release + today.error,
-        text,
+        _change(kind, assessment),
         now,
         PERSISTENCE + (kind == "current_loss"),  # rain often ends it first
+        defect=defect.text if defect and defect.certain else "",
     )
 
 
+def _change(kind: str, assessment: Assessment) -> Change:
+    found, then = assessment.now, assessment.reference.healthy
+    now = found.apply(then)
+    return {
+        "series_resistance": Change(then.series, now.series),
+        "shunt_resistance": Change(then.conductance, now.conductance),
+        "ideality": Change(ratio=math.exp(found.ideality.value), witness=found.witness),
+        "voltage_loss": Change(then.voc(), now.voc(), math.exp(found.voltage.value), found.witness),
+        "current_loss": Change(ratio=now.photocurrent / then.photocurrent, witness=found.current_witness),
+        "s_shape": Change(witness="baseline"),
+    }[kind]
+
+
 def misshapen(kind: str, symptom: Misshapen, warning: float) -> Finding:
-    costly = symptom.depth > _DEEP_STEP if symptom.loss is None else symptom.loss > warning
+    costly = symptom.depth > FAINT_STEP if symptom.loss is None else symptom.loss > warning
     loss = None if symptom.loss is None else Measured(symptom.loss, 0.0)
     days = SHADE_DAYS if kind == "mismatch" else PERSISTENCE + 1
     harmless = symptom.today > 0 and symptom.loss is not None and symptom.loss < 0.5 * warning
@@ -59,7 +68,7 @@ def misshapen(kind: str, symptom: Misshapen, warning: float) -> Finding:
         min(symptom.today, 1),
         symptom.today >= days and (costly or (kind == "s_shape" and loss is None)),
         symptom.today < 0 or harmless,
-        functools.partial(wording.misshapen, kind, symptom),
+        Change(ratio=symptom.share),
         loss,
         days_to_raise=1,  # the symptom counts its own days
         days_to_end=days - 1,
@@ -79,7 +88,7 @@ def no_output(output: Output, own: Profile, peers: list[Peer]) -> Finding:
         1 if dark else -1 if output.today > 0 else 0,
         True,
         output.today > 0,
-        functools.partial(wording.no_output, company),
+        Change(witness={1: "lit", -1: "dark", 0: ""}[company]),
         Measured(1.0, 0.0),
         days,
         days_to_end=1,
@@ -88,20 +97,20 @@ def no_output(output: Output, own: Profile, peers: list[Peer]) -> Finding:
 
 def sensor(sensors: Sensors, assessment: Assessment | None) -> Finding:
     """The worst of the ways in which the two sensors can fail."""
-    for name, unit, one in (("temperature", "°C", sensors.thermometer), ("irradiance", "W/m²", sensors.pyranometer)):
+    for name, one in (("temperature", sensors.thermometer), ("irradiance", sensors.pyranometer)):
         if one.dead:
-            return Finding(1, True, False, functools.partial(wording.dead_sensor, name, unit, one), days_to_raise=2)
-    found = [Finding(-1, False, True, str)]
+            return Finding(1, True, False, Change(now=one.value, witness=f"{name} {one.state}"), days_to_raise=2)
+    found = [Finding(-1, False, True, Change())]
     if assessment:
         today, now = assessment.today, assessment.now
         unit_kelvin = assessment.kelvin_per_voltage
-        found += _misreading(today.thermometer, now.thermometer, unit_kelvin, _WRONG_KELVIN, wording.thermometer)
-        found += _misreading(today.pyranometer, now.pyranometer, 1.0, _WRONG_LIGHT, wording.pyranometer)
+        found += _misreading(today.thermometer, now.thermometer, unit_kelvin, _WRONG_KELVIN, "temperature")
+        found += _misreading(today.pyranometer, now.pyranometer, 1.0, _WRONG_LIGHT, "irradiance")
     return max(found, key=lambda finding: (finding.sure, not finding.gone, finding.today))
 
 
 def _misreading(
-    today: Measured | None, now: Measured | None, unit: float, threshold: float, text: Callable[[float], str]
+    today: Measured | None, now: Measured | None, unit: float, threshold: float, name: str
 ) -> list[Finding]:
     if now is None:
         return []
@@ -113,7 +122,7 @@ def _misreading(
             vote(today and Measured(today.value * signed, today.error * unit), threshold),
             surely_above(size, threshold),
             size.value < max(0.6 * threshold, size.error),
-            functools.partial(text, now.value * unit),
+            Change(now=now.value * unit, ratio=math.exp(now.value), witness=name),
             days_to_raise=_SNOW_DAYS if snow_like else PERSISTENCE + 1,
         )
     ]

@@ -1,0 +1,1 @@
+"""A string against the others on its inverter. It may import `baseline`."""
