@@ -7,14 +7,18 @@
 The public names are those below and in the `__all__` of `pvcore.drift` and `pvcore.simulate`. Other modules may change.
 """
 
-from pvcore.curve.curve import Curve
-from pvcore.curve.refusal import REASONS, Refusal
-from pvcore.fitting.fit import fit, fit_joint
-from pvcore.fitting.result import Fit
-from pvcore.models import MODELS, RESIDUALS
-from pvcore.models.opposed import OpposedDiodes
-from pvcore.models.parallel import DoubleDiode, SingleDiode, TripleDiode
-from pvcore.solvers import SOLVERS
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pvcore.curve.curve import Curve
+    from pvcore.curve.refusal import REASONS, Refusal
+    from pvcore.fitting.fit import fit, fit_joint
+    from pvcore.fitting.result import Fit
+    from pvcore.models import MODELS, RESIDUALS
+    from pvcore.models.opposed import OpposedDiodes
+    from pvcore.models.parallel import DoubleDiode, SingleDiode, TripleDiode
+    from pvcore.solvers import SOLVERS
 
 __all__ = [
     "MODELS",
@@ -31,3 +35,16 @@ __all__ = [
     "fit",
     "fit_joint",
 ]
+_HOMES = "curve.curve curve.refusal fitting.fit fitting.result models models.opposed models.parallel solvers"
+
+
+def __getattr__(name: str) -> object:
+    """Imported at first use, so that a program which needs only `limits` or `physics` does not load numba."""
+    for home in _HOMES.split() if name in __all__ else ():
+        if name in (names := vars(importlib.import_module(f"pvcore.{home}"))):
+            return globals().setdefault(name, names[name])
+    raise AttributeError(f"module 'pvcore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -6,10 +6,15 @@ REFERENCE_TEMPERATURE = 25.0  # °C
 REFERENCE_KELVIN = REFERENCE_TEMPERATURE + ZERO_CELSIUS
 REFERENCE_IRRADIANCE = 1000.0  # W/m²
 POSSIBLE_TEMPERATURES = (-80.0, 150.0)  # °C; beyond these the sensor is dead, or reads in kelvin
+MAX_IRRADIANCE = 2000.0  # W/m²; more than the sun gives, even at the edge of a cloud
 
 _SILICON_VOC = 0.63  # V, for one cell at reference conditions
 _SILICON_VOC_PER_KELVIN = -0.0021
 _LARGEST_CELL_VOC = 1.3  # V; thin-film and perovskite cells reach about twice silicon's
+
+
+def is_possible_temperature(celsius: float) -> bool:
+    return POSSIBLE_TEMPERATURES[0] <= celsius <= POSSIBLE_TEMPERATURES[1]
 
 
 def thermal_voltage(temperature: float) -> float:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from ivwatch.config.paths import parse_path, parse_template
 from ivwatch.text.times import zone_named
 from ivwatch.topics import check_filter
-from pvcore.limits import MAX_POINTS
+from pvcore.limits import MAX_CELLS, MAX_POINTS
 
 
 def _check_path(text: str) -> str:
@@ -86,7 +86,7 @@ class Mapping(_Source):
     """A list of pairs or objects. `voltage` and `current` are then paths within one point."""
     voltage: str | None = None
     current: str | None = None
-    cells_in_series: Annotated[int, Field(ge=1, le=100_000, strict=True)] | FieldPath | None = None
+    cells_in_series: Annotated[int, Field(ge=1, le=MAX_CELLS, strict=True)] | FieldPath | None = None
     """A number, or the path of one."""
     time: str | None = None
     irradiance: str | None = None

@@ -9,10 +9,11 @@ from urllib.parse import unquote, urlsplit
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationInfo, field_validator
 from pydantic import model_validator as whole_validator
 
+import pvcore
 from ivwatch.config.mapping import Filter
 from ivwatch.errors import ConfigError
 from ivwatch.topics import DEFAULT_FILTER
-from pvcore import MODELS, SOLVERS
+from pvcore.limits import MAX_CELLS
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -168,12 +169,12 @@ class Http(_Secured):
 class Fitting(Section):
     model: str = "single"
     solver: str = "mnms"
-    cells_in_series: int | None = Field(None, ge=1, le=100_000)
+    cells_in_series: int | None = Field(None, ge=1, le=MAX_CELLS)
 
     @field_validator("model", "solver")
     @classmethod
     def _check_choice(cls, choice: str, info: ValidationInfo) -> str:
-        known = MODELS if info.field_name == "model" else SOLVERS
+        known = pvcore.MODELS if info.field_name == "model" else pvcore.SOLVERS
         if choice not in known:
             raise ValueError(f"there is no {info.field_name} {choice!r}: choose from {', '.join(known)}")
         return choice

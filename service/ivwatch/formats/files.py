@@ -125,9 +125,8 @@ class _File:
         lines = itertools.chain(start, lines)
         for item in read_documents(lines, source) if is_json(start) else read_tables(rows_of(lines), source):
             if self._guessed_code_page and item.string and not item.string.isascii() and item.string != self.name:
-                source.note(
-                    f"it is not UTF-8, and Windows-1252 gives {item.string!r}. Otherwise give --encoding.", "page"
-                )
+                guess = f"it is not UTF-8, and Windows-1252 gives {item.string!r}. Otherwise give --encoding."
+                source.note(guess, "page")
             yield item
 
     def _read_workbook(self, stream: IO[bytes]) -> Iterator[Sweep | Rejected]:

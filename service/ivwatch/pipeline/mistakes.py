@@ -9,7 +9,6 @@ from pvcore import Curve, Fit, physics
 _MOST_AMPERES = 100.0  # several strings in parallel stay below this
 _MOST_AMPERES_OF_A_CELL = 22.0  # a wafer of 210 mm gives 19
 _MOST_VOLTS = 2500.0
-_MOST_IRRADIANCE = 2000.0
 _LEAST_VOLTS_PER_CELL, _MOST_VOLTS_PER_CELL = 0.42, 1.35
 _LEAST_IDEALITY = 0.75
 _OTHER_VOLTAGE = 1.6
@@ -33,7 +32,7 @@ def likely_mistakes(sweep: Sweep, curve: Curve, fit: Fit, previous: Fit | None =
         found.append(mistake)
     if sweep.temperature is not None and "temperature" in fit.assumed:
         found.append(_temperature(sweep.temperature))
-    if sweep.irradiance is not None and sweep.irradiance > _MOST_IRRADIANCE:
+    if sweep.irradiance is not None and sweep.irradiance > physics.MAX_IRRADIANCE:
         message = f"the irradiance is {sweep.irradiance:.4g} W/m², more than sunlight. Check its unit and scale."
         found.append(Mistake("irradiance_unit", message))
     # A module has more volts than amperes, and loses more of its voltage than of its current at the knee.
@@ -47,7 +46,7 @@ def likely_mistakes(sweep: Sweep, curve: Curve, fit: Fit, previous: Fit | None =
 
 def _temperature(reading: float) -> Mistake:
     celsius = reading - physics.ZERO_CELSIUS
-    if -50.0 < celsius < 110.0:
+    if physics.is_possible_temperature(celsius):
         advice = f"If it is in kelvin, that is {celsius:.1f} °C: send °C, or set its unit."
         return Mistake("temperature_unit", f"a temperature of {reading:.4g} °C is impossible, and is ignored. {advice}")
     return Mistake("temperature", f"a temperature of {reading:.4g} °C is impossible, and is ignored. Check the sensor.")

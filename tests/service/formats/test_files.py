@@ -4,6 +4,8 @@ import datetime
 import gzip
 import json
 import os
+import subprocess
+import sys
 import threading
 import unicodedata
 
@@ -152,3 +154,8 @@ def test_each_sheet_with_curves_names_them(tmp_path):
 )
 def test_a_workbook_that_cannot_be_read_says_why(tmp_path, content, cause):
     assert cause in read(tmp_path, content, "old.xls")[0].message
+
+
+def test_reading_files_and_messages_does_not_load_the_compiler():
+    code = "import sys, ivwatch.formats.files, ivwatch.formats.messages.reader; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from ivwatch.text.units import CURRENT_UNITS, VOLTAGE_UNITS, given_unit
+from pvcore.limits import MAX_CELLS
 
 
 class _Finite(click.FloatRange):
@@ -44,7 +45,7 @@ def _column(name: str, what: str, **settings: Any) -> click.Option:
 
 _OPTIONS = (
     click.Option(
-        ["--cells"], type=click.IntRange(1, 100_000), metavar="N", help="Cells in series in the whole string."
+        ["--cells"], type=click.IntRange(1, MAX_CELLS), metavar="N", help="Cells in series in the whole string."
     ),
     click.Option(["--temperature"], type=_Finite(-273.0, 1000.0), metavar="C", help="Module temperature, °C."),
     click.Option(["--irradiance"], type=_Finite(0.0), metavar="W_M2", help="Plane-of-array irradiance, W/m²."),

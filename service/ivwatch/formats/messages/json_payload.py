@@ -1,9 +1,7 @@
 """Sweeps from a JSON document, by the paths of a mapping. The standard message is the mapping with no paths."""
 
-import math
 import re
 import struct
-import unicodedata
 from datetime import tzinfo
 from typing import Any
 
@@ -12,17 +10,17 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 from pydantic_core import from_json
 from typing_extensions import TypedDict
 
-from ivwatch.config.mapping import Limits, Mapping, WeatherTopic
+from ivwatch.config.mapping import Limits, Mapping
 from ivwatch.config.paths import Path, follow, parse_path, parse_template
+from ivwatch.formats.values import cell_count, check_points, checked_id, weather_reading
 from ivwatch.sweep import Floats, Rejected, Sweep
 from ivwatch.text.decoding import payload_text
 from ivwatch.text.errors import TooLarge, Unreadable, quoted
 from ivwatch.text.numbers import json_number, json_numbers, split_list
 from ivwatch.text.times import AmbiguousDate, parse_time, zone_named
-from pvcore.physics import ZERO_CELSIUS
+from pvcore.limits import MAX_CELLS
 
 NESTING = 200  # the JSON parser's own limit
-MOST_CELLS = 100_000
 
 _STANDARD_PATHS = {
     "voltage": "voltage_v",
@@ -61,7 +59,7 @@ def read_clean(payload: bytes | str, default_id: str, zone: tzinfo, limits: Limi
     string, cells, count = message.get("string") or default_id, message.get("cells_in_series"), len(voltage)
     if not count == len(current) <= limits.points or len(string) > limits.id_length:
         return None
-    if cells is not None and not 1 <= cells <= MOST_CELLS:
+    if cells is not None and not 1 <= cells <= MAX_CELLS:
         return None
     layout = f"{count}d"  # struct converts a list of floats three times as fast as numpy
     return Sweep(
@@ -87,45 +85,6 @@ def parse_json(data: bytes | str) -> Any:
             raise Unreadable("the payload is empty") from None
         where = str(error) if "\n" in data.strip() else re.sub(r"line \d+ ", "", str(error))
         raise Unreadable(f"{quoted(data.strip())} is not JSON ({where})") from None
-
-
-def to_celsius(reading: float, unit: str) -> float:
-    return reading - ZERO_CELSIUS if unit == "K" else (reading - 32.0) / 1.8 if unit == "F" else reading
-
-
-def checked_id(string: str, limits: Limits) -> str:
-    if len(string) > limits.id_length:
-        raise TooLarge(
-            f"the id {quoted(string)} has {len(string):,} characters, and limits.id_length is {limits.id_length:,}"
-        )
-    # An accent may be a character of its own, as macOS writes it. It is still the same string.
-    return unicodedata.normalize("NFC", string)
-
-
-def check_points(count: int, limits: Limits) -> None:
-    if count > limits.points:
-        raise TooLarge(f"the sweep has {count:,} points, and limits.points is {limits.points:,}")
-
-
-def cell_count(number: float) -> int | None:
-    """Zero is how a device says that it was never told."""
-    if math.isnan(number) or number == 0:
-        return None
-    if not (1 <= number <= MOST_CELLS and number == int(number)):
-        raise Unreadable(f"the number of cells in series must be a whole number up to {MOST_CELLS:,}, not {number:g}")
-    return int(number)
-
-
-def weather_reading(value: Any, name: str, source: Mapping | WeatherTopic) -> float | None:
-    """The `irradiance` in W/m² or the `temperature` in °C."""
-    try:
-        reading = json_number(value)
-    except Unreadable as error:
-        raise Unreadable(f"the {name}: {error}") from None
-    scaled = reading * getattr(source.scale, name)
-    if reading in source.missing or not math.isfinite(scaled):
-        return None
-    return to_celsius(scaled, source.temperature_unit) if name == "temperature" else scaled
 
 
 def message_time(value: Any, zone: tzinfo, order: str | None) -> float | None:

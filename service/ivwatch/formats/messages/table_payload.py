@@ -7,11 +7,12 @@ from datetime import tzinfo
 
 from ivwatch.config.mapping import Limits, Mapping
 from ivwatch.config.paths import parse_template
-from ivwatch.formats.messages.json_payload import checked_id, fill_template
+from ivwatch.formats.messages.json_payload import fill_template
 from ivwatch.formats.options import FileOptions
 from ivwatch.formats.table.reader import read_tables
 from ivwatch.formats.table.rows import rows_of
 from ivwatch.formats.table.source import Source
+from ivwatch.formats.values import checked_id
 from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.decoding import encoding_of, lines_of
 from ivwatch.text.errors import TooLarge, Unreadable

@@ -7,7 +7,8 @@ from datetime import tzinfo
 
 from ivwatch.config.mapping import WeatherTopic
 from ivwatch.config.paths import follow, parse_path
-from ivwatch.formats.messages.json_payload import message_time, parse_json, weather_reading
+from ivwatch.formats.messages.json_payload import message_time, parse_json
+from ivwatch.formats.values import weather_reading
 from ivwatch.sweep import Sweep
 from ivwatch.text.decoding import payload_text
 from ivwatch.text.errors import Unreadable

@@ -103,10 +103,6 @@ def _is_absolute(column: Column) -> bool:
     values = [parse_number(cell, column.decimal or ".") for cell in cells]
     if values and (min(values) > _EARLIEST_UNIX or all(re.fullmatch(r"20\d\d[01]\d[0-3]\d", cell) for cell in cells)):
         return True
-    if (
-        not values
-        or column.heading.unit
-        or not _SPREADSHEET_DAYS[0] < min(values) <= max(values) < _SPREADSHEET_DAYS[1]
-    ):
+    if not values or column.heading.unit or not all(_SPREADSHEET_DAYS[0] < v < _SPREADSHEET_DAYS[1] for v in values):
         return False
     return len(set(values)) <= max(len(values) // 4, 1) or any(round(value, 3) != value for value in values)

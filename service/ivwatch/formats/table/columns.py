@@ -3,14 +3,13 @@
 import itertools
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ivwatch.formats.table.labels.headings import CURRENTS, ELECTRICAL, Heading, heading, unit_in
+from ivwatch.formats.table.labels.headings import CURRENTS, ELECTRICAL, Heading, heading, matches, unit_in
 from ivwatch.formats.table.labels.vocabulary import STRING_LEVEL
 from ivwatch.formats.table.rows import Row
 from ivwatch.formats.table.source import Source
@@ -117,11 +116,8 @@ class Column:
         same = cells.count(cells[0]) == len(cells)
         values = self.of(rows[:1] if same else rows, strict=False)
         known = np.sort(values[np.isfinite(values)])
-        return (
-            self.source.condition(self.role or "", known[known.size // 2].item(), self.heading.unit)
-            if known.size
-            else None
-        )
+        middle = known[known.size // 2].item() if known.size else math.nan
+        return self.source.condition(self.role or "", middle, self.heading.unit)
 
     def _one_by_one(self, cells: Sequence[str], lines: Sequence[int], strict: bool) -> Floats:
         values, spoilt, first = np.full(len(cells), math.nan), 0, ""
@@ -167,12 +163,6 @@ def best(columns: Sequence[Column], role: str) -> list[Column]:
     found = found or [column for column in columns if column.role == role]
     rank = max((column.heading.rank for column in found), default=0)
     return [column for column in found if column.heading.rank == rank]
-
-
-def matches(text: str, wanted: str) -> bool:
-    """Whether an option names this heading, with or without its unit."""
-    plain, name = (" ".join(unicodedata.normalize("NFKC", each).casefold().split()) for each in (text, wanted))
-    return name in (plain, plain.lstrip("# "), re.sub(r"\s*[(\[][^()\[\]]*[)\]]", "", plain).lstrip("# "))
 
 
 def _take_unit_from(neighbour: Column, column: Column) -> None:

@@ -29,6 +29,7 @@ from pvcore.limits import MIN_POINTS
 
 Table = TallTable | GridTable | RowTable
 
+_NO_READINGS = "it has headings, but no readings below them"
 _LOOK_AHEAD = 60  # rows in which known headings may follow numbers that have none
 _ROWS_BESIDE = 60
 _MOST_CELLS_AROUND = 20_000
@@ -97,12 +98,11 @@ class _Search:
         return None
 
     def why_nothing(self) -> str:
-        if self._has_tables:
-            return "it has headings, but no readings below them"
-        if not any(row.cells for row in self._earlier):
+        last = next((row for row in reversed(self._earlier) if row.cells), None)
+        if self._has_tables or (last and names_columns(last, self._rows.separator)):
+            return _NO_READINGS
+        if last is None:
             return "it is empty"
-        if names_columns(next(row for row in reversed(self._earlier) if row.cells), self._rows.separator):
-            return "it has headings, but no readings below them"
         return "it has no table of voltages and currents. Head the two columns like voltage_v,current_a"
 
     def _table_at(self, row: Row) -> Table | None:
@@ -147,7 +147,7 @@ class _Search:
 
     def _table(self, header: Header) -> Table:
         if not header.sample:
-            raise NoSweeps("it has headings, but no readings below them")
+            raise NoSweeps(_NO_READINGS)
         check_decimal_commas(header, self._rows.separator)
         columns = columns_of(header.headings, header.sample, self._source)
         spare = [c for c in columns if c.role in (None, "other", "string", "time") and not c.given][:40]

@@ -99,11 +99,8 @@ def pairs_of(columns: list[Column], sample: Sequence[Row], facts: Facts, source:
         for (index, _), curves in pairs.items()
         for forms in curves
     ]
-    if (
-        not has_area
-        and any(c.role == "density" for c in currents)
-        and any(_form(p.current) == ("current", None) for p in found)
-    ):
+    is_bare = any(_form(pair.current) == ("current", None) for pair in found)
+    if is_bare and not has_area and any(column.role == "density" for column in currents):
         source.note("the current has no unit, and is taken as A. Otherwise give --current-unit.")
     filled = [pair for pair in found if pair.current.sample or pair.voltage.sample]
     return sorted(filled or found, key=lambda pair: pair.current.index)

@@ -8,31 +8,31 @@ from typing import NamedTuple
 import numpy as np
 
 from ivwatch.config.mapping import Mapping
-from ivwatch.formats.messages.json_payload import cell_count, check_points, checked_id, to_celsius, weather_reading
 from ivwatch.formats.options import FileOptions
 from ivwatch.formats.table.labels.facts import Facts
 from ivwatch.formats.table.labels.headings import Heading
+from ivwatch.formats.values import cell_count, check_points, checked_id, to_celsius, weather_reading
 from ivwatch.sweep import Floats, Rejected, Sweep
 from ivwatch.text.errors import Unreadable, quoted
 from ivwatch.text.numbers import parse_number
 from ivwatch.text.times import AmbiguousDate, date_order, has_clock, parse_time, zone_named
 from ivwatch.text.units import CURRENT_UNITS, VOLTAGE_UNITS, Unit, given_unit
+from pvcore.physics import MAX_IRRADIANCE, ZERO_CELSIUS, is_possible_temperature
 
 _MILLIAMPERES_PER_CM2 = Unit("density", 1e-3)
 _PREFIXES = {1.0: "", 1e-3: "m", 1e-6: "µ"}
 _AGREEMENT = 1.5  # within this factor, a curve's Isc or Voc is the one that the file states
-_KELVIN = (200.0, 400.0)
 _MOST_NOTES = 20
 
 
 class Readings(NamedTuple):
     """One sweep as the table has it. Without a value here, the facts are asked."""
 
-    voltage: Floats
-    current: Floats
     voltage_heading: Heading
     current_heading: Heading
     facts: Facts
+    voltage: Floats = np.empty(0)
+    current: Floats = np.empty(0)
     string: str | None = None
     label: str = ""  # tells it from the other curves of this string or file
     time: float | Unreadable | None = None
@@ -91,7 +91,7 @@ class Source:
             return weather_reading(value, role, mapping)
         if role != "temperature":
             return value * unit.factor if unit else value
-        if unit is None and _KELVIN[0] < value < _KELVIN[1]:
+        if unit is None and is_possible_temperature(value - ZERO_CELSIUS):
             self.note(f"a temperature of {value:g} has no unit, and is taken as kelvin.", "kelvin")
             return to_celsius(value, "K")
         return to_celsius(value, unit.scale if unit else "C")
@@ -153,7 +153,7 @@ class Source:
         grouped = role in ("irradiance", "cells") and (fact.unit is None or fact.unit.factor == 1.0)
         mark = "," if ("," in fact.value) != grouped else "."
         value = parse_number(fact.value, self.options.decimal or mark)
-        if grouped and value > 2000.0 and role == "irradiance":
+        if grouped and value > MAX_IRRADIANCE and role == "irradiance":
             value = parse_number(fact.value, self.options.decimal or ".,".replace(mark, ""))
         value *= fact.unit.factor if fact.unit and scaled else 1.0
         return value if math.isfinite(value) else None

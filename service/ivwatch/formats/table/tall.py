@@ -175,9 +175,8 @@ class TallTable:
         group.due = min(max(2 * len(group.rows), _BATCH), max(most + 1, len(group.rows) + _BATCH // 2))
         if len(group.rows) > most:
             error = TooLarge(f"the sweep from line {group.rows[0].line} has more than limits.points, {most:,}")
-            yield self._source.refusal(
-                self._circumstances[0].identify(_blank(self._pairs[0], self.facts), group.rows), error
-            )
+            blank = self._circumstances[0].identify(_blank(self._pairs[0], self.facts), group.rows)
+            yield self._source.refusal(blank, error)
             group.rows, group.too_large = [], True
 
     def _sweeps(self, rows: list[Row], breaks: list[int]) -> Iterator[Sweep | Rejected]:
@@ -231,7 +230,7 @@ def _picker(columns: list[int]) -> Callable[[list[str]], tuple[str, ...]]:
 
 
 def _blank(pair: Pair, facts: Facts) -> Readings:
-    return Readings(np.empty(0), np.empty(0), pair.voltage.heading, pair.current.heading, facts)
+    return Readings(pair.voltage.heading, pair.current.heading, facts)
 
 
 def _changes(cells: list[str]) -> list[tuple[int, str]]:

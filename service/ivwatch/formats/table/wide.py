@@ -79,7 +79,8 @@ class GridTable:
         # Where each row says what it holds, the first is no header: the others' ids stand in it too.
         labelled = self._names_rows is not None and self._names_rows > 0
         outside = [Row(row.line, self._outside(row)) for row in sample]
-        columns = columns_of([] if labelled else self._outside_names(names), outside, source, optional=BESIDE_THE_CURVE)
+        headings = [] if labelled else names[: self._start] + names[self._end :]
+        columns = columns_of(headings, outside, source, optional=BESIDE_THE_CURVE)
         for column in columns:
             if column.index == self._names_rows and column.role != "time":
                 column.become("other")
@@ -131,7 +132,7 @@ class GridTable:
         own = heading(row.cell(self._names_rows)) if self._names_rows is not None else Heading()
         key = own if own.role in CURRENTS else self._current.heading
         label = own.label if own.role in CURRENTS else "" if own.text[:1].isdigit() and len(own.text) > 7 else own.text
-        blank = Readings(np.empty(0), np.empty(0), self._voltage.heading, key, self.facts, label=label)
+        blank = Readings(self._voltage.heading, key, self.facts, label=label)
         if len(row.cells) > max(self._end, len(self._top.cells)):
             error = Unreadable(f"line {row.line} has more values than there are voltages")
             return self._source.refusal(self._around.identify(blank, [Row(row.line, self._outside(row))]), error)
@@ -172,9 +173,6 @@ class GridTable:
     def _outside(self, row: Row) -> list[str]:
         return [row.cell(index) for index in range(self._start)] + row.cells[self._end :]
 
-    def _outside_names(self, names: list[Heading]) -> list[Heading]:
-        return names[: self._start] + names[self._end :]
-
 
 class RowTable:
     """Each row has its own voltages and currents: in numbered columns, or as two lists."""
@@ -183,12 +181,8 @@ class RowTable:
         self.facts, self._header, self._pairs, self._source = facts, header, pairs, source
         self._around = Circumstances(columns, source)
         samples = [self._cells(row) for row in header.sample[:10]]
-        self._columns = Pair(
-            *(
-                _along([cell for each in samples for cell in each[side][:40]], pairs[0][side].heading, source)
-                for side in (0, 1)
-            )
-        )
+        sides = ([cell for each in samples for cell in each[side][:40]] for side in (0, 1))
+        self._columns = Pair(*(_along(cells, own.heading, source) for cells, own in zip(sides, pairs[0], strict=True)))
 
     @staticmethod
     def suits(pairs: list[Pair], sample: list[Row]) -> bool:
@@ -200,9 +194,7 @@ class RowTable:
         return _typical_range(voltages.T) > _typical_range(voltages)
 
     def read(self, rows: Rows) -> Iterator[Sweep | Rejected]:
-        blank = Readings(
-            np.empty(0), np.empty(0), self._columns.voltage.heading, self._columns.current.heading, self.facts
-        )
+        blank = Readings(self._columns.voltage.heading, self._columns.current.heading, self.facts)
         for row in rows:
             if not row.cells or is_total(row) or (row.cells[0].startswith("#") and len(row.cells) == 1):
                 continue

@@ -11,9 +11,9 @@ from ivwatch.web.charts.axes import linear
 from ivwatch.web.charts.chart import Chart, parameter_axis
 from ivwatch.web.views.fits import Fits
 from pvcore import Fit
+from pvcore.physics import MAX_IRRADIANCE, POSSIBLE_TEMPERATURES
 
 # A broken sensor's readings would squeeze the true ones into a corner.
-_IRRADIANCES, _TEMPERATURES = (1.0, 2000.0), (-60.0, 120.0)
 
 
 class WeatherCharts(NamedTuple):
@@ -27,8 +27,8 @@ def weather_charts(fits: Fits) -> WeatherCharts | None:
     found = [sweep.fit for sweep in sweeps if sweep.fit is not None]
     if not found:
         return None
-    irradiance = _possible([sweep.irradiance for sweep in sweeps], *_IRRADIANCES)
-    temperature = _possible([sweep.temperature for sweep in sweeps], *_TEMPERATURES)
+    irradiance = _possible([sweep.irradiance for sweep in sweeps], 1.0, MAX_IRRADIANCE)
+    temperature = _possible([sweep.temperature for sweep in sweeps], *POSSIBLE_TEMPERATURES)
     light_is_isc = bool(np.isnan(irradiance).mean() > 0.5)
     light = _possible([sweep.isc for sweep in sweeps], 0.0, math.inf) if light_is_isc else irradiance
     cells = float(np.median([fit.cells_in_series for fit in found]))

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ivwatch.formats.options import FileOptions
-from ivwatch.formats.table.columns import matches
 from ivwatch.formats.table.labels.header_rows import are_units, as_text, completes, count_readings, merged, splittings
-from ivwatch.formats.table.labels.headings import CURRENTS, Heading, heading, unit_in
+from ivwatch.formats.table.labels.headings import CURRENTS, Heading, heading, matches, unit_in
 from ivwatch.formats.table.labels.vocabulary import TOTALS
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.text.errors import Unreadable

@@ -73,6 +73,12 @@ def heading(text: str) -> Heading:
     return _parse(text) if len(text) <= _LONGEST and not is_missing(text) else Heading(text[:_LONGEST])
 
 
+def matches(text: str, wanted: str) -> bool:
+    """Whether an option names this heading, with or without its unit."""
+    plain, name = (" ".join(unicodedata.normalize("NFKC", each).casefold().split()) for each in (text, wanted))
+    return name in (plain, plain.lstrip("# "), re.sub(r"\s*[(\[][^()\[\]]*[)\]]", "", plain).lstrip("# "))
+
+
 def unit_in(text: str) -> Unit | None:
     """The unit in `mA`, `[mA]`, `in mA` or `10^-3 A`."""
     text = text.strip("()[]{}<> ").removeprefix("in ").removeprefix("en ")

@@ -105,19 +105,8 @@ UNIT_WORDS = _any("units? einheit(?:en)? unidad(?:es)?")
 FILLERS = _any("in en of de del")
 WITH_IDS = _any("no nr num number nummer numero pv iv array solar under key code ident identifier kennung bezeichnung")
 # A time in several columns.
-CALENDAR = tuple(
-    map(
-        _any,
-        (
-            "year yr jahr ano",
-            "month monat mes",
-            "day tag dia",
-            "hour hr stunde hora",
-            "minute min minuto",
-            "second sec",
-        ),
-    )
-)
+_CALENDAR = "year yr jahr ano, month monat mes, day tag dia, hour hr stunde hora, minute min minuto, second sec"
+CALENDAR = tuple(map(_any, _CALENDAR.split(",")))
 TOTALS = frozenset(
     {"total", "totals", "sum", "summe", "gesamt", "suma", "mean", "average", "avg", "mittelwert", "promedio", "media"}
     | {"min", "max", "minimum", "maximum", "median", "stdev", "std", "subtotal", "grand total"}
