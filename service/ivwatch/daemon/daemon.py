@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from ivwatch.config import Config
 from ivwatch.daemon.routes import routes
-from ivwatch.daemon.systemd import Notifier
+from ivwatch.daemon.systemd import Systemd
 from ivwatch.daemon.worker import Worker
 from ivwatch.errors import Failure
 from ivwatch.health import Health
@@ -68,7 +68,7 @@ def run(
     subscriber = Subscriber(config.broker, health)
     metrics = Metrics(config, health, subscriber.inbox.__len__)
     worker = Worker(config, health, subscriber, metrics, on_alert, may_restart)
-    notifier = Notifier(health)
+    systemd = Systemd(health)
     with locked(config.state), Server(config.http, routes(config, health, metrics)) as server:
         log.info("Serving %s, with the state in %s.", server.url, config.state)
         http = _Thread("HTTP", lambda: server.serve_forever(_TICK_SECONDS))
@@ -77,13 +77,13 @@ def run(
         while not should_stop() and not (
             dead := next((t for t in (pipeline, network, http) if not t.is_alive()), None)
         ):
-            notifier.tick()
+            systemd.tick()
             time.sleep(_TICK_SECONDS)
 
         health.stopping = True
         restart = worker.wants_restart and not should_stop()
         if not restart:
-            notifier.stopping()
+            systemd.stopping()
         worker.stop()
         pipeline.join(_DRAIN_SECONDS if health.started else _LEAVE_SECONDS)
         subscriber.close()

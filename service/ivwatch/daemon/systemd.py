@@ -12,7 +12,7 @@ _EXTENSION_SECONDS = 60
 _EXTEND_EVERY = 2.0  # s
 
 
-class Notifier:
+class Systemd:
     def __init__(self, health: Health) -> None:
         self._health = health
         address = os.environ.get("NOTIFY_SOCKET", "")

@@ -15,16 +15,16 @@ from ivwatch.mqtt.connection import RECEIVE_MAXIMUM
 from ivwatch.mqtt.inbox import Message
 from ivwatch.mqtt.session import open_session
 from ivwatch.mqtt.subscriber import Subscriber
+from ivwatch.outputs import notifiers
 from ivwatch.outputs.metrics.service import Metrics
 from ivwatch.pipeline.admission import Arrival
 from ivwatch.pipeline.pipeline import Pipeline
 from ivwatch.pipeline.warm_up import warm_up
 from ivwatch.store import recovery
 from ivwatch.store.database import may_pass
-from ivwatch.store.records import Notice
 from ivwatch.store.writer import Store
 from ivwatch.topics import DEFAULT_FILTER, TopicFilter
-from pvcore.drift import Alert
+from pvcore.drift import KINDS, Alert
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ class Worker:
         self._stop = threading.Event()
         self._compiled = False
         self._batch_size = 16
-        self._last_notice: int | None = None  # None until this database's raised alerts have been posted
+        self._notifiers = notifiers.configured(config, subscriber.publisher)
         # Taken from the inbox and not yet committed. They are kept through a failure of the disk.
         self._messages: list[Message] = []
         self._arrivals: list[Arrival] = []
@@ -107,7 +107,7 @@ class Worker:
         self._health.storage_problem = problem
 
     def _replace_database(self, damage: Exception) -> None:
-        aside, self._last_notice = recovery.set_aside(self._config.state), None
+        aside = recovery.set_aside(self._config.state)
         log.error("The database is corrupt (%s). It has been set aside as %s, and a new one begun.", damage, aside)
         saved = recovery.salvage(aside, self._config.state, self._health.beat)
         log.error("What had been learnt of %d strings was saved from it. `ivwatch restore` reads a backup.", saved)
@@ -126,10 +126,8 @@ class Worker:
             pipeline = Pipeline(store, config, heartbeat=self._health.beat)
             pipeline.commit()
             self._metrics.strings.load(pipeline.strings())
-            if self._last_notice is None:
-                self._subscriber.announcer.post(Notice(None, a.string, a.kind, a) for a in store.raised_alerts())
-                self._last_notice = 0
-            self._announce(store)
+            for notifier in self._notifiers:
+                notifier.resume(store)
             pipeline.process(self._arrivals)
             self._commit(pipeline, store)
             if self._health.storage_problem:
@@ -153,15 +151,14 @@ class Worker:
                 self._commit(pipeline, store)
             if time.monotonic() - polled >= _POLL_SECONDS:
                 polled = time.monotonic()
-                confirmed = self._subscriber.announcer.confirmed()
-                pipeline.confirm_notices(confirmed)
-                if pipeline.serve_requests() or confirmed:
-                    self._commit(pipeline, store)
+                pipeline.serve_requests()
+                self._commit(pipeline, store)
 
     def _read(self, message: Message) -> list[Arrival]:
         topic, payload, received, _, packet, _, redelivered, retained = message
-        if self._subscriber.announcer.is_own(topic):
-            return []
+        prefix = self._config.broker.alert_topic
+        if prefix and topic.startswith(f"{prefix}/") and topic.rpartition("/")[2] in KINDS:
+            return []  # a wide subscription brings our own announcements back
         if not any(each.matches(topic) for each in self._filters):
             self._warnings.warn("stale", "Ignoring a message on %s, queued under a filter no longer configured.", topic)
             return []
@@ -178,11 +175,5 @@ class Worker:
         self._metrics.count(tally)
         for alert in tally.alerts:
             self._on_alert(alert)
-        if tally.alerts or tally.forgotten:
-            self._announce(store)
-
-    def _announce(self, store: Store) -> None:
-        if notices := store.notices(self._last_notice or 0):
-            self._last_notice = notices[-1].id or 0
-            self._subscriber.announcer.post(notices)
-            self._subscriber.wake()
+        for notifier in self._notifiers:
+            notifier.update(store, tally)

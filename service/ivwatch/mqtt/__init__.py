@@ -1,4 +1,4 @@
-"""MQTT, the one way in: connections, the lasting subscription, and sending. It may import `store` and `config`."""
+"""MQTT, the one way in: connections, the lasting subscription, and sending. It may import `config`."""
 
 from ivwatch.mqtt.connection import BrokerError, Connection, connect
 

@@ -14,7 +14,6 @@ from paho.mqtt.properties import Properties
 
 from ivwatch.config.sections import Broker
 from ivwatch.errors import ConfigError, Failure
-from ivwatch.mqtt.client import Client, SessionClient
 
 # How many messages the broker may send ahead of our acknowledgements. Its default of 20 would throttle group commits.
 RECEIVE_MAXIMUM = 500
@@ -31,7 +30,7 @@ class _NotUnderstood(BrokerError):
 
 
 class Connection(NamedTuple):
-    client: Client
+    client: paho.Client
     version: str  # "5" or "3.1.1"
     session_present: bool
 
@@ -72,7 +71,7 @@ def _tls_context(broker: Broker) -> ssl.SSLContext:
 
 
 def _connect(broker: Broker, protocol: MQTTProtocolVersion, session: str | None, on_message: Any) -> Connection:
-    client = (Client if session is None else SessionClient)(
+    client = paho.Client(
         CallbackAPIVersion.VERSION2,
         client_id=session or "",
         clean_session=None if protocol == paho.MQTTv5 else session is None,

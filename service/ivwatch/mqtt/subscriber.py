@@ -8,6 +8,7 @@ import logging
 import random
 import select
 import socket
+import ssl
 import threading
 import time
 from collections import deque
@@ -19,10 +20,9 @@ from ivwatch.config.sections import Broker
 from ivwatch.errors import Failure
 from ivwatch.health import Health
 from ivwatch.logs import Throttle
-from ivwatch.mqtt.announcer import Announcer
-from ivwatch.mqtt.client import Client
 from ivwatch.mqtt.connection import RECEIVE_MAXIMUM, BrokerError, connect
 from ivwatch.mqtt.inbox import Inbox, Message
+from ivwatch.mqtt.publisher import Publisher
 from ivwatch.mqtt.session import Session
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class _BackOff:
 
 class Subscriber:
     def __init__(self, broker: Broker, health: Health) -> None:
-        self.inbox, self.announcer = Inbox(), Announcer(broker.alert_topic)
+        self.inbox, self.publisher = Inbox(), Publisher()
         self._broker, self._health = broker, health
         self._session: Session | None = None
         self._begun, self._closing = threading.Event(), threading.Event()
@@ -61,9 +61,9 @@ class Subscriber:
 
     def acknowledge(self, messages: list[Message]) -> None:
         self._committed.append(messages)
-        self.wake()
+        self._wake()
 
-    def wake(self) -> None:
+    def _wake(self) -> None:
         with contextlib.suppress(BlockingIOError):
             self._ringer.send(b"\0")
 
@@ -71,7 +71,7 @@ class Subscriber:
         """Send the last acknowledgements and disconnect."""
         self._closing.set()
         self._begun.set()
-        self.wake()
+        self._wake()
 
     def run(self) -> None:
         self._begun.wait()
@@ -105,7 +105,7 @@ class Subscriber:
         farewells: list[Any] = []
         client.on_disconnect = lambda _client, _data, _flags, reason, _properties: farewells.append(reason)
         client.on_subscribe = self._on_subscribe
-        self.announcer.reconnected(client, session_present)
+        self.publisher.reconnected(client, session_present)
         self._subscribe_at, self._refusals = 0.0, _BackOff()
         if self._session.stale and session_present:
             client.unsubscribe(self._session.stale)
@@ -123,7 +123,7 @@ class Subscriber:
             "that no other client has the same id."
         )
 
-    def _send(self, client: Client) -> None:
+    def _send(self, client: paho.Client) -> None:
         assert self._session is not None
         if self._subscribe_at is not None and time.monotonic() >= self._subscribe_at:
             self._subscribe_at = None
@@ -131,16 +131,16 @@ class Subscriber:
         # On a later connection the same packet id stands for another message, which is not yet stored.
         current = self._health.connections
         while self._committed:
-            client.acknowledge(
-                each.packet for each in self._committed.popleft() if each.qos and each.connection == current
-            )
-        self.announcer.send(client)
+            for each in self._committed.popleft():
+                if each.connection == current:
+                    client.ack(each.packet, each.qos)
+        self.publisher.send(client)
 
-    def _receive(self, client: Client) -> None:
+    def _receive(self, client: paho.Client) -> None:
         if not (sock := client.socket()):
             return
         self._room = 0 if self._health.stopping else self.inbox.room
-        buffered = self._room > 0 and client.has_unread()
+        buffered = self._room > 0 and isinstance(sock, ssl.SSLSocket) and sock.pending() > 0  # unseen by select
         readable, writable, _ = select.select(
             [self._bell, sock] if self._room else [self._bell],
             [sock] if client.want_write() else [],

@@ -74,9 +74,6 @@ class Pipeline:
                 (self._forget if action == FORGET else self._rebaseline)(string)
         return bool(requests)
 
-    def confirm_notices(self, numbers: Iterable[int]) -> None:
-        self._batch.notices_done += numbers
-
     def commit(self) -> Tally:
         batch, tally = self._batch, self._tally
         self._dump()

@@ -78,10 +78,9 @@ class Batch:
     unreadable: list[int] = field(default_factory=list)  # strings whose dump is to be dropped
     forgotten: list[Progress] = field(default_factory=list)
     requests_done: list[int] = field(default_factory=list)
-    notices_done: list[int] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.changed or self.rejections or self.forgotten or self.requests_done or self.notices_done)
+        return bool(self.changed or self.rejections or self.forgotten or self.requests_done)
 
 
 class Notice(NamedTuple):

@@ -122,6 +122,10 @@ class Store:
             notices.append(Notice(number, name, kind, row and Alert(*row)))
         return notices
 
+    def confirm_notices(self, numbers: list[int | None]) -> None:
+        with transaction(self._connection):
+            self._connection.executemany("DELETE FROM outbox WHERE id = ?", zip(numbers))
+
     def commit(self, batch: Batch) -> list[Alert]:
         """Write all of it or none. Returns the alerts that were raised, ended, or changed in severity."""
         with transaction(self._connection):
@@ -133,7 +137,6 @@ class Store:
             for string in batch.forgotten:
                 self._forget(string)
             self._connection.executemany("DELETE FROM requests WHERE id = ?", zip(batch.requests_done))
-            self._connection.executemany("DELETE FROM outbox WHERE id = ?", zip(batch.notices_done))
         return news
 
     def _write_sweeps(self, batch: Batch) -> None:

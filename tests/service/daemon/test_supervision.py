@@ -109,7 +109,7 @@ pvcore.fit = fit
     ("thread", "fault"),
     [
         ("network", "import paho.mqtt.client as paho; paho.MQTTMessage.topic = property(lambda _: 1 / 0)"),
-        ("pipeline", "from ivwatch.ingest.messages import MessageReader; MessageReader.read = lambda *_: 1 / 0"),
+        ("pipeline", "from ivwatch.formats.messages.reader import MessageReader as M; M.read = lambda *_: 1 / 0"),
     ],
     ids=["network", "pipeline"],
 )
