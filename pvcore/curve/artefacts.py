@@ -1,119 +1,101 @@
-"""Points that the instrument made, not the device. Each function drops one kind and says whether it found any."""
+"""Points that the instrument made, not the device. Each function drops one kind, and returns how many are left."""
 
-from pvcore.compiled.jit import Floats, any_int, internal, kernel
-from pvcore.curve.key_points import (
-    COUNT,
-    CURRENT,
-    FACTS,
-    IMP,
-    ISC,
-    NOISE,
-    PLATEAU_CURRENT,
-    PLATEAU_SLOPE,
-    VOC,
-    VOLTAGE,
-    first_above,
-)
-
-_SPIKE = 0.15  # of Isc
+from pvcore.compiled.jit import Floats, any_int, internal
+from pvcore.curve import thresholds as t
+from pvcore.curve.key_points import KeyPoints, first_above
+from pvcore.limits import MIN_POINTS
 
 
-@kernel
-def drop(curve: Floats, first: int, end: int) -> bool:
-    count = int(curve[FACTS, COUNT])
-    if end <= first or count - (end - first) < 4:
-        return False
+@internal
+def _drop(v: Floats, i: Floats, count: int, first: int, end: int) -> int:
+    """Close the gap from `first` to `end`, unless too few would be left to find key points by."""
+    if end <= first or count - (end - first) < MIN_POINTS // 2:
+        return count
     for k in range(end, count):
-        curve[VOLTAGE, first + k - end] = curve[VOLTAGE, k]
-        curve[CURRENT, first + k - end] = curve[CURRENT, k]
-    curve[FACTS, COUNT] = count - (end - first)
-    return True
+        v[first + k - end], i[first + k - end] = v[k], i[k]
+    return count - (end - first)
 
 
 @internal
-def drop_false_start(curve: Floats) -> bool:
+def _false_start(v: Floats, i: Floats, key: KeyPoints) -> int:
     """Readings near 0 V taken before the switch closed, far below the current that follows."""
-    end = first_above(curve, 0.05 * curve[FACTS, VOC])
-    found = False
-    for k in range(end - 1, -1, -1):
-        if curve[CURRENT, k] < 0.8 * curve[FACTS, IMP] - 6.0 * curve[FACTS, NOISE] or (
-            curve[CURRENT, k] < 0.2 * curve[FACTS, IMP]
-        ):
-            found |= drop(curve, k, k + 1)
-    return found
+    count = v.size
+    least = max((1.0 - t.SWITCH_OPEN) * key.imp - (t.SIGMAS + 1.0) * key.noise, t.SWITCH_OPEN * key.imp)
+    for k in range(first_above(v, t.FALSE_START * key.voc) - 1, -1, -1):
+        if i[k] < least:
+            count = _drop(v, i, count, k, k + 1)
+    return count
 
 
 @internal
-def drop_spikes(curve: Floats) -> bool:
+def _spikes(v: Floats, i: Floats, key: KeyPoints) -> int:
     """A few lone readings far from two neighbours that agree. Many of them are noise, and stay."""
-    count = int(curve[FACTS, COUNT])
-    size = _SPIKE * max(curve[FACTS, ISC], curve[FACTS, IMP])
-    spikes = 0
+    count, size, spikes = v.size, t.SPIKE * max(key.isc, key.imp), 0
     for dropping in range(2):
-        for k in range(count - 2, 0, -1):
-            before, after = curve[CURRENT, k - 1], curve[CURRENT, k + 1]
-            outside = abs(2.0 * curve[CURRENT, k] - before - after) - abs(before - after)
-            if outside > 2.0 * size and abs(before - after) < 0.2 * size:
+        for k in range(v.size - 2, 0, -1):
+            apart = abs(i[k - 1] - i[k + 1])
+            if abs(2.0 * i[k] - i[k - 1] - i[k + 1]) - apart > 2.0 * size and apart < t.AGREEMENT * size:
                 spikes += 1
-                if dropping:
-                    drop(curve, k, k + 1)
-        if spikes == 0 or (not dropping and spikes > 1 + count // 50):
-            return False
-    return True
+                count = _drop(v, i, count, k, k + dropping)
+        if spikes == 0 or spikes > 1 + v.size // t.POINTS_PER_SPIKE:
+            break
+    return count
 
 
 @internal
-def drop_end_spikes(curve: Floats) -> bool:
+def _end_spikes(v: Floats, i: Floats, key: KeyPoints) -> int:
     """A first reading far from the two after it, or a last one at which the current leaps back up."""
-    count = int(curve[FACTS, COUNT])
-    size = _SPIKE * max(curve[FACTS, ISC], curve[FACTS, IMP]) + 6.0 * curve[FACTS, NOISE]
-    if curve[CURRENT, count - 1] > max(curve[CURRENT, count - 2], curve[CURRENT, count - 3]) + size:
-        return drop(curve, count - 1, count)
-    steady = abs(curve[CURRENT, 1] - curve[CURRENT, 2]) < 0.2 * size
-    near = curve[VOLTAGE, 1] - curve[VOLTAGE, 0] < 0.15 * curve[FACTS, VOC]
-    return steady and near and abs(curve[CURRENT, 0] - curve[CURRENT, 1]) > size and drop(curve, any_int(0), 1)
+    size = t.SPIKE * max(key.isc, key.imp) + (t.SIGMAS + 1.0) * key.noise
+    if i[-1] > max(i[-2], i[-3]) + size:
+        return _drop(v, i, v.size, v.size - 1, v.size)
+    lone = abs(i[1] - i[2]) < t.AGREEMENT * size and abs(i[0] - i[1]) > size and v[1] - v[0] < t.FIRST_GAP * key.voc
+    return _drop(v, i, v.size, any_int(0), any_int(lone))
 
 
 @internal
-def drop_reverse_conduction(curve: Floats) -> bool:
+def _reverse_conduction(v: Floats, i: Floats, key: KeyPoints) -> int:
     """Reverse bias is kept while it continues the plateau, and dropped once bypass diodes or breakdown show."""
-    voltage = curve[VOLTAGE, 0]
-    if voltage >= 0.0:
-        return False
-    plateau = max(curve[FACTS, PLATEAU_CURRENT], curve[FACTS, ISC]) + curve[FACTS, PLATEAU_SLOPE] * voltage
-    if curve[CURRENT, 0] - plateau < 0.01 * curve[FACTS, IMP] + 5.0 * curve[FACTS, NOISE]:
-        return False
-    return drop(curve, any_int(0), first_above(curve, -1e-300))
+    plateau = max(key.plateau_current, key.isc) + key.plateau_slope * v[0]
+    if v[0] >= 0.0 or i[0] - plateau < t.REVERSE_CONDUCTION * key.imp + t.SIGMAS * key.noise:
+        return v.size
+    return _drop(v, i, v.size, any_int(0), first_above(v, -1e-300))
 
 
 @internal
-def drop_clipped_current(curve: Floats) -> bool:
+def _clipped_current(v: Floats, i: Floats, key: KeyPoints) -> int:
     """A steep fall that turns flat: the compliance limit, or zero on an instrument that cannot drive current."""
-    count, isc = int(curve[FACTS, COUNT]), curve[FACTS, ISC]
-    limit = curve[CURRENT, count - 1]
-    tolerance = 1e-3 * (isc - limit) + 5.0 * curve[FACTS, NOISE]
-    if limit > 0.02 * isc or tolerance > 0.2 * isc:
-        return False
-    first = count - 1
-    while first > 2 and abs(curve[CURRENT, first - 1] - limit) <= tolerance:
+    limit = i[-1]
+    tolerance = t.CLIPPED_TOLERANCE * (key.isc - limit) + t.SIGMAS * key.noise
+    if limit > t.ZERO_CURRENT * key.isc or t.SIGMAS * tolerance > key.isc:
+        return v.size
+    first = v.size - 1
+    while first > 2 and abs(i[first - 1] - limit) <= tolerance:
         first -= 1
     before = first - 1
-    while before > 0 and curve[CURRENT, before] - limit < 10.0 * tolerance + 0.05 * isc:
+    while before > 0 and i[before] - limit < 2.0 * t.SIGMAS * tolerance + t.CLEAR_FALL * key.isc:
         before -= 1
-    run = curve[VOLTAGE, count - 1] - curve[VOLTAGE, first]
-    slope = (curve[CURRENT, before] - limit) / (curve[VOLTAGE, first] - curve[VOLTAGE, before])
-    if run < 0.005 * curve[FACTS, VOC] or slope * run < 6.0 * tolerance:
-        return False
-    return drop(curve, first, count)
+    run, slope = v[-1] - v[first], (i[before] - limit) / (v[first] - v[before])
+    if run < t.CLIPPED_RUN * key.voc or slope * run < (t.SIGMAS + 1.0) * tolerance:
+        return v.size
+    return _drop(v, i, v.size, first, v.size)
 
 
 @internal
-def drop_clipped_voltage(curve: Floats) -> bool:
+def _clipped_voltage(v: Floats, i: Floats, key: KeyPoints) -> int:
     """The voltage reading stuck at the top of its range while the current goes on falling."""
-    count = int(curve[FACTS, COUNT])
-    first = count - 1
-    while first > 0 and curve[VOLTAGE, first - 1] == curve[VOLTAGE, first]:
+    first = v.size - 1
+    while first > 0 and v[first - 1] == v[first]:
         first -= 1
-    if count - first < 3 or curve[CURRENT, first] - curve[CURRENT, count - 1] < 0.1 * curve[FACTS, ISC]:
-        return False
-    return drop(curve, first, count)
+    stuck = v.size - first > 2 and i[first] - i[-1] >= t.CLIPPED_FALL * key.isc
+    return _drop(v, i, v.size, first, v.size) if stuck else v.size
+
+
+@internal
+def drop_artefact(v: Floats, i: Floats, key: KeyPoints) -> int:
+    """Drop the first kind that shows: each distorts the key points by which the next is judged."""
+    count = _spikes(v, i, key)
+    count = _false_start(v, i, key) if count == v.size else count
+    count = _reverse_conduction(v, i, key) if count == v.size else count
+    count = _end_spikes(v, i, key) if count == v.size else count
+    count = _clipped_voltage(v, i, key) if count == v.size else count
+    return _clipped_current(v, i, key) if count == v.size else count

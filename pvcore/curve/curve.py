@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pvcore.compiled.jit import Floats
-from pvcore.curve import cleaning, key_points
-from pvcore.curve.key_points import COUNT, CURRENT, FACTS, VOLTAGE
+from pvcore.curve import cleaning, thresholds
 from pvcore.curve.refusal import Refusal
 from pvcore.curve.shape import S_SHAPED, STEPPED, UNSTABLE_LIGHT
 from pvcore.limits import MAX_POINTS, MIN_POINTS
@@ -22,15 +21,17 @@ class Curve:
     delivered). Raises `Refusal` if it cannot be fitted.
 
     Attributes:
+        points: `voltage` and `current` as two rows. Unlike those it is no copy, so it must not be written to.
         isc: Short-circuit current, A.
         voc: Open-circuit voltage, V. Extrapolated, to within a few percent, if the sweep stops short of it.
         imp, vmp: The measured point with most power.
         noise: Standard deviation of the current on the plateau, A.
         step: Depth of the deepest step below the curve's concave hull, as a fraction of Isc. Noise adds to it.
+        flat_top: How many of the first points have exactly the same current, if that is more than chance.
         flags: Any of `stepped`, `s_shaped` and `unstable_light`.
     """
 
-    __slots__ = ("_count", "_end", "_flat_top", "_packed", "flags", "imp", "isc", "noise", "step", "vmp", "voc")
+    __slots__ = ("flags", "flat_top", "imp", "isc", "noise", "points", "step", "vmp", "voc")
 
     def __init__(self, voltage: ArrayLike, current: ArrayLike) -> None:
         volts, amperes = _readings(voltage, "voltage"), _readings(current, "current")
@@ -38,30 +39,28 @@ class Curve:
             raise Refusal("malformed", f"the sweep has {volts.size} voltages but {amperes.size} currents.")
         if volts.size > MAX_POINTS:
             raise Refusal("too_large", f"the sweep has {volts.size} points, and the limit is {MAX_POINTS}.")
-        self._packed = cleaning.tidy(volts, amperes)
-        facts: list[float] = self._packed[FACTS, : key_points.FACT_COUNT].tolist()
-        self.isc, self.voc = facts[key_points.ISC], facts[key_points.VOC]
-        self.imp, self.vmp = facts[key_points.IMP], facts[key_points.VMP]
-        self.noise, self.step = facts[key_points.NOISE], facts[key_points.STEP]
-        self.flags = _SHAPE_FLAGS[int(facts[key_points.SHAPE])]
-        self._count, self._flat_top = int(facts[COUNT]), int(facts[key_points.FLAT_TOP])
-        self._end = facts[key_points.END_VOLTAGE], facts[key_points.END_CURRENT]
-        if facts[key_points.VERDICT]:
-            raise self._refusal(int(facts[key_points.VERDICT]), volts.size)
+        points = np.array((volts, amperes))
+        verdict, count, self.flat_top, shape, self.step, self.isc, self.voc, self.imp, self.vmp, self.noise = (
+            cleaning.tidy(points)
+        )
+        self.points: Floats = points if count == volts.size else points[:, :count].copy()
+        self.flags = _SHAPE_FLAGS[shape]
+        if verdict:
+            raise self._refusal(verdict, volts.size)
 
     def __len__(self) -> int:
-        return self._count
+        return int(self.points.shape[1])
 
     def __repr__(self) -> str:
         return f"<Curve of {len(self)} points: Isc {self.isc:.4g} A, Voc {self.voc:.4g} V, {self.pmp:.4g} W>"
 
     @property
     def voltage(self) -> Floats:
-        return self._packed[VOLTAGE, : len(self)].copy()
+        return self.points[0, :].copy()
 
     @property
     def current(self) -> Floats:
-        return self._packed[CURRENT, : len(self)].copy()
+        return self.points[1, :].copy()
 
     @property
     def pmp(self) -> float:
@@ -103,12 +102,13 @@ class Curve:
 
     def _is_offset(self) -> bool:
         """A shapeless trickle: barely above the noise, or milliamperes from a module. That is the meter's offset."""
-        return self.isc < 30.0 * self.noise or (self.isc < 0.05 and self.voc > 3.0)
+        trickle = self.isc < thresholds.OFFSET_CURRENT and self.voc > thresholds.MODULE_VOLTAGE
+        return trickle or self.isc < thresholds.OFFSET_SIGNAL_TO_NOISE * self.noise
 
 
 def _readings(values: ArrayLike, name: str) -> Floats:
     try:
-        array = np.array(values, dtype=np.float64)  # always a copy: a read-only or strided view would recompile
+        array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise Refusal("malformed", f"the {name} is not a list of numbers ({str(error)[:120]}).") from None
     if array.ndim != 1:

@@ -5,39 +5,34 @@ import math
 import numpy as np
 
 from pvcore.compiled.jit import Floats, internal, kernel
-from pvcore.curve.key_points import COUNT, CURRENT, FACTS, ISC, NOISE, SHAPE, STEP, VOC, VOLTAGE, first_above
+from pvcore.curve import thresholds as t
+from pvcore.curve.key_points import KeyPoints, first_above
 
 STEPPED, S_SHAPED, UNSTABLE_LIGHT = 1, 2, 4
-
-_BIN_LENGTH = 1.0 / 24.0  # along the curve, with Voc and Isc as units
-_MAX_BINS = 96
-_MIN_STEP = 0.003  # of Isc: a dent this deep already moves the fitted Rs by several percent
-_MIN_KINK = 0.01
-_MIN_RISE = 0.005
-_SIGMAS = 5.0
+_MAX_BINS = 96  # more than a curve of the longest shape fills
 _V, _I, _WEIGHT, _HULL = range(4)
 
 
 @internal
-def _average_in_bins(curve: Floats, bins: Floats) -> int:
+def _average_in_bins(v: Floats, i: Floats, key: KeyPoints, bins: Floats) -> int:
     """Average neighbouring points, from short circuit to a little past open circuit."""
-    per_volt, per_ampere = 1.0 / curve[FACTS, VOC], 1.0 / curve[FACTS, ISC]
+    per_volt, per_ampere = 1.0 / key.voc, 1.0 / key.isc
     count = 0
     sum_v = sum_i = weight = 0.0
     edge = -math.inf
-    for k in range(first_above(curve, -0.02 * curve[FACTS, VOC]), int(curve[FACTS, COUNT])):
-        v, i = curve[VOLTAGE, k] * per_volt, curve[CURRENT, k] * per_ampere
-        if i < -0.5 or v > 1.5 or count == _MAX_BINS - 1:
+    for k in range(first_above(v, -t.SHORT_CIRCUIT * key.voc), v.size):
+        x, y = v[k] * per_volt, i[k] * per_ampere
+        if y < t.SHAPE_CURRENT or x > t.SHAPE_VOLTAGE or count == _MAX_BINS - 1:
             break
         # The edge is crossed by the bin's mean current, so that one noisy point does not choose its own bin.
-        if weight and (v - edge) * weight > sum_i:
+        if weight and (x - edge) * weight > sum_i:
             bins[_V, count], bins[_I, count], bins[_WEIGHT, count] = sum_v / weight, sum_i / weight, weight
             count += 1
             sum_v = sum_i = weight = 0.0
         if not weight:
-            edge = v - i + _BIN_LENGTH * (1.0 if i > 0.8 else 0.5)
-        sum_v += v
-        sum_i += i
+            edge = x - y + t.BIN_LENGTH * (1.0 if y > t.KNEE_CURRENT else 0.5)
+        sum_v += x
+        sum_i += y
         weight += 1.0
     if weight:
         bins[_V, count], bins[_I, count], bins[_WEIGHT, count] = sum_v / weight, sum_i / weight, weight
@@ -71,35 +66,35 @@ def _steepness(bins: Floats, left: int, right: int) -> float:
 
 
 @internal
-def _resolution(curve: Floats) -> float:
-    """The smallest change of current, as a share of Isc. Coarse readings make stairs that no averaging removes."""
+def _resolution(i: Floats) -> float:
+    """The smallest change of current. Coarse readings make stairs that no averaging removes."""
     smallest = math.inf
-    for k in range(1, int(curve[FACTS, COUNT])):
-        change = abs(curve[CURRENT, k] - curve[CURRENT, k - 1])
+    for k in range(1, i.size):
+        change = abs(i[k] - i[k - 1])
         smallest = change if 0.0 < change < smallest else smallest
-    return smallest / curve[FACTS, ISC]
+    return smallest
 
 
 @internal
 def _current_rises(bins: Floats, count: int, noise: float) -> bool:
     lowest, lowest_weight = bins[_I, 0], bins[_WEIGHT, 0]
     for k in range(1, count):
-        if bins[_V, k] > 0.85:
+        if bins[_V, k] > t.RISE_VOLTAGE:
             break
         rise = bins[_I, k] - lowest
         if rise < 0.0:
             lowest, lowest_weight = bins[_I, k], bins[_WEIGHT, k]
-        elif rise > _MIN_RISE and rise > _SIGMAS * noise * math.sqrt(1.0 / lowest_weight + 1.0 / bins[_WEIGHT, k]):
+        elif rise > t.LEAST_RISE and rise > t.SIGMAS * noise * math.sqrt(1.0 / lowest_weight + 1.0 / bins[_WEIGHT, k]):
             return True
     return False
 
 
 @kernel
-def find_shape(curve: Floats) -> None:
+def find_shape(v: Floats, i: Floats, key: KeyPoints) -> tuple[int, float]:
     """Measure the dents below the curve's concave hull. A step has another knee after it; a kink does not."""
     bins = np.empty((4, _MAX_BINS))
-    count = _average_in_bins(curve, bins)
-    noise = curve[FACTS, NOISE] / curve[FACTS, ISC]
+    count = _average_in_bins(v, i, key, bins)
+    noise = key.noise / key.isc
     shape = UNSTABLE_LIGHT if _current_rises(bins, count, noise) else 0
     step = 0.0
     for corner in range(1, _concave_hull(bins, count)):
@@ -112,14 +107,17 @@ def find_shape(curve: Floats) -> None:
             continue
         depth /= math.hypot(bins[_V, right] - bins[_V, left], bins[_I, right] - bins[_I, left])
         anchors = 0.5 / min(bins[_WEIGHT, left], bins[_WEIGHT, right])
-        significant = depth > _SIGMAS * noise * math.sqrt(1.0 / bins[_WEIGHT, deepest] + anchors)
+        significant = depth > t.SIGMAS * noise * math.sqrt(1.0 / bins[_WEIGHT, deepest] + anchors)
         shelf = max(_steepness(bins, deepest, right), 0.0)
         knee_follows = right < count - 1 and _steepness(bins, right, count - 1) > 2.0 * shelf
         if knee_follows and bins[_I, right] > 0.0:
             step = max(step, depth)
-            # Where the curve is steep, noise in the voltage makes dents too.
-            if significant and depth > (_MIN_STEP if shelf < 1.0 else _MIN_KINK) and depth > _resolution(curve):
+            if (
+                significant
+                and depth > (t.LEAST_DENT if shelf < 1.0 else t.LEAST_KINK)
+                and depth * key.isc > _resolution(i)
+            ):
                 shape |= STEPPED
-        elif significant and depth > _MIN_KINK:
-            shape |= S_SHAPED if bins[_I, right] < 0.3 else STEPPED
-    curve[FACTS, STEP], curve[FACTS, SHAPE] = step, shape
+        elif significant and depth > t.LEAST_KINK:
+            shape |= S_SHAPED if bins[_I, right] < t.KINK_CURRENT else STEPPED
+    return shape, step

@@ -149,7 +149,7 @@ def _fit_as(curve: Curve, start: Any, request: _Request, model: str) -> Fit:
         simpler = _fit_as(curve, start, _request_for_simpler(request, circuit.simpler), circuit.simpler)
         problem.evaluations += simpler.evaluations
         solution, warm = strategy.solve_richer(problem, own_start, simpler.parameters, how)
-    if curve._flat_top and how.polish and branch is None:
+    if curve.flat_top and how.polish and branch is None:
         solution = strategy.disregard_flat_top(problem, solution)
     if not solution.rmse < _HOPELESS_RMSE and how.polish and not request.bounds and request.residual != "implicit":
         raise Refusal(
@@ -189,7 +189,7 @@ def _describe(
     parameters, stderr, undetermined, conductance_stderr = problem.circuit.describe(
         solution.x.tolist(), solution.covariance.tolist(), problem.scale
     )
-    if curve._flat_top and curve.voltage[curve._flat_top - 1] > _FLAT_PLATEAU * curve.voc:
+    if curve.flat_top and curve.voltage[curve.flat_top - 1] > _FLAT_PLATEAU * curve.voc:
         shunt = "resistance_shunt_1" if parameters.model == "opposed" else "resistance_shunt"
         undetermined += () if shunt in undetermined else (shunt,)
     flags = curve.flags

@@ -58,7 +58,7 @@ class Problem:
         self.curve, self.circuit, self.objective = curve, circuit, address()
         self.scale = Scale(curve.voc, curve.isc, thermal_voltage)
         self.lower, self.upper = circuit.lower, circuit.upper
-        self.data = lay_out(curve._packed, self.lower.size, variant)
+        self.data = lay_out(curve.points, curve.voc, curve.isc, self.lower.size, variant)
         self.evaluations = 0
         self.trace = _NO_TRACE
         if absolute:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from pvcore.compiled.jit import Floats
-from pvcore.curve.artefacts import drop
 from pvcore.fitting.problem import Problem, Search, Solution
 from pvcore.objectives import stf
 from pvcore.objectives.table import ABSOLUTE, PIVOT, VARIANT, lay_out
@@ -132,11 +131,10 @@ def solve_stf(problem: Problem, start: Any, how: Search) -> tuple[Solution, int]
 def disregard_flat_top(problem: Problem, solution: Solution) -> Solution:
     """Equal currents from 0 V on are a coarse reading, or a clipped one. If they spoil the fit, leave them out."""
     curve, whole = problem.curve, problem.data
-    if len(curve) - curve._flat_top < 2 * solution.x.size:
+    if len(curve) - curve.flat_top < 2 * solution.x.size:
         return solution
-    points = curve._packed.copy()
-    drop(points, 0, curve._flat_top)
-    problem.data = lay_out(points, solution.x.size, int(whole[VARIANT]))
+    points = curve.points[:, curve.flat_top :].copy()
+    problem.data = lay_out(points, curve.voc, curve.isc, solution.x.size, int(whole[VARIANT]))
     problem.data[PIVOT], problem.data[ABSOLUTE] = whole[PIVOT], whole[ABSOLUTE]
     rest = problem.settle(solution.x.copy())
     problem.data = whole

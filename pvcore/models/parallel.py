@@ -201,7 +201,8 @@ class ParallelCircuit(Circuit):
 
 def _through_the_curve(rs: float, g: float, diodes: list[tuple[float, float]], curve: Curve) -> list[float]:
     """Set the photocurrent, and scale the diodes (u, b), so that the model passes through Isc and the curve's end."""
-    voltage, current = curve._end
+    voltage = curve.points.item(0, -1) / curve.voc
+    voltage, current = (voltage, curve.points.item(1, -1) / curve.isc) if voltage < 1.0 else (1.0, 0.0)
     photocurrent, junction = 1.0 + g * rs, voltage + current * rs
     carried = 0.0
     for u, b in diodes:

@@ -10,7 +10,6 @@ import numpy as np
 from numba import carray
 
 from pvcore.compiled.jit import Floats, any_int, inlined, internal, kernel, summing
-from pvcore.curve.key_points import COUNT, CURRENT, FACTS, ISC, VOC, VOLTAGE
 from pvcore.solvers.objective import evaluate, is_null
 
 SETTINGS, V, I, RESIDUAL, JACOBIAN = range(5)  # noqa: E741
@@ -45,10 +44,8 @@ def _fill(voltage: Floats, current: Floats, per_volt: float, per_ampere: float, 
 
 
 @kernel
-def lay_out(curve: Floats, dimension: int, variant: int) -> Floats:
-    count = int(curve[FACTS, COUNT])
-    voltage, current = curve[VOLTAGE, :count], curve[CURRENT, :count]
-    data = _fill(voltage, current, 1.0 / curve[FACTS, VOC], 1.0 / curve[FACTS, ISC], dimension)
+def lay_out(points: Floats, voc: float, isc: float, dimension: int, variant: int) -> Floats:
+    data = _fill(points[0], points[1], 1.0 / voc, 1.0 / isc, dimension)
     data[VARIANT] = variant
     return data
 
