@@ -1,6 +1,5 @@
 """What passes between the pipeline and the database."""
 
-import dataclasses
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,7 +25,7 @@ class Measurement(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Progress:
-    """How far one string has come. All but the last three fields are columns of `strings`."""
+    """How far one string has come. The fields in `PROGRESS_COLUMNS` are stored."""
 
     id: int
     name: str
@@ -49,7 +48,10 @@ class Progress:
     flags: tuple[str, ...] = ()  # of the latest fit
 
 
-PROGRESS_COLUMNS = tuple(each.name for each in dataclasses.fields(Progress))[2:-3]
+PROGRESS_COLUMNS = (
+    "serial", "last_sweep", "day", "newest", "claimed", "claimed_at", "dumped", "open_from", "first", "latest",
+    "start_time", "start_serial", "brightest",
+)  # fmt: skip
 
 
 class Rejection(NamedTuple):

@@ -44,8 +44,8 @@ class Store:
         rows = self._connection.execute(
             f"SELECT id, name, {', '.join(PROGRESS_COLUMNS)}, dump FROM strings LEFT JOIN tracks ON string = id"
         )
-        for *columns, dump in rows:
-            string = Progress(*columns)
+        for number, name, *columns, dump in rows:
+            string = Progress(number, name, **dict(zip(PROGRESS_COLUMNS, columns, strict=True)))
             with _sparing(string):
                 self._recall(string)
             yield string, dump
