@@ -1,0 +1,55 @@
+"""What a healthy string should have given, and how sure that is."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pvcore.diagnosis.outline import SILICON_VOC_PER_KELVIN, Outline
+
+_KNOWN_LIGHT = 0.2  # with a wider error, no loss of current can be told from a cloud
+_KNOWN_TEMPERATURE = 8.0  # K; with a wider error, only the knee can tell lost cells from warm ones
+
+
+class Layout(NamedTuple):
+    """How the string is built. None is unknown."""
+
+    modules: int | None = None
+    """In series."""
+    substrings: int | None = None
+    """In series, each behind a bypass diode."""
+    parallel: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Expectation:
+    """The healthy curve in the conditions believed, from a datasheet, the peers or a baseline, with standard errors.
+
+    Where nothing witnesses the light or the temperature, a wide error (1.0, or 20 K) lets the curve itself tell it.
+    """
+
+    outline: Outline
+    light: float = 0.01
+    """Relative."""
+    temperature: float = 1.0
+    """K."""
+    voltage: float = 0.001
+    """Relative: what is unknown of the string's length, or of the voltmeter."""
+    series: float = 0.002
+    shunt: float = 0.002
+    ideality: float = 0.002
+    """These three are the errors of the healthy Rs, Rsh and ideality, as the shares of power that they stand for."""
+    scatter: float = 0.001
+    """The smooth differences of shape that are left between healthy curves, in units of Isc and Voc."""
+    by_pyranometer: bool = False
+    by_thermometer: bool = False
+    """Whether the belief rests on that sensor, which may then be what is wrong."""
+    layout: Layout = Layout()  # noqa: RUF009 (it is immutable)
+    voc_per_kelvin: float = SILICON_VOC_PER_KELVIN
+    """Relative."""
+
+    @property
+    def knows_light(self) -> bool:
+        return self.light < _KNOWN_LIGHT
+
+    @property
+    def knows_temperature(self) -> bool:
+        return self.temperature < _KNOWN_TEMPERATURE

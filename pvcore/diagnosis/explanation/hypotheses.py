@@ -1,0 +1,78 @@
+"""The physical stories that a curve is tried against. A new one is a row here, and its effect in `alteration`."""
+
+import math
+from typing import NamedTuple
+
+from pvcore.diagnosis.explanation import alteration as a
+
+
+class Size(NamedTuple):
+    index: int
+    lower: float
+    upper: float
+    typical: float
+    """About how far it moves between one fault and another."""
+    start: float = 0.0
+
+
+class Hypothesis(NamedTuple):
+    name: str
+    kind: str
+    price: float
+    """What it must gain in -2·ln likelihood. 9 is three standard errors; rarer and more pliable stories pay more."""
+    sizes: tuple[Size, ...]
+    needs: str = ""
+    """`light` that is known, a `thermometer`, strings that may be in `parallel`, or another hypothesis."""
+
+
+def _weak_group(first: int) -> tuple[Size, ...]:
+    return (
+        Size(first, 0.002, 0.9, 0.3, 0.12),
+        Size(first + 1, 0.02, 0.99, 0.3, 0.15),
+        Size(first + 2, math.log(0.003), math.log(0.6), 1.5, math.log(0.15)),
+        Size(first + 3, 0.03, 1.0, 0.5, 0.2),
+    )
+
+
+_ALL = (
+    Hypothesis("less_light", "current_loss", 7.0, (Size(a.DIMMING, -5.0, 0.0, 0.5),), "light"),
+    Hypothesis("lost_parallel_string", "current_loss", 10.0, (Size(a.STRINGS, -5.0, 0.0, 0.5),), "light"),
+    Hypothesis("lost_substrings", "voltage_loss", 7.0, (Size(a.SUBSTRINGS, -4.0, 0.0, 0.3),)),
+    Hypothesis("wrong_thermometer", "sensor", 11.0, (Size(a.MISREAD_KELVIN, 0.0, 70.0, 20.0),), "thermometer"),
+    Hypothesis("series_resistance", "series_resistance", 8.0, (Size(a.SERIES, 0.0, 5.0, 0.3),)),
+    Hypothesis("shunt", "shunt_resistance", 8.0, (Size(a.SHUNT, 0.0, 0.95, 0.3),)),
+    Hypothesis(
+        "recombination",
+        "ideality",
+        10.0,
+        (Size(a.RECOMBINATION, 0.0, 30.0, 2.0, 0.05), Size(a.STEEPNESS, 0.15, 0.85, 0.3, 0.55)),
+    ),
+    Hypothesis("rounder_knee", "ideality", 11.0, (Size(a.IDEALITY, 0.0, 1.5, 0.5),)),
+    Hypothesis("weak_group", "mismatch", 14.0, _weak_group(a.SHARE_1)),
+    Hypothesis("second_weak_group", "mismatch", 14.0, _weak_group(a.SHARE_2), "weak_group"),
+    Hypothesis(
+        "dirt_band",
+        "current_loss",
+        13.0,
+        (Size(a.BAND_LOST, 0.01, 0.9, 0.3, 0.1), Size(a.BAND_LOG_WIDTH, math.log(0.01), 0.0, 1.5, math.log(0.06))),
+    ),
+    Hypothesis(
+        "leaky_modules",
+        "shunt_resistance",
+        13.0,
+        (
+            Size(a.LEAKY_SHARE, 0.01, 1.0, 0.3, 0.2),
+            Size(a.LEAKY_LOG_SHUNT, -3.5, 0.7, 1.5, -1.2),
+            Size(a.LEAKY_GRADING, 0.05, 1.8, 1.0, 0.7),
+        ),
+    ),
+    Hypothesis(
+        "barrier",
+        "s_shape",
+        15.0,
+        (Size(a.BARRIER, 0.0, 1.0, 0.2, 0.02), Size(a.BARRIER_LOG_CURRENT, -7.0, math.log(0.3), 1.5, -3.0)),
+    ),
+    Hypothesis("branch_resistance", "series_resistance", 12.0, (Size(a.BRANCH_SERIES, 0.0, 20.0, 0.5),), "parallel"),
+    Hypothesis("branch_substrings", "voltage_loss", 13.0, (Size(a.BRANCH_SHORT, 0.0, 0.5, 0.2, 0.05),), "parallel"),
+)
+HYPOTHESES = {hypothesis.name: hypothesis for hypothesis in _ALL}

@@ -1,0 +1,166 @@
+"""Choose the hypotheses that explain a curve: none if it can, one if it must, and more only where they pay."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pvcore.compiled.jit import Floats
+from pvcore.diagnosis.expectation import Expectation
+from pvcore.diagnosis.explanation import alteration as a
+from pvcore.diagnosis.explanation import uncertainty
+from pvcore.diagnosis.explanation.descent import CURVE_FREEDOM, SPREAD, UPPER, descend
+from pvcore.diagnosis.explanation.hypotheses import HYPOTHESES, Hypothesis
+from pvcore.diagnosis.explanation.starts import aligned, starts
+from pvcore.diagnosis.outline import Outline
+
+_MOST_CAUSES = 4
+_GOOD_FIT = 40.0  # a higher cost than this keeps the search going through a round that gains nothing
+_DOUBT = 10.0  # what a doubtful hypothesis pays to stand beside another
+_OF_CURRENT = frozenset({"less_light", "lost_parallel_string"})
+_DEEPEST_BAND = 0.2  # with no witness, how much more light than Isc shows may fall on the cells above a band of dirt
+_END_ERROR = 0.005  # of Isc and Voc, on a curve of no known shape
+
+
+class Explanation(NamedTuple):
+    names: frozenset[str]
+    score: float
+    """The cost of its fit and the price of its hypotheses. The least wins."""
+    price: float
+    sizes: Floats
+    misses: Floats
+    free: list[int]
+    information: Floats
+    """See `descend`."""
+
+
+class Search:
+    """All the explanations tried on one curve."""
+
+    def __init__(self, seen: Outline, expected: Expectation) -> None:
+        healthy, layout = expected.outline, expected.layout
+        self.expected, self.line = expected, a.Line.of(healthy.shape, expected.voc_per_kelvin, layout.parallel)
+        self.tried: dict[frozenset[str], Explanation] = {}
+        self._seen, self._aligned = seen, aligned(seen, expected, self.line)
+        self._target = np.concatenate([seen.shape, (seen.voc / healthy.voc, seen.isc / healthy.isc, seen.flat)])
+        self.priors = uncertainty.priors(seen, expected, self._aligned)
+        self._most_light = float(self.priors[UPPER, a.LIGHT])
+        self._whitener = uncertainty.whitener(seen, expected)
+        # No hypothesis removes noise. Half of what it should cost is a safe floor under any score.
+        squares = 0.5 * seen.noise**2 * float(np.vdot(self._whitener, self._whitener))
+        self._noise_cost = CURVE_FREEDOM * math.log1p(squares / CURVE_FREEDOM)
+        self._facts = {
+            "": True,
+            "light": expected.knows_light,
+            "thermometer": expected.by_thermometer,
+            "parallel": layout.parallel != 1 and (layout.modules != 1 or bool(layout.parallel)),
+        }
+        # What is pliable, or has no witness, is readily believed only where it explains the curve by itself.
+        self._doubtful = {"leaky_modules", "barrier"}
+        self._doubtful |= set() if layout.parallel else {"branch_resistance", "branch_substrings"}
+        self._doubtful |= set() if expected.knows_light else {"dirt_band"}
+        self._doubtful |= set() if expected.knows_temperature else {"lost_substrings"}
+
+    def best(self) -> Explanation:
+        best = self._fit(frozenset(), self._aligned.copy())
+        parents = [best]
+        for _ in range(_MOST_CAUSES):
+            children = []
+            for parent in parents:
+                for hypothesis in HYPOTHESES.values():
+                    if child := self._with(parent, hypothesis, best.score):
+                        children.append(child)
+                        best = min(best, child, key=_score)
+            if not children or (best.score - best.price < _GOOD_FIT and not any(c is best for c in children)):
+                break
+            # A pliable hypothesis can pass for two plain ones, and one step can look worse than none where there are two.
+            children.sort(key=_score)
+            plain = [c for c in children if all(len(HYPOTHESES[name].sizes) == 1 for name in c.names)]
+            stepped = [c for c in children if c.names == {"weak_group"} and best.score - best.price > _GOOD_FIT]
+            parents = list({c.names: c for c in (children[0], *plain[:1], *stepped)}.values())
+        while len(best.names) > 1:  # a later hypothesis may have made an earlier one needless
+            simpler = min((self.without(best, name) for name in sorted(best.names)), key=_score)
+            if simpler.score >= best.score:
+                break
+            best = simpler
+        return best
+
+    def by_ends(self) -> Explanation:
+        """What Isc and Voc alone show, for a curve whose shape nothing explains."""
+        self._whitener = np.diag(np.where(np.abs(a.DIAGONALS) == 1.0, 1.0 / _END_ERROR, 0.0))
+        self.priors[SPREAD, a.USUAL_SERIES : a.USUAL] = 1e-9
+        self._doubtful = {"lost_substrings"}  # deep shade lowers Voc too
+        self.tried.clear()
+        light = ["less_light"] if self.expected.knows_light else []
+        for names in ([], light, ["lost_substrings"], [*light, "lost_substrings"]):
+            self._fit(frozenset(names), self._aligned.copy())
+        return min(self.tried.values(), key=lambda found: found.score + _DOUBT * len(found.names & self._doubtful))
+
+    def in_units(self, explanation: Explanation, name: str) -> dict[str, float]:
+        """The sizes of one hypothesis, as `Cause.sizes` has them."""
+        healthy, sizes = self.expected.outline, explanation.sizes.tolist()
+        first, *others = (sizes[size.index] for size in HYPOTHESES[name].sizes)
+        voc = healthy.voc * math.exp(sizes[a.LENGTH] + self.expected.voc_per_kelvin * sizes[a.WARMING])
+        ohms = healthy.voc / healthy.isc
+        match name:
+            case "less_light" | "lost_parallel_string":
+                return {"current_loss": -math.expm1(first)}
+            case "dirt_band":
+                return {"current_loss": first}
+            case "lost_substrings":
+                return {"voltage_share": -math.expm1(first), "volts": -math.expm1(first) * voc}
+            case "branch_substrings" | "leaky_modules":
+                return {"voltage_share": first, "volts": first * voc}
+            case "weak_group" | "second_weak_group":
+                return {"voltage_share": first, "volts": first * voc, "current_loss": others[0]}
+            case "series_resistance":
+                return {"ohms": first * ohms}
+            case "branch_resistance":
+                return {"ohms": first * ohms * max(self.expected.layout.parallel or 2, 2)}
+            case "shunt":
+                return {"ohms": ohms / max(first * math.exp(sizes[a.LIGHT] + sizes[a.DIMMING]), 1e-9)}
+            case "rounder_knee":
+                return {"ideality_ratio": math.exp(first)}
+            case "wrong_thermometer":
+                return {"kelvin": first + sizes[a.WARMING]}
+        return {}
+
+    def without(self, explanation: Explanation, name: str) -> Explanation:
+        names = explanation.names - {name}
+        if names in self.tried:
+            return self.tried[names]
+        sizes = explanation.sizes.copy()
+        sizes[[size.index for size in HYPOTHESES[name].sizes]] = 0.0
+        return self._fit(names, sizes)
+
+    def _with(self, parent: Explanation, hypothesis: Hypothesis, to_beat: float) -> Explanation | None:
+        """None if it is impossible, has been tried, or could not pay even as a perfect fit."""
+        if parent.price + hypothesis.price + self._noise_cost > to_beat:
+            return None
+        names = parent.names | {hypothesis.name}
+        possible = self._facts.get(hypothesis.needs, hypothesis.needs in parent.names)
+        if not possible or names in self.tried or self._price(names) + self._noise_cost > to_beat:
+            return None
+        for sizes in starts(hypothesis, parent.sizes, self._seen, self.expected, self.line):
+            self._fit(names, sizes)
+        return self.tried[names]
+
+    def _fit(self, names: frozenset[str], sizes: Floats) -> Explanation:
+        """The best yet found for these hypotheses, after a descent from `sizes`."""
+        free = [*range(a.USUAL), *(size.index for name in sorted(names) for size in HYPOTHESES[name].sizes)]
+        hidden = "dirt_band" in names and not self.expected.knows_light
+        self.priors[UPPER, a.LIGHT] = self._most_light + _DEEPEST_BAND * hidden
+        arguments = self._target, self._whitener, self.priors, np.array(free, dtype=np.float64), sizes
+        cost, misses, information = descend(*self.line, *arguments)
+        price = self._price(names)
+        found = Explanation(names, cost + price if cost == cost else math.inf, price, sizes, misses, free, information)
+        self.tried[names] = min(self.tried.get(names, found), found, key=_score)
+        return self.tried[names]
+
+    def _price(self, names: frozenset[str]) -> float:
+        price = sum([HYPOTHESES[name].price for name in names])
+        return price + _DOUBT * len(names & self._doubtful) if len(names - _OF_CURRENT) > 1 else price
+
+
+def _score(explanation: Explanation) -> float:
+    return explanation.score

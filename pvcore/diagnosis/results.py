@@ -1,0 +1,47 @@
+"""What a diagnosis says."""
+
+from typing import NamedTuple
+
+from pvcore.diagnosis.outline import Outline
+
+
+class Measured(NamedTuple):
+    value: float
+    error: float
+    """Its standard error."""
+
+
+class Cause(NamedTuple):
+    """A change that the curve cannot be explained without."""
+
+    kind: str
+    hypothesis: str
+    """A name in `HYPOTHESES`; or `wrong_pyranometer`; or `unexplained`, for a shape that none of them gives."""
+    loss: Measured
+    strength: float
+    """By about how many standard errors the curve needs it."""
+    sizes: dict[str, float]
+    """Those that apply of `ohms`, `volts`, `voltage_share`, `current_loss`, `ideality_ratio`, `kelvin` and `light`."""
+    evidence: str
+    """What was seen, as a sentence."""
+    odds: dict[str, float]
+    """How well each suspect fits its shape and size, in proportion."""
+    suspects: tuple[str, ...] = ()
+    """Likeliest first, in the circumstances given."""
+
+
+class Diagnosis(NamedTuple):
+    total: Measured
+    """The share of the healthy curve's power that the seen one lacks. It is measured, and not the sum of any fit."""
+    losses: dict[str, Measured]
+    """`total`, divided by kind. A loss of light or of voltage that is within its error is no part of either."""
+    causes: tuple[Cause, ...]
+    """Costliest first."""
+    explained: bool
+    """If not, no hypothesis fits the shape, so only Isc and Voc are read and the rest is called `mismatch`."""
+    light: Measured
+    """The logarithm of the light that the curve shows, over that believed."""
+    warming: Measured
+    """The temperature that the curve shows, less that believed, K."""
+    healthy: Outline
+    """The healthy curve in those conditions."""
