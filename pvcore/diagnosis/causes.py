@@ -2,9 +2,9 @@
 
 import math
 
-from pvcore.diagnosis.expectation import Expectation, Layout
+from pvcore.diagnosis.expectation import SMALLEST_MODULE, Expectation, Layout
+from pvcore.diagnosis.explanation.hypotheses import DEEPEST_DIRT
 
-SMALLEST_MODULE = 27.0  # V: 54 hot cells. Half of it is about the least that one bypass diode spans.
 _SUBSTRING = 13.0  # V, of 20 to 24 silicon cells
 _WHOLE = 0.035  # of the current: how near a loss must be to that of whole parallel strings
 
@@ -13,10 +13,8 @@ _ODDS = {
     "series_resistance": {"connector": 0.8, "cell_damage": 0.12, "ageing": 0.08},
     "branch_resistance": {"connector": 0.9, "ageing": 0.03, "cell_damage": 0.07},
     "shunt": {"pid": 0.5, "cell_damage": 0.35, "soiling": 0.08, "ageing": 0.07},
-    "leaky_modules": {"pid": 0.6, "cell_damage": 0.3, "shade": 0.1},
     "recombination": {"cell_damage": 0.4, "pid": 0.35, "ageing": 0.25},
     "rounder_knee": {"cell_damage": 0.45, "pid": 0.3, "ageing": 0.25},
-    "dirt_band": {"soiling": 0.6, "shade": 0.3, "snow": 0.1},
     "barrier": {"barrier": 0.75, "shade": 0.15, "connector": 0.1},
     "wrong_thermometer": {"sensor": 1.0},
     "wrong_pyranometer": {"sensor": 0.9, "tracer": 0.1},
@@ -39,10 +37,19 @@ def suspect_odds(name: str, sizes: dict[str, float], expected: Expectation) -> d
             slight = {"ageing": 0.08, "pid": 0.06} if sizes["voltage_share"] < 0.1 else {"pid": 0.04}
             # One substring of a long string is so little that wear or a warmer roof could take as much.
             return {"missing_module": 0.1 * (sizes["volts"] > SMALLEST_MODULE)} | modules | slight
+        case "leaky_modules":
+            # PID takes whole modules, at a high voltage to earth.
+            pid = 0.6 if sizes["volts"] > SMALLEST_MODULE else 0.15
+            return {"pid": pid, "cell_damage": 0.9 - pid, "shade": 0.1}
+        case "dirt_band":
+            dirt = 0.6 if sizes["current_loss"] < DEEPEST_DIRT else 0.1
+            return {"soiling": dirt, "shade": 0.8 - dirt, "snow": 0.2 - 0.2 * dirt, "cell_damage": 0.1}
         case "weak_group" | "second_weak_group":
             few, deep = sizes["volts"] < 3.5 * _SUBSTRING, sizes["current_loss"] > 0.55
             cells = 0.5 if few and not deep else 0.25 if few or not deep else 0.1
-            return {"shade": 0.85 - cells, "cell_damage": cells, "soiling": 0.08, "snow": 0.07 if few else 0.09}
+            # On modules in landscape, a band of dirt lies along one substring of each.
+            band = abs(sizes["voltage_share"] - 1.0 / 3.0) < 0.08 and not few and sizes["current_loss"] < DEEPEST_DIRT
+            return {"shade": 0.85 - cells, "cell_damage": cells, "soiling": 0.4 if band else 0.08, "snow": 0.09}
     return _ODDS[name]
 
 
@@ -72,7 +79,7 @@ def describe(name: str, sizes: dict[str, float], expected: Expectation) -> str:
             return "The knee is rounder and Voc a little lower, as from more recombination in the cells."
         case "rounder_knee":
             return f"The knee is rounder: the ideality is {_percent(sizes['ideality_ratio'] - 1.0, 0)} higher."
-        case "weak_group" | "second_weak_group":
+        case "weak_group":
             part = _part(sizes, layout)
             return f"The curve has a step: there is {_percent(sizes['current_loss'], 0)} less current in {part}."
         case "dirt_band":

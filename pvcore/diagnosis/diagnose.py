@@ -8,17 +8,23 @@ from pvcore.compiled.jit import Floats
 from pvcore.diagnosis.causes import describe, suspect_odds
 from pvcore.diagnosis.expectation import Expectation
 from pvcore.diagnosis.explanation import alteration as a
-from pvcore.diagnosis.explanation.descent import SPREAD
-from pvcore.diagnosis.explanation.hypotheses import HYPOTHESES
+from pvcore.diagnosis.explanation.descent import HARMFUL, SPREAD
+from pvcore.diagnosis.explanation.hypotheses import DEEPEST_DIRT, HYPOTHESES
 from pvcore.diagnosis.explanation.search import Explanation, Search
 from pvcore.diagnosis.outline import Outline
 from pvcore.diagnosis.results import Cause, Diagnosis, Measured
 from pvcore.diagnosis.suspects import Circumstances, rank_suspects
 
 _CONDITIONS = [a.LIGHT, a.WARMING, a.LENGTH]
-_USUAL = {"series_resistance": a.USUAL_SERIES, "shunt_resistance": a.USUAL_SHUNT, "ideality": a.USUAL_IDEALITY}
+_USUAL = {
+    "series_resistance": [a.USUAL_SERIES],
+    "shunt_resistance": [a.USUAL_SHUNT],
+    "ideality": [a.USUAL_IDEALITY],
+    "current_loss": [a.LIGHT],
+    "voltage_loss": [a.WARMING, a.LENGTH],
+}
 _SURE = 3.0  # standard errors
-_WORST_MISS = 0.25  # of the change of shape: a fit that leaves more has not explained it
+_EVEN_ODDS = 2.0  # standard errors, at which a shortfall of light or voltage is half believed to be a loss
 _RIVAL = 6.0  # in the score: an explanation within this of the best is over a twentieth as likely
 _POWER_PER_SHAPE = 1.2  # the share of power that a unit of v + i at the knee is worth
 
@@ -27,14 +33,15 @@ def diagnose(seen: Outline, expected: Expectation, circumstances: Circumstances 
     """Compare a curve, or the typical curve of a day, with the healthy one."""
     search = Search(seen, expected)
     best = search.best()
-    explained = _explains(best, seen, expected)
+    explained = search.explains(best)
     if not explained:
         best = search.by_ends()
     ledger = _Ledger(search, best, seen, expected)
     parts = ledger.divide(explained)
-    sizes = best.sizes.tolist()
-    healthy = expected.outline.translated(math.exp(sizes[a.LIGHT]), ledger.warming.value, expected.voc_per_kelvin)
-    healthy = healthy._replace(voc=healthy.voc * math.exp(sizes[a.LENGTH]))
+    light, warming, length = ledger.conditions[_CONDITIONS].tolist()
+    warming += best.sizes[a.MISREAD_KELVIN]
+    healthy = expected.outline.translated(math.exp(light), warming, expected.voc_per_kelvin)
+    healthy = healthy._replace(voc=healthy.voc * math.exp(length))
 
     causes = [_cause(name, parts[name], search, best, explained) for name in sorted(best.names)]
     if not explained:
@@ -46,7 +53,7 @@ def diagnose(seen: Outline, expected: Expectation, circumstances: Circumstances 
 
     losses = _unseen(expected, ledger.noise)
     for name, part in parts.items():
-        kind = HYPOTHESES[name].kind if name in HYPOTHESES else "mismatch"
+        kind = _kind(name, best)
         if kind in losses:
             losses[kind] = Measured(losses[kind].value + part.value, max(losses[kind].error, part.error))
     for kind, part in ledger.usual.items():
@@ -55,26 +62,28 @@ def diagnose(seen: Outline, expected: Expectation, circumstances: Circumstances 
     return Diagnosis(ledger.total, losses, ranked, explained, ledger.light, ledger.warming, healthy)
 
 
-def _explains(best: Explanation, seen: Outline, expected: Expectation) -> bool:
-    change = float(np.std(seen.shape - expected.outline.shape))
-    noise = math.hypot(expected.scatter, seen.noise, expected.outline.noise, 1e-3)
-    miss = math.sqrt(float(np.mean(best.misses[a.DIAGONALS <= seen.end] ** 2)))
-    return miss < math.hypot(_SURE * noise, _WORST_MISS * change)
-
-
 class _Ledger:
     """The measured loss, and each change's part of it."""
 
     def __init__(self, search: Search, best: Explanation, seen: Outline, expected: Expectation) -> None:
         self._line, self._best, spreads = search.line, best, search.priors[SPREAD]
+        self._witnessed = expected.knows_temperature
         self._covariance, self._gradient = np.linalg.inv(best.information[:-1]), best.information[-1]
-        self._conditions = np.zeros(a.SIZES)
-        self._conditions[[*_CONDITIONS, a.MISREAD_KELVIN]] = best.sizes[[*_CONDITIONS, a.MISREAD_KELVIN]]
-        self._healthy_power = self._line.power(self._conditions)
+        self.conditions = np.zeros(a.SIZES)
+        self.conditions[[*_CONDITIONS, a.MISREAD_KELVIN]] = best.sizes[[*_CONDITIONS, a.MISREAD_KELVIN]]
+        for kind, known in (("current_loss", expected.knows_light), ("voltage_loss", expected.knows_temperature)):
+            indices = _USUAL[kind]
+            harm = np.maximum(best.sizes[indices] / spreads[indices] * search.priors[HARMFUL, indices], 0.0)
+            self.conditions[indices] /= 1.0 + known * (float(harm @ harm) / _EVEN_ODDS**2) ** 2
+        # Leaky cells lower Voc by an amount that their shape barely tells. With no witness, half of it is counted.
+        guessed = "leaky_modules" in best.names and not expected.knows_temperature
+        doubt = 0.5 * guessed * max(search.aligned[a.WARMING] - best.sizes[a.WARMING], 0.0)
+        self.conditions[a.WARMING] += doubt
+        self._healthy_power = self._line.power(self.conditions)
         self._left = seen.pmp / expected.outline.pmp * self._line.power(np.zeros(a.SIZES)) / self._healthy_power
         self.noise = _POWER_PER_SHAPE * math.hypot(expected.scatter, seen.noise, expected.outline.noise, 1e-4)
         unsure = math.hypot(self._error(_CONDITIONS), expected.series, expected.shunt, expected.ideality, self.noise)
-        self.total = Measured(1.0 - self._left, self._left * unsure)
+        self.total = Measured(1.0 - self._left, self._left * math.hypot(unsure, doubt * expected.voc_per_kelvin))
         errors = (np.sqrt(np.diag(self._covariance)[:2]) * spreads[:2]).tolist()
         self.light = Measured(float(best.sizes[a.LIGHT]), errors[a.LIGHT])
         self.warming = Measured(float(best.sizes[a.WARMING] + best.sizes[a.MISREAD_KELVIN]), errors[a.WARMING])
@@ -82,10 +91,11 @@ class _Ledger:
 
     def divide(self, explained: bool) -> dict[str, Measured]:
         """By hypothesis. What the fit misses at the point of most power is shared in proportion."""
-        owners = {name: [size.index for size in HYPOTHESES[name].sizes] for name in self._best.names}
+        owners = {name: [size.place for size in HYPOTHESES[name].sizes] for name in self._best.names}
         owners.pop("wrong_thermometer", None)
         costs = {name: self._cost(indices) for name, indices in owners.items()}
-        usual = {kind: self._cost([index]) for kind, index in _USUAL.items()}
+        usual = {kind: self._cost(indices) for kind, indices in _USUAL.items()}
+        usual["voltage_loss"] *= self._witnessed
         rest = self.total.value - sum(costs.values()) - sum(usual.values())
         weight = sum(costs.values()) if explained else 0.0
         share = rest / weight if weight > abs(rest) else 0.0
@@ -99,8 +109,8 @@ class _Ledger:
 
     def _cost(self, indices: list[int]) -> float:
         """The mean of what the change costs as the only one, and as the last one."""
-        alone, others = self._conditions.copy(), self._best.sizes.copy()
-        alone[indices], others[indices] = others[indices], 0.0
+        alone, others = self.conditions.copy(), self._best.sizes.copy()
+        alone[indices], others[indices] = others[indices], self.conditions[indices]
         power = self._line.power
         lost = self._healthy_power - power(alone) + power(others) - power(self._best.sizes)
         return 0.5 * lost / self._healthy_power
@@ -124,14 +134,21 @@ def _unseen(expected: Expectation, noise: float) -> dict[str, Measured]:
     return {kind: Measured(0.0, math.hypot(error, noise)) for kind, error in errors.items()}
 
 
+def _kind(name: str, best: Explanation) -> str:
+    shadow = name == "dirt_band" and best.sizes[a.BAND_LOST] > DEEPEST_DIRT
+    return "mismatch" if shadow or name == "unexplained" else HYPOTHESES[name].kind
+
+
 def _cause(name: str, loss: Measured, search: Search, best: Explanation, explained: bool) -> Cause:
     hypothesis, expected = HYPOTHESES[name], search.expected
     gain = search.without(best, name).score - best.score + hypothesis.price if explained else hypothesis.price
     sizes = search.in_units(best, name)
-    cause = _described(hypothesis.kind, name, loss, math.sqrt(max(gain, 0.0)), sizes, expected)
+    cause = _described(
+        _kind(name, best), name.removeprefix("second_"), loss, math.sqrt(max(gain, 0.0)), sizes, expected
+    )
     odds = dict(cause.odds)
     for names, rival in search.tried.items() if explained else ():
-        if rival.score < best.score + _RIVAL and best.names - names == {name} and len(names - best.names) == 1:
+        if 0.0 <= rival.score - best.score < _RIVAL and best.names - names == {name} and len(names - best.names) == 1:
             [other] = names - best.names
             likelihood = math.exp(0.5 * (best.score - rival.score))
             for suspect, weight in suspect_odds(other, search.in_units(rival, other), expected).items():
@@ -155,4 +172,6 @@ def _gains(ledger: _Ledger, expected: Expectation, best: Explanation) -> list[Ca
 def _described(
     kind: str, name: str, loss: Measured, strength: float, sizes: dict[str, float], expected: Expectation
 ) -> Cause:
-    return Cause(kind, name, loss, strength, sizes, describe(name, sizes, expected), suspect_odds(name, sizes, expected))
+    return Cause(
+        kind, name, loss, strength, sizes, describe(name, sizes, expected), suspect_odds(name, sizes, expected)
+    )

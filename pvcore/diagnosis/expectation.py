@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from pvcore.diagnosis.outline import SILICON_VOC_PER_KELVIN, Outline
 
+SMALLEST_MODULE, LARGEST_MODULE = 27.0, 75.0  # V, the Voc of 54 hot silicon cells and of 96 cold ones
+
 _KNOWN_LIGHT = 0.2  # with a wider error, no loss of current can be told from a cloud
 _KNOWN_TEMPERATURE = 8.0  # K; with a wider error, only the knee can tell lost cells from warm ones
 

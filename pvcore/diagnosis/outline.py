@@ -12,17 +12,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pvcore.compiled.jit import Floats, internal, kernel
+from pvcore.compiled.jit import Floats, any_int, internal, kernel
 from pvcore.curve.curve import Curve
 from pvcore.diagnosis.explanation import alteration
-from pvcore.diagnosis.explanation.alteration import DIAGONALS, NODES
+from pvcore.diagnosis.explanation.alteration import DIAGONALS, NODES, interpolate
 
 SILICON_VOC_PER_KELVIN = -0.0032
 
 _PACKED = struct.Struct(f"<2f4H{NODES}H")
 _UNIT = 2.0**-15  # of the packed shares, which all lie below 2
 _LEAST_PADDING = 4  # equal readings; fewer may be chance
-_CIRCUIT_POINTS = np.linspace(0.0, 1.0, 160) ** 0.5  # closest where the curve bends
+_CIRCUIT_POINTS = np.linspace(0.0, 1.0, 120) ** 0.5  # closest where the curve bends
 
 
 class Outline(NamedTuple):
@@ -41,7 +41,10 @@ class Outline(NamedTuple):
 
     @classmethod
     def of_curve(cls, curve: Curve) -> "Outline":
-        return cls._of(curve.voltage, curve.current, curve.isc, curve.voc, curve.noise)
+        shape = np.empty(NODES)
+        fill, flat, end = _sample(curve.voltage / curve.voc, curve.current / curve.isc, shape)
+        averaged = max(len(curve) / (2.0 * NODES), 1.0)
+        return cls(curve.isc, curve.voc, shape, fill, curve.noise / curve.isc / math.sqrt(averaged), flat, end)
 
     @classmethod
     def of_points(cls, voltage: ArrayLike, current: ArrayLike) -> "Outline":
@@ -58,9 +61,8 @@ class Outline(NamedTuple):
         nNsVth: float,
     ) -> "Outline":
         """A single diode's curve."""
-        junction = nNsVth * math.log1p(photocurrent / saturation_current) * _CIRCUIT_POINTS
-        current = photocurrent - saturation_current * np.expm1(junction / nNsVth) - junction / resistance_shunt
-        return cls._of_line(junction - current * resistance_series, current)
+        circuit = photocurrent, saturation_current, resistance_series, resistance_shunt, nNsVth
+        return cls._of_line(_trace(np.array(circuit, dtype=np.float64)))
 
     @classmethod
     def median(cls, outlines: Sequence["Outline"]) -> "Outline":
@@ -90,10 +92,9 @@ class Outline(NamedTuple):
         sizes = np.zeros(alteration.SIZES)
         unchanged = line.power(sizes)
         sizes[alteration.LIGHT], sizes[alteration.WARMING] = math.log(light), warming
-        voltage, current = line.altered(sizes)
-        moved = self._of_line(voltage * self.voc, current * self.isc)
-        pmp = self.pmp * line.power(sizes) / unchanged
-        return self._replace(isc=moved.isc, voc=moved.voc, shape=moved.shape, fill=pmp / (moved.isc * moved.voc))
+        isc, voc, shape = self._of_line(line.altered(sizes))[:3]
+        fill = self.fill * line.power(sizes) / unchanged / (isc * voc)
+        return Outline(isc * self.isc, voc * self.voc, shape, fill, *self[4:])
 
     def to_bytes(self) -> bytes:
         shares = np.array([self.fill, self.noise, self.flat, self.end, *self.shape.tolist()])
@@ -108,16 +109,34 @@ class Outline(NamedTuple):
         return cls(isc, voc, shares[4:], *shares[:4].tolist())
 
     @classmethod
-    def _of_line(cls, voltage: Floats, current: Floats) -> "Outline":
-        """From exact, close points."""
-        isc, voc = float(np.interp(0.0, voltage, current)), float(np.interp(0.0, -current, voltage))
-        return cls._of(voltage, current, isc, voc, 0.0)._replace(flat=0.0)
-
-    @classmethod
-    def _of(cls, voltage: Floats, current: Floats, isc: float, voc: float, noise: float) -> "Outline":
+    def _of_line(cls, points: Floats) -> "Outline":
+        """From exact, close points: a row of voltages and one of currents."""
         shape = np.empty(NODES)
-        fill, flat, end, averaged = _sample(voltage / voc, current / isc, shape)
-        return cls(isc, voc, shape, fill, noise / isc / math.sqrt(averaged), flat, end)
+        isc, voc, fill = _sample_line(points, shape)
+        return cls(isc, voc, shape, fill)
+
+
+@kernel
+def _trace(circuit: Floats) -> Floats:
+    photocurrent, saturation, series, shunt, knee = circuit
+    points, highest = np.empty((2, _CIRCUIT_POINTS.size)), knee * math.log1p(photocurrent / saturation)
+    for k in range(_CIRCUIT_POINTS.size):
+        junction = highest * _CIRCUIT_POINTS[k]
+        points[1, k] = photocurrent - saturation * (math.exp(junction / knee) - 1.0) - junction / shunt
+        points[0, k] = junction - series * points[1, k]
+    return points
+
+
+@kernel
+def _sample_line(points: Floats, shape: Floats) -> tuple[float, float, float]:
+    """Fill in `shape`. Returns Isc, Voc and the fill factor."""
+    v, i = np.empty(points.shape[1]), np.empty(points.shape[1])
+    for k in range(v.size):
+        i[k] = -points[1, k]
+    isc, voc = interpolate(points[0], points[1], 0.0, any_int(0))[0], interpolate(i, points[0], 0.0, any_int(0))[0]
+    for k in range(v.size):
+        v[k], i[k] = points[0, k] / voc, points[1, k] / isc
+    return isc, voc, _sample(v, i, shape)[0]
 
 
 @internal
@@ -145,8 +164,8 @@ def _smoothed(across: Floats, along: Floats, at: float, reach: float) -> float:
 
 
 @kernel
-def _sample(v: Floats, i: Floats, shape: Floats) -> tuple[float, float, float, float]:
-    """Fill in `shape`. Returns the fill factor, `flat`, `end` and the number of points for each diagonal."""
+def _sample(v: Floats, i: Floats, shape: Floats) -> tuple[float, float, float]:
+    """Fill in `shape`. Returns the fill factor, `flat` and `end`."""
     across, along = np.empty(v.size + 2), np.empty(v.size + 2)
     # A sweep that starts late or stops early is pinned to its extrapolated ends.
     across[0], along[0] = -1.0, 1.0
@@ -172,4 +191,4 @@ def _sample(v: Floats, i: Floats, shape: Floats) -> tuple[float, float, float, f
         at = v[peak] - i[peak] + 0.008 * step
         fill = max(fill, 0.25 * (_smoothed(across[:count], along[:count], at, 0.02) ** 2 - at * at))
     flat = max(v[equal - 1], 0.0) if equal >= _LEAST_PADDING else 0.0
-    return fill, flat, end, max(v.size / (2.0 * NODES), 1.0)
+    return fill, flat, end

@@ -34,7 +34,7 @@ class Diagnosis(NamedTuple):
     total: Measured
     """The share of the healthy curve's power that the seen one lacks. It is measured, and not the sum of any fit."""
     losses: dict[str, Measured]
-    """`total`, divided by kind. A loss of light or of voltage that is within its error is no part of either."""
+    """`total`, divided by kind. A shortfall of light or of voltage counts only as far as it stands out of its error."""
     causes: tuple[Cause, ...]
     """Costliest first."""
     explained: bool

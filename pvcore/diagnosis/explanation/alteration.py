@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvcore.compiled.fastmath import fast_exp
-from pvcore.compiled.jit import Floats, internal, kernel
+from pvcore.compiled.jit import Floats, any_int, internal, kernel
 
 NODES = 32
 DIAGONALS = np.interp(np.arange(NODES), [0, 6, 9, 20, 23, 31], [-1.0, -0.5, -0.32, 0.12, 0.3, 1.0])
@@ -31,12 +31,13 @@ DIAGONALS = np.interp(np.arange(NODES), [0, 6, 9, 20, 23, 31], [-1.0, -0.5, -0.3
     LIGHT, WARMING, LENGTH, USUAL_SERIES, USUAL_SHUNT, USUAL_IDEALITY,
     # Faults. The first three are logarithms of what is left.
     DIMMING, STRINGS, SUBSTRINGS, MISREAD_KELVIN, SERIES, SHUNT, IDEALITY, RECOMBINATION, STEEPNESS,
-    BRANCH_SERIES, BRANCH_SHORT, LEAKY_SHARE, LEAKY_LOG_SHUNT, LEAKY_GRADING, BARRIER, BARRIER_LOG_CURRENT,
+    BRANCH_SERIES, BRANCH_SHORT, BARRIER, BARRIER_LOG_CURRENT,
+    LEAKY_SHARE, LEAKY_LOG_SHUNT, LEAKY_GRADING, LEAKY_RECOMBINATION,
     # Weak groups: the share of the voltage, the current lost, the logarithm of the range of current over which the
     # group goes into bypass, and the share of its cells that are weak. A band of dirt is a group that spans the string.
     SHARE_1, LOST_1, LOG_WIDTH_1, CELLS_1, SHARE_2, LOST_2, LOG_WIDTH_2, CELLS_2, BAND_LOST, BAND_LOG_WIDTH,
     SIZES,
-) = range(33)
+) = range(34)
 # fmt: on
 USUAL = DIMMING  # how many sizes are not faults
 
@@ -45,6 +46,7 @@ _KELVIN = 310.0  # of cells in daylight; only the ratio of two such temperatures
 _BYPASS_DROP = 0.04  # a diode's 0.5 V over a substring's 13 V
 _FOOT = 0.002  # of the current: just short of a weak group's own, where its voltage has begun to fall
 _BAND_CELLS = 0.1  # one row of ten
+_SECOND_DIODE = 0.55  # a usual cell's ideality of 1.1, over 2
 _BEYOND = -np.array([0.03, 0.08, 0.16, 0.3, 0.5, 0.8, 1.3])  # currents past Voc, which a parallel string can force
 _KNEES, _RESISTANCES = (0.03, 0.09), (0.0, 0.3)  # from heterojunction cells to thin films
 
@@ -89,10 +91,11 @@ class Line(NamedTuple):
     def nNsVth(self) -> float:
         return float(self.constants[_KNEE])
 
-    def altered(self, sizes: Floats) -> tuple[Floats, Floats]:
+    def altered(self, sizes: Floats) -> Floats:
+        """A row of voltages and one of currents."""
         work = np.empty(WORK)
         alter(self.points, self.constants, sizes, work)
-        return work[0], work[1]
+        return work[:2]
 
     def power(self, sizes: Floats) -> float:
         return alter(self.points, self.constants, sizes, np.empty(WORK))
@@ -164,7 +167,7 @@ def _place_corners(work: Floats, foot: float, top: float) -> None:
 
 
 @internal
-def _alter_groups(work: Floats, knee: float, rs: float, light: float, sizes: Floats) -> None:
+def _alter_groups(work: Floats, knee: float, rs: float, voc: float, light: float, sizes: Floats) -> None:
     for first in range(SHARE_1, BAND_LOST, SHARE_2 - SHARE_1):
         if sizes[first] > 0.0:
             own = 1.0 - sizes[first + 1]
@@ -180,9 +183,11 @@ def _alter_groups(work: Floats, knee: float, rs: float, light: float, sizes: Flo
     if sizes[BAND_LOST] > 0.0:
         _weaken(work, knee, 1.0, sizes[BAND_LOST], sizes[BAND_LOG_WIDTH], _BAND_CELLS)
     for third in range(3 * (sizes[LEAKY_SHARE] > 0.0)):  # PID is worse with each module nearer the string's end
-        shunt, cursor = math.exp(sizes[LEAKY_LOG_SHUNT] + (third - 1) * sizes[LEAKY_GRADING]), np.int64(0)
+        shunt, cursor = math.exp(sizes[LEAKY_LOG_SHUNT] + (third - 1) * sizes[LEAKY_GRADING]), any_int(0)
         for k in range(POINTS):
-            work[4, k] = shunt * (work[2, k] + rs * work[1, k]) - work[1, k]
+            junction = work[2, k] + rs * work[1, k]
+            recombined = sizes[LEAKY_RECOMBINATION] * fast_exp(_SECOND_DIODE * (junction - voc) / knee)
+            work[4, k] = shunt * (junction + recombined) - work[1, k]
         for k in range(POINTS):
             current, cursor = interpolate(work[4], work[3], -work[1, k], cursor)
             leaky = interpolate(work[4], work[2], -work[1, k], cursor)[0] + rs * (light * current - work[1, k])
@@ -192,7 +197,7 @@ def _alter_groups(work: Floats, knee: float, rs: float, light: float, sizes: Flo
 @internal
 def _alter_branch(work: Floats, share: float, resistance: float, short: float) -> None:
     """One of several parallel strings has a fault, and the others are healthy."""
-    cursor = np.int64(0)
+    cursor = any_int(0)
     for k in range(POINTS):
         work[2, k], work[3, k] = work[0, k] * (1.0 - short) - work[1, k] * resistance, work[1, k]
     for k in range(POINTS):
@@ -215,7 +220,7 @@ def alter(points: Floats, constants: Floats, sizes: Floats, work: Floats) -> flo
             current -= light * sizes[RECOMBINATION] * fast_exp((junction - voc) * sizes[STEEPNESS] / knee)
         work[0, k], work[1, k] = junction - rs * current, current
     if sizes[SHARE_1] + sizes[SHARE_2] + sizes[BAND_LOST] + sizes[LEAKY_SHARE] > 0.0:
-        _alter_groups(work, knee, rs, light, sizes)
+        _alter_groups(work, knee, rs, voc, light, sizes)
     if sizes[BARRIER] > 0.0:
         per_current = math.exp(-sizes[BARRIER_LOG_CURRENT])
         for k in range(POINTS):

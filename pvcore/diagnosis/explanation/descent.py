@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from pvcore.compiled.jit import Floats, internal, kernel
-from pvcore.diagnosis.explanation.alteration import DIAGONALS, NODES, POINTS, USUAL, WORK, alter, interpolate
+from pvcore.compiled.jit import Floats, any_int, internal, kernel
+from pvcore.diagnosis.explanation.alteration import DIAGONALS, NODES, POINTS, WORK, alter, interpolate
 from pvcore.solvers.linear import factorise, solve_lower, solve_upper
 
-LOWER, UPPER, SPREAD, HARMFUL = range(4)
-"""The rows of the priors: each size's bounds, its standard error or typical size, and the sign that costs power."""
+LOWER, UPPER, SPREAD, CENTRE, HARMFUL = range(5)
+"""The rows of the priors: each size's bounds, its spread, its likeliest value (NaN for any), and its harmful sign."""
 
 CURVE_FREEDOM = 24.0
 _TAIL_FREEDOM = 3.0
@@ -25,10 +25,10 @@ _STEP = 1e-3  # of a size's spread, for derivatives
 
 @internal
 def _misses(points: Floats, constants: Floats, sizes: Floats, seen: Floats, work: Floats, out: Floats) -> float:
-    """The altered shape less the seen one. `seen` is that shape, then its Voc and Isc in the line's units, and `flat`."""
+    """The altered shape less the seen one. `seen` holds that, its Voc and Isc in the line's units, and `flat`."""
     power = alter(points, constants, sizes, work)
     per_volt, per_ampere, flat = 1.0 / seen[NODES], 1.0 / seen[NODES + 1], seen[NODES + 2] * seen[NODES]
-    cursor = np.int64(0)
+    cursor = any_int(0)
     level = interpolate(work[0], work[1], flat, cursor)[0] if flat > 0.0 else 0.0
     for k in range(POINTS):
         v, i = work[0, k] * per_volt, (level if flat > 0.0 and work[0, k] < flat else work[1, k]) * per_ampere
@@ -52,21 +52,22 @@ def _whiten(whitener: Floats, misses: Floats, out: Floats) -> float:
 
 
 @internal
-def _prior(priors: Floats, sizes: Floats, j: int) -> tuple[float, float]:
-    """The cost of one size, and its weight in the next step."""
-    if j >= USUAL:  # a fault pays for its freedom once, whatever its size
-        return 0.0, 0.0
-    square = (sizes[j] / priors[SPREAD, j]) ** 2
-    if sizes[j] * priors[HARMFUL, j] > 0.0:
-        return square, 1.0
-    return _TAIL_FREEDOM * math.log(1.0 + square / _TAIL_FREEDOM), 1.0 / (1.0 + square / _TAIL_FREEDOM)
+def _prior(priors: Floats, sizes: Floats, j: int) -> tuple[float, float, float]:
+    """The cost of one size, its pull, and its weight in the next step."""
+    z = (sizes[j] - priors[CENTRE, j]) / priors[SPREAD, j]
+    if z != z:  # a fault pays for its freedom once, whatever its size
+        return 0.0, 0.0, 1.0
+    if z * priors[HARMFUL, j] >= 0.0:
+        return z * z, z, 1.0
+    tail = 1.0 + z * z / _TAIL_FREEDOM
+    return _TAIL_FREEDOM * math.log(tail), z / tail, 1.0 / tail
 
 
 @internal
-def _cost(priors: Floats, sizes: Floats, squares: float) -> float:
+def _cost(priors: Floats, sizes: Floats, free: Floats, squares: float) -> float:
     cost = CURVE_FREEDOM * math.log(1.0 + squares / CURVE_FREEDOM)
-    for j in range(USUAL):
-        cost += _prior(priors, sizes, j)[0]
+    for a in range(free.size):
+        cost += _prior(priors, sizes, int(free[a]))[0]
     return cost
 
 
@@ -78,8 +79,8 @@ def _normal_equations(
     count = free.size
     for a in range(count):
         j = int(free[a])
-        firmness = _prior(priors, sizes, j)[1]
-        downhill = -firmness * sizes[j] / priors[SPREAD, j]
+        _, pull, firmness = _prior(priors, sizes, j)
+        downhill = -pull
         for node in range(NODES):
             downhill -= weight * slopes[a, node] * white[node]
         for b in range(a + 1):
@@ -88,7 +89,7 @@ def _normal_equations(
                 total += slopes[a, node] * slopes[b, node]
             normal[a, b] = normal[b, a] = weight * total
         held = sizes[j] <= priors[LOWER, j] if downhill < 0.0 else sizes[j] >= priors[UPPER, j]
-        normal[a, a] += (firmness if j < USUAL else 1.0) + 1e12 * held
+        normal[a, a] += firmness + 1e12 * held
         normal[count, a] = downhill
 
 
@@ -111,7 +112,7 @@ def descend(
         sizes[j] = min(max(sizes[j], priors[LOWER, j]), priors[UPPER, j])
     power = _misses(points, constants, sizes, seen, work, misses)
     squares = _whiten(whitener, misses, white)
-    cost, damping = _cost(priors, sizes, squares), 1e-5
+    cost, damping = _cost(priors, sizes, free, squares), 1e-5
     for _ in range(_ITERATIONS):
         for a in range(count):
             j = int(free[a])
@@ -138,7 +139,7 @@ def descend(
                 sizes[j] = min(max(before[a] + step[a] * priors[SPREAD, j], priors[LOWER, j]), priors[UPPER, j])
             power = _misses(points, constants, sizes, seen, work, misses)
             squares = _whiten(whitener, misses, white)
-            gain = cost - _cost(priors, sizes, squares)
+            gain = cost - _cost(priors, sizes, free, squares)
             if gain > -0.1 * _CONVERGED:
                 cost, damping = cost - gain, 0.1 * damping
                 break

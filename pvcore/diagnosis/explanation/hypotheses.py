@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 from pvcore.diagnosis.explanation import alteration as a
 
+DEEPEST_DIRT = 0.4  # of the current. A band that takes more is a row's shadow, or snow.
+
 
 class Size(NamedTuple):
-    index: int
+    place: int
     lower: float
     upper: float
     typical: float
     """About how far it moves between one fault and another."""
     start: float = 0.0
+    usual: bool = False
+    """Whether it is likeliest at `start`, with `typical` as its standard deviation."""
 
 
 class Hypothesis(NamedTuple):
@@ -45,7 +49,7 @@ _ALL = (
         "recombination",
         "ideality",
         10.0,
-        (Size(a.RECOMBINATION, 0.0, 30.0, 2.0, 0.05), Size(a.STEEPNESS, 0.15, 0.85, 0.3, 0.55)),
+        (Size(a.RECOMBINATION, 0.0, 30.0, 2.0, 0.05), Size(a.STEEPNESS, 0.15, 0.85, 0.18, 0.55, usual=True)),
     ),
     Hypothesis("rounder_knee", "ideality", 11.0, (Size(a.IDEALITY, 0.0, 1.5, 0.5),)),
     Hypothesis("weak_group", "mismatch", 14.0, _weak_group(a.SHARE_1)),
@@ -61,9 +65,10 @@ _ALL = (
         "shunt_resistance",
         13.0,
         (
-            Size(a.LEAKY_SHARE, 0.01, 1.0, 0.3, 0.2),
-            Size(a.LEAKY_LOG_SHUNT, -3.5, 0.7, 1.5, -1.2),
+            Size(a.LEAKY_SHARE, 0.15, 0.8, 0.3, 0.3),
+            Size(a.LEAKY_LOG_SHUNT, -4.5, 0.7, 1.5, -1.8),
             Size(a.LEAKY_GRADING, 0.05, 1.8, 1.0, 0.7),
+            Size(a.LEAKY_RECOMBINATION, 0.0, 15.0, 2.0, 1.0, usual=True),
         ),
     ),
     Hypothesis(

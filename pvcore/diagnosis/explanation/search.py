@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pvcore.compiled.jit import Floats
-from pvcore.diagnosis.expectation import Expectation
+from pvcore.diagnosis.expectation import LARGEST_MODULE, Expectation
 from pvcore.diagnosis.explanation import alteration as a
 from pvcore.diagnosis.explanation import uncertainty
 from pvcore.diagnosis.explanation.descent import CURVE_FREEDOM, SPREAD, UPPER, descend
-from pvcore.diagnosis.explanation.hypotheses import HYPOTHESES, Hypothesis
+from pvcore.diagnosis.explanation.hypotheses import DEEPEST_DIRT, HYPOTHESES, Hypothesis
 from pvcore.diagnosis.explanation.starts import aligned, starts
 from pvcore.diagnosis.outline import Outline
 
@@ -19,6 +19,10 @@ _GOOD_FIT = 40.0  # a higher cost than this keeps the search going through a rou
 _DOUBT = 10.0  # what a doubtful hypothesis pays to stand beside another
 _OF_CURRENT = frozenset({"less_light", "lost_parallel_string"})
 _DEEPEST_BAND = 0.2  # with no witness, how much more light than Isc shows may fall on the cells above a band of dirt
+_WIDESPREAD = 0.36  # of the voltage: more than one substring of each module
+_WORST_MISS = 0.15  # of the change of shape: a fit that leaves more has not explained it
+_WORST_BAND = 0.3  # the same, where one ramp stands for a flight of steps
+_LEAST_MISS = 1e-3
 _END_ERROR = 0.005  # of Isc and Voc, on a curve of no known shape
 
 
@@ -41,9 +45,9 @@ class Search:
         healthy, layout = expected.outline, expected.layout
         self.expected, self.line = expected, a.Line.of(healthy.shape, expected.voc_per_kelvin, layout.parallel)
         self.tried: dict[frozenset[str], Explanation] = {}
-        self._seen, self._aligned = seen, aligned(seen, expected, self.line)
+        self._seen, self.aligned = seen, aligned(seen, expected, self.line)
         self._target = np.concatenate([seen.shape, (seen.voc / healthy.voc, seen.isc / healthy.isc, seen.flat)])
-        self.priors = uncertainty.priors(seen, expected, self._aligned)
+        self.priors = uncertainty.priors(seen, expected, self.aligned)
         self._most_light = float(self.priors[UPPER, a.LIGHT])
         self._whitener = uncertainty.whitener(seen, expected)
         # No hypothesis removes noise. Half of what it should cost is a safe floor under any score.
@@ -62,7 +66,7 @@ class Search:
         self._doubtful |= set() if expected.knows_temperature else {"lost_substrings"}
 
     def best(self) -> Explanation:
-        best = self._fit(frozenset(), self._aligned.copy())
+        best = self._fit(frozenset(), self.aligned.copy())
         parents = [best]
         for _ in range(_MOST_CAUSES):
             children = []
@@ -73,7 +77,7 @@ class Search:
                         best = min(best, child, key=_score)
             if not children or (best.score - best.price < _GOOD_FIT and not any(c is best for c in children)):
                 break
-            # A pliable hypothesis can pass for two plain ones, and one step can look worse than none where there are two.
+            # A pliable hypothesis can pass for two plain ones, and one step of two can look worse than none.
             children.sort(key=_score)
             plain = [c for c in children if all(len(HYPOTHESES[name].sizes) == 1 for name in c.names)]
             stepped = [c for c in children if c.names == {"weak_group"} and best.score - best.price > _GOOD_FIT]
@@ -83,7 +87,15 @@ class Search:
             if simpler.score >= best.score:
                 break
             best = simpler
-        return best
+        return self._as_band(best)
+
+    def explains(self, explanation: Explanation) -> bool:
+        """Whether it misses the curve by little more than noise, or by a small part of the change of shape."""
+        seen, healthy = self._seen, self.expected.outline
+        change, misses = seen.shape - healthy.shape, explanation.misses[seen.end >= a.DIAGONALS]
+        worst = _WORST_BAND if "dirt_band" in explanation.names else _WORST_MISS
+        noise = 3.0 * math.hypot(self.expected.scatter, seen.noise, healthy.noise, _LEAST_MISS)
+        return bool(misses @ misses / misses.size < noise**2 + worst**2 * (change @ change) / change.size)
 
     def by_ends(self) -> Explanation:
         """What Isc and Voc alone show, for a curve whose shape nothing explains."""
@@ -93,13 +105,13 @@ class Search:
         self.tried.clear()
         light = ["less_light"] if self.expected.knows_light else []
         for names in ([], light, ["lost_substrings"], [*light, "lost_substrings"]):
-            self._fit(frozenset(names), self._aligned.copy())
+            self._fit(frozenset(names), self.aligned.copy())
         return min(self.tried.values(), key=lambda found: found.score + _DOUBT * len(found.names & self._doubtful))
 
     def in_units(self, explanation: Explanation, name: str) -> dict[str, float]:
         """The sizes of one hypothesis, as `Cause.sizes` has them."""
         healthy, sizes = self.expected.outline, explanation.sizes.tolist()
-        first, *others = (sizes[size.index] for size in HYPOTHESES[name].sizes)
+        first, *others = (sizes[size.place] for size in HYPOTHESES[name].sizes)
         voc = healthy.voc * math.exp(sizes[a.LENGTH] + self.expected.voc_per_kelvin * sizes[a.WARMING])
         ohms = healthy.voc / healthy.isc
         match name:
@@ -130,8 +142,23 @@ class Search:
         if names in self.tried:
             return self.tried[names]
         sizes = explanation.sizes.copy()
-        sizes[[size.index for size in HYPOTHESES[name].sizes]] = 0.0
+        sizes[[size.place for size in HYPOTHESES[name].sizes]] = 0.0
         return self._fit(names, sizes)
+
+    def _as_band(self, best: Explanation) -> Explanation:
+        """No two modules are equally dirty, so a band makes a flight of shallow steps, which is still one fault."""
+        steps = best.names & {"weak_group", "second_weak_group"}
+        depth = max((best.sizes[HYPOTHESES[name].sizes[1].place] for name in steps), default=1.0)
+        widespread = best.sizes[a.SHARE_1] + best.sizes[a.SHARE_2] > _WIDESPREAD
+        # In one module, as many cells may well be cracked; but cracks leave Isc alone.
+        unlike_cracks = self._seen.voc > LARGEST_MODULE or self.aligned[a.LIGHT] < -2.0 * self.expected.light
+        if not (depth < DEEPEST_DIRT and unlike_cracks and (widespread or depth < 2.0 * best.sizes[a.BAND_LOST])):
+            return best
+        others = best
+        for name in sorted(best.names & (steps | _OF_CURRENT | {"dirt_band"})):
+            others = self.without(others, name)
+        band = self._with(others, HYPOTHESES["dirt_band"], math.inf) or self.tried[others.names | {"dirt_band"}]
+        return band if self.explains(band) else best
 
     def _with(self, parent: Explanation, hypothesis: Hypothesis, to_beat: float) -> Explanation | None:
         """None if it is impossible, has been tried, or could not pay even as a perfect fit."""
@@ -147,7 +174,7 @@ class Search:
 
     def _fit(self, names: frozenset[str], sizes: Floats) -> Explanation:
         """The best yet found for these hypotheses, after a descent from `sizes`."""
-        free = [*range(a.USUAL), *(size.index for name in sorted(names) for size in HYPOTHESES[name].sizes)]
+        free = [*range(a.USUAL), *(size.place for name in sorted(names) for size in HYPOTHESES[name].sizes)]
         hidden = "dirt_band" in names and not self.expected.knows_light
         self.priors[UPPER, a.LIGHT] = self._most_light + _DEEPEST_BAND * hidden
         arguments = self._target, self._whitener, self.priors, np.array(free, dtype=np.float64), sizes

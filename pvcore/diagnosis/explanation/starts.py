@@ -29,9 +29,9 @@ def aligned(seen: Outline, expected: Expectation, line: a.Line) -> Floats:
 
 def starts(hypothesis: Hypothesis, parent: Floats, seen: Outline, expected: Expectation, line: a.Line) -> list[Floats]:
     """For a hypothesis that is added to a fitted explanation."""
-    sizes, first = parent.copy(), hypothesis.sizes[0].index
+    sizes, first = parent.copy(), hypothesis.sizes[0].place
     for size in hypothesis.sizes:
-        sizes[size.index] = size.start
+        sizes[size.place] = size.start
     if len(hypothesis.sizes) > 1:  # the healthy differences were bent to imitate it
         sizes[a.USUAL_SERIES : a.USUAL] = 0.0
     if first == a.BAND_LOST:
@@ -60,7 +60,9 @@ def _steps(gaps: Floats, two: bool) -> list[tuple[float, float]]:
         found = [(sums[end] / counts[end], end)]
     else:
         between, spans = sums - sums[:, None], counts - counts[:, None]
-        end, later = divmod(int(np.argmax((gains[:, None] + between**2 / np.maximum(spans, 1.0)) * (spans > 0))), gaps.size)
+        end, later = divmod(
+            int(np.argmax((gains[:, None] + between**2 / np.maximum(spans, 1.0)) * (spans > 0))), gaps.size
+        )
         lower = between[end, later] / max(spans[end, later], 1.0)
         found = [(sums[end] / counts[end] - lower, end), (lower, later)]
     return [(min(max(share, 0.005), 0.9), min(1.03 - _LEVELS[end], 0.98)) for share, end in found]

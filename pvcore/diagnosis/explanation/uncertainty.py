@@ -25,13 +25,14 @@ _CORRELATION = np.exp(-0.5 * ((a.DIAGONALS[:, None] - a.DIAGONALS) / 0.12) ** 2)
 
 
 def _table() -> Floats:
-    table = np.zeros((4, a.SIZES))
+    table = np.zeros((5, a.SIZES))
     table[LOWER, : a.USUAL] = -12.0, -120.0, -12.0, -0.3, -0.5, -1.0
     table[UPPER, : a.USUAL] = 12.0, 120.0, 12.0, 5.0, 0.95, 1.5
     table[HARMFUL, : a.USUAL] = -1.0, 1.0, -1.0, 1.0, 1.0, 1.0
     for hypothesis in HYPOTHESES.values():
         for size in hypothesis.sizes:
-            table[:HARMFUL, size.index] = size.lower, size.upper, size.typical
+            centre = size.start if size.usual else math.nan
+            table[:HARMFUL, size.place] = size.lower, size.upper, size.typical, centre
     return table
 
 
