@@ -75,8 +75,9 @@ class _Ledger:
             indices = _USUAL[kind]
             harm = np.maximum(best.sizes[indices] / spreads[indices] * search.priors[HARMFUL, indices], 0.0)
             self.conditions[indices] /= 1.0 + known * (float(harm @ harm) / _EVEN_ODDS**2) ** 2
-        # Leaky cells lower Voc by an amount that their shape barely tells. With no witness, half of it is counted.
-        guessed = "leaky_modules" in best.names and not expected.knows_temperature
+        # Uneven recombination lowers Voc by an amount that the shape barely tells. With no witness, half is counted.
+        uneven = "leaky_modules" in best.names or best.names > {"recombination"}
+        guessed = uneven and not expected.knows_temperature
         doubt = 0.5 * guessed * max(search.aligned[a.WARMING] - best.sizes[a.WARMING], 0.0)
         self.conditions[a.WARMING] += doubt
         self._healthy_power = self._line.power(self.conditions)
