@@ -1,10 +1,16 @@
-"""MQTT topic filters."""
+"""MQTT topics and their filters."""
 
+import hashlib
 import re
-from urllib.parse import quote
+from itertools import zip_longest
 
 DEFAULT_PREFIX = "ivwatch/sweep"
 DEFAULT_FILTER = f"{DEFAULT_PREFIX}/#"
+DEFAULT_STATUS = "ivwatch/status"
+
+_MOST_CHARACTERS, _MOST_LEVELS = 200, 32  # of an id in a topic; brokers limit both
+# Only a % that could be taken for one of our own escapes is escaped itself, so that the id "50%" keeps its topic.
+_LIKE_AN_ESCAPE = re.compile("%(?=2[35B]|7F|[01C-F][0-9A-F])")
 
 
 def check_filter(topic_filter: str) -> str:
@@ -44,7 +50,29 @@ class TopicFilter:
         return len(mine) == len(theirs)
 
 
+def overlap(one: str, other: str) -> bool:
+    """Whether some topic matches both filters."""
+    for mine, theirs in zip_longest(one.split("/"), other.split("/")):
+        if "#" in (mine, theirs):
+            return True
+        if mine is None or theirs is None or (mine != theirs and "+" not in (mine, theirs)):
+            return False
+    return True
+
+
 def topic_for(string: str, prefix: str = DEFAULT_PREFIX) -> str:
-    """A topic that any broker accepts. It may differ from the id, which therefore belongs in the payload too."""
-    safe = "".join(c if c.isprintable() and c not in "+#" else quote(c, errors="replace") for c in string[:200])
-    return "/".join([prefix, *safe.split("/")[:32]])
+    """A valid topic, and another for each id. It may differ from the id, which therefore belongs in the payload too."""
+    kept = "/".join(string[:_MOST_CHARACTERS].split("/")[:_MOST_LEVELS])
+    safe = "".join(c if c.isprintable() and c not in "+#" else _escaped(c) for c in _LIKE_AN_ESCAPE.sub("%25", kept))
+    if kept != string:
+        safe += f"~{hashlib.sha256(string.encode(errors='surrogatepass')).hexdigest()[:16]}"
+    return f"{prefix}/{safe}"
+
+
+def plain(topic: str) -> str:
+    """The topic without the characters that NATS keeps for itself."""
+    return re.sub(r"[ .*>]", lambda found: _escaped(found[0]), topic)
+
+
+def _escaped(character: str) -> str:
+    return "".join(f"%{byte:02X}" for byte in character.encode(errors="surrogatepass"))
