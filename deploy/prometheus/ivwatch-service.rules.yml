@@ -62,6 +62,16 @@ groups:
           description: The broker's access rules do not let it read its topics.
           runbook_url: docs/runbook.md#ivwatchsubscriptionrefused
 
+      # By its time and not by the counter, which is already 1 at the first scrape after a restart.
+      - alert: IvwatchSessionLost
+        expr: time() - ivwatch_mqtt_session_lost_timestamp_seconds < 86400
+        labels:
+          severity: warning
+        annotations:
+          summary: "The broker has lost the session of ivwatch at {{ $labels.instance }}"
+          description: Sweeps that were sent while the daemon was away are gone.
+          runbook_url: docs/runbook.md#ivwatchsessionlost
+
       # Longer than a day, so that nights and a tracer that sweeps once a day stay quiet.
       - alert: IvwatchNoSweeps
         expr: |

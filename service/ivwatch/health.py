@@ -13,6 +13,9 @@ class Health:
     connected: bool = False
     connections: int = 0
     broker_problem: str | None = "not yet connected to the broker"  # None once subscribed
+    broker_shortfalls: list[str] = field(default_factory=list)  # what it cannot promise; replaced, never changed
+    sessions_lost: int = 0
+    session_lost_at: float | None = None  # Unix seconds
     storage_problem: str | None = None
     last_message: float | None = None  # Unix seconds
     last_beat: float = field(default_factory=time.monotonic)  # the pipeline's last sign of life

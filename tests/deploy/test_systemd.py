@@ -12,7 +12,7 @@ from ivwatch.config.sections import Broker, Http
 from ivwatch.daemon.worker import message_reader
 from tests.deploy.stack import edited
 from tests.support.data import ROOT
-from tests.support.programs import require
+from tests.support.programs import ivwatch, require
 
 SYSTEMD = ROOT / "systemd"
 UNIT = (SYSTEMD / "ivwatch.service").read_text()
@@ -26,6 +26,17 @@ def analyze(*arguments):
 def test_systemd_has_no_complaint_about_the_unit(tmp_path):
     unit = tmp_path / "ivwatch.service"  # verify wants the program to exist
     unit.write_text(edited(UNIT, "ExecStart=/opt/ivwatch/current/bin", f"ExecStart={Path(sys.executable).parent}"))
+    done = analyze("verify", unit)
+    assert done.returncode == 0 and "ivwatch" not in done.stdout + done.stderr, done.stderr
+
+
+def test_state_on_an_ssd_is_explained_by_check_and_the_manuals_lines_are_valid(tmp_path):
+    env = {"STATE_DIRECTORY": str(tmp_path / "usual"), "IVWATCH_STATE": str(tmp_path / "ssd")}
+    assert f"ReadWritePaths={tmp_path}/ssd" in ivwatch("check", "--offline", env=env).stdout
+    assert "ReadWritePaths" not in ivwatch("check", "--offline", env=env | {"IVWATCH_STATE": ""}).stdout
+    (lines,) = re.findall(r"```ini\n(.*ReadWritePaths.*?)```", (ROOT / "docs/install.md").read_text(), re.DOTALL)
+    unit = tmp_path / "ivwatch.service"
+    unit.write_text(edited(UNIT, "/opt/ivwatch/current/bin/ivwatch", sys.executable) + lines)
     done = analyze("verify", unit)
     assert done.returncode == 0 and "ivwatch" not in done.stdout + done.stderr, done.stderr
 

@@ -1,6 +1,7 @@
-"""A relay between a client and the test's broker, which the test can cut, silence or make old."""
+"""A relay between a client and the test's broker, which the test can cut, silence, or make old or fussy."""
 
 import contextlib
+import re
 import socket
 import threading
 
@@ -8,7 +9,9 @@ _REFUSED_VERSION = bytes([0x20, 2, 0, 1])  # the CONNACK of a broker that speaks
 
 
 class Link:
-    def __init__(self, port, *, speaks_version_5=True):
+    def __init__(self, port, *, speaks_version_5=True, hangs_up_on=None):
+        """`hangs_up_on` is a pattern of bytes. To hang up is how a broker of version 3.1.1 refuses a message."""
+        self.hangs_up_on = hangs_up_on
         self._target, self._speaks_version_5 = ("127.0.0.1", port), speaks_version_5
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._listener.getsockname()[1]}"
@@ -52,6 +55,9 @@ class Link:
     def _pump(self, source, sink, to_client=False):
         with contextlib.suppress(OSError):
             while data := source.recv(65536):
+                if not to_client and self.hangs_up_on and re.search(self.hangs_up_on, data):
+                    _close(source)
+                    break
                 if source not in self._silenced:
                     sink.sendall(data)
                     self.bytes_to_client += len(data) * to_client

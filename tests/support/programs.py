@@ -208,6 +208,14 @@ class Mosquitto(Program):
             if sent is not None:
                 sent.wait_for_publish(PATIENCE)
 
+    def retained(self, topic_filter):
+        """The payloads that a new subscriber finds, by topic. The filter ends with #."""
+        end = topic_filter.replace("#", "end")
+        with self.listen(topic_filter) as heard:
+            self.publish(end, "")
+            wait_until(lambda: any(each.topic == end for each in heard))
+        return {each.topic: each.payload for each in heard if each.retain}
+
     @contextlib.contextmanager
     def listen(self, topic_filter):
         """A list that grows with the messages that match."""

@@ -295,3 +295,20 @@ tests:
               description: It has saved what it could and goes on. The disk may be wearing out.
               runbook_url: docs/runbook.md#ivwatchdatabasedamaged
       - { alertname: IvwatchDatabaseDamaged, eval_time: 40m, exp_alerts: [] }
+
+  - name: the broker lost the session, which is news for a day
+    interval: 5m
+    input_series:
+      - series: 'ivwatch_mqtt_session_lost_timestamp_seconds{job="ivwatch", instance="gw"}'
+        values: _x2 600x320
+    alert_rule_test:
+      - { alertname: IvwatchSessionLost, eval_time: 5m, exp_alerts: [] }
+      - alertname: IvwatchSessionLost
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { job: ivwatch, instance: gw, severity: warning }
+            exp_annotations:
+              summary: The broker has lost the session of ivwatch at gw
+              description: Sweeps that were sent while the daemon was away are gone.
+              runbook_url: docs/runbook.md#ivwatchsessionlost
+      - { alertname: IvwatchSessionLost, eval_time: 25h, exp_alerts: [] }

@@ -11,15 +11,18 @@ import numpy as np
 from ivwatch import mqtt
 from ivwatch.cli.fit_results import fit_each
 from ivwatch.config import Config
+from ivwatch.daemon.systemd import sandbox_advice
 from ivwatch.daemon.worker import message_reader
 from ivwatch.errors import Failure
 from ivwatch.mqtt.connection import check_credentials
+from ivwatch.mqtt.terms import Terms
+from ivwatch.outputs.notifiers import is_own
 from ivwatch.sweep import Floats, Rejected, Sweep
 from ivwatch.text.decoding import unpack
 from ivwatch.text.errors import Unreadable
 from ivwatch.text.escaping import printable
 from ivwatch.text.times import iso_time
-from ivwatch.topics import DEFAULT_FILTER, TopicFilter
+from ivwatch.topics import DEFAULT_FILTER, DEFAULT_STATUS, TopicFilter
 
 _PATIENCE = 10.0  # s, for the answer to a subscription
 _MOST_SHOWN = 30  # sweeps of one message
@@ -44,9 +47,15 @@ class Inspection:
         config.http.read_password()
         _say("The configuration is valid.")
         _say(f"  state: {config.state}")
+        if advice := sandbox_advice(config.state):
+            _say(f"    {advice}")
         _say(f"  time zone: {config.timezone}")
         for topic in config.broker.topics:
             _say(f"  {topic}: standard messages")
+        if config.broker.status_topic == DEFAULT_STATUS and any(
+            topic != DEFAULT_FILTER and TopicFilter(DEFAULT_FILTER).covers(topic) for topic in config.broker.topics
+        ):
+            _say("  If other workers take the other strings, give each its own broker.status_topic.")
         for place, mapping in enumerate(config.mapping):
             hidden = any(TopicFilter(earlier.topic).covers(mapping.topic) for earlier in config.mapping[:place])
             _say(f"  {mapping.topic}: mapped {mapping.format.upper()}")
@@ -75,14 +84,28 @@ class Inspection:
             self.problems.append(error.message[:1].upper() + error.message[1:])
             return
         _say(f"The broker at {broker.address} accepts the connection (MQTT {connection.version}).")
-        client, filters = connection.client, [only] if only else self._filters
+        client, filters, terms = connection.client, [only] if only else self._filters, connection.terms
+        if connection.session_present:
+            connection.leave()
+            shared = "This broker gives all clients of a user one session, so listening would take the daemon's sweeps."
+            if timeout is not None:
+                self.problems.append(f"{shared} Use --live with another user, or read `ivwatch status`.")
+            _say(f"  {shared} The subscriptions are not tried. A running daemon reconnects, and its queue is whole.")
+            self._show_terms(terms, connection.version)
+            return
         client.on_subscribe = lambda _client, _data, _id, reasons, _properties: events.put(reasons)
-        client.on_disconnect = lambda *_details: messages.put(None)
+
+        def on_disconnect(*_details: object) -> None:
+            events.put(None)
+            messages.put(None)
+
+        client.on_disconnect = on_disconnect
         client.loop_start()
         try:
             if filters:
                 client.subscribe([(each, 1) for each in filters])
-                self._judge_subscriptions(filters, events)
+                terms = terms.granted(self._judge_subscriptions(filters, events))
+            self._show_terms(terms, connection.version)
             if timeout is not None:
                 click.echo(f"Waiting up to {timeout:g} s for a sweep…", err=True)
                 self._await_sweep(messages, time.monotonic() + timeout)
@@ -90,22 +113,35 @@ class Inspection:
             client.disconnect()
             client.loop_stop()
 
-    def _judge_subscriptions(self, filters: list[str], events: queue.SimpleQueue[Any]) -> None:
+    def _show_terms(self, terms: Terms, version: str) -> None:
+        if shortfalls := terms.shortfalls(self._config.broker):
+            _say("What this broker cannot promise:")
+        for each in shortfalls:
+            _say(f"  {each}")
+        if version != "5":
+            _say("Under MQTT 3.1.1 a broker does not state its limits. The page shows any that the daemon meets.")
+
+    def _judge_subscriptions(self, filters: list[str], events: queue.SimpleQueue[Any]) -> list[Any]:
         try:
             reasons = events.get(timeout=_PATIENCE)
         except queue.Empty:
             raise Failure("the broker does not answer a subscription.") from None
+        if reasons is None:
+            raise Failure(f"the broker hangs up on a subscription. Check that this user may read {', '.join(filters)}.")
         for topic, reason in zip(filters, reasons, strict=False):
             if reason.is_failure:
                 self.problems.append(f"The broker refuses a subscription to {topic}: {reason}.")
             else:
                 _say(f"  {topic}: subscribed{'' if reason.value else ', but at QoS 0, so sweeps can be lost'}")
+        return reasons
 
     def _await_sweep(self, messages: queue.SimpleQueue[Any], deadline: float) -> None:
         with contextlib.suppress(queue.Empty):
             while (left := deadline - time.monotonic()) > 0.0:
                 if (message := messages.get(timeout=left)) is None:
                     raise Failure("the connection to the broker was lost.")
+                if is_own(self._config, message.topic, message.payload):
+                    continue
                 if self._show_message(message.topic, message.payload, message.retain):
                     return
         self.problems.append(

@@ -152,12 +152,14 @@ def _suggest(location: list[str]) -> str:
     section = _section(parents)
     siblings = list(section.model_fields) if section else []
     places = [parent for parent in Config.model_fields if (other := _section([parent])) and key in other.model_fields]
-    if close := difflib.get_close_matches(key.lower(), siblings, n=1, cutoff=0.8 if places else 0.6):
+    known = places or key in Config.model_fields
+    if close := difflib.get_close_matches(key.lower(), siblings, n=1, cutoff=0.8 if known else 0.6):
         return f"Did you mean {close[0]}?"
-    if places:
-        return f"It belongs under [{places[0]}]."
     if key in Config.model_fields:
         return "It belongs at the top of the file, before any section."
+    if places:
+        lists = [name for name in places if typing.get_origin(Config.model_fields[name].annotation) is tuple]
+        return f"It belongs under {' or '.join(f'[[{name}]]' if name in lists else f'[{name}]' for name in places)}."
     return f"The keys here are {', '.join(siblings)}."
 
 

@@ -12,10 +12,10 @@ from pydantic import model_validator as whole_validator
 import pvcore
 from ivwatch.config.mapping import Filter
 from ivwatch.errors import ConfigError
-from ivwatch.topics import DEFAULT_FILTER
+from ivwatch.topics import DEFAULT_FILTER, DEFAULT_STATUS
 from pvcore.limits import MAX_CELLS
 
-_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
 def _locate(path: Path, info: ValidationInfo) -> Path:
@@ -84,6 +84,7 @@ class Broker(_Secured):
     url: str = "mqtt://localhost:1883"
     topics: tuple[Filter, ...] = (DEFAULT_FILTER,)
     alert_topic: str = "ivwatch/alert"
+    status_topic: str = DEFAULT_STATUS
     client_id: str | None = Field(None, min_length=1, max_length=128)
     ca_file: File | None = None
     protocol: Literal["auto", "3.1.1"] = "auto"
@@ -99,12 +100,13 @@ class Broker(_Secured):
             raise ValueError("a password in the URL would show in logs: use password_file or IVWATCH_BROKER__PASSWORD")
         try:
             parts = urlsplit(url)
-            valid = parts.scheme in _PORTS and parts.hostname and parts.port != 0 and parts.path in ("", "/")
+            valid = parts.scheme in _PORTS and parts.hostname and parts.port != 0
+            valid = valid and (parts.path in ("", "/") or parts.scheme in ("ws", "wss")) and not re.search(r"\s", url)
             (parts.hostname or "").encode("idna")
         except ValueError:
             valid = False
         if not valid:
-            raise ValueError("expected mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
+            raise ValueError("expected mqtt://HOST:PORT, mqtts://HOST:PORT for TLS, or ws[s]://HOST:PORT/PATH")
         return url
 
     @field_validator("topics", mode="before")
@@ -112,24 +114,34 @@ class Broker(_Secured):
     def _allow_one_topic(cls, topics: object) -> object:
         return [topics] if isinstance(topics, str) else topics
 
-    @field_validator("alert_topic")
+    @field_validator("alert_topic", "status_topic")
     @classmethod
-    def _check_alert_topic(cls, topic: str) -> str:
+    def _check_own_topic(cls, topic: str) -> str:
         if re.search(r"[+#\0]|^\$", topic):
-            raise ValueError("alerts are published under this topic, so it cannot hold + or #, or begin with $")
+            raise ValueError("ivwatch publishes on this topic, so it cannot hold + or #, or begin with $")
         return topic.rstrip("/")
 
     @whole_validator(mode="after")
     def _check_security(self) -> Self:
         if (self.ca_file or self.cert_file) and not self.tls:
-            raise ValueError("certificates are set, but an mqtt:// URL does not use TLS: write mqtts://")
+            raise ValueError("certificates are set, but the URL does not use TLS: write mqtts:// or wss://")
         if (self.password or self.password_file) and not self.user:
             raise ValueError("a password needs a username")
         return self
 
     @property
     def tls(self) -> bool:
-        return urlsplit(self.url).scheme == "mqtts"
+        return urlsplit(self.url).scheme in ("mqtts", "wss")
+
+    @property
+    def websocket_path(self) -> str | None:
+        parts = urlsplit(self.url)
+        path = (parts.path or "/mqtt") + (f"?{parts.query}" if parts.query else "")
+        return path if parts.scheme in ("ws", "wss") else None
+
+    @property
+    def session_seconds(self) -> int:
+        return round(self.session_expiry_days * 86400)
 
     @property
     def address(self) -> Address:
@@ -146,9 +158,15 @@ class Http(_Secured):
 
     listen: str = "127.0.0.1:9472"
 
-    @field_validator("listen")
+    @field_validator("listen", mode="before")
     @classmethod
-    def _check_listen(cls, listen: str) -> str:
+    def _check_listen(cls, given: object) -> str:
+        listen = str(given)
+        if listen.isdecimal():
+            raise ValueError(
+                f'expected HOST:PORT in quotes: write "127.0.0.1:{listen}" for this machine alone, or '
+                f'"0.0.0.0:{listen}" for the network'
+            )
         match = re.fullmatch(r"(\[[\w:.%]+\]|[\w.-]*):([0-9]{1,5})", listen)
         if not match or int(match[2]) > 65535:
             raise ValueError(f"expected HOST:PORT, such as 127.0.0.1:9472, not {listen!r}")
@@ -159,6 +177,12 @@ class Http(_Secured):
         if (self.password or self.password_file) and not self.username:
             raise ValueError("a password needs a username")
         return self
+
+    def read_password(self) -> str | None:
+        password = super().read_password()
+        if (password is None) != (self.username is None):
+            raise ConfigError("http.username and a password go together: set password_file or IVWATCH_HTTP__PASSWORD")
+        return password
 
     @property
     def address(self) -> Address:

@@ -1,13 +1,14 @@
 """The daemon: a network thread, a pipeline thread and an HTTP server, watched over by the calling thread."""
 
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
 
 from ivwatch.config import Config
 from ivwatch.daemon.routes import routes
-from ivwatch.daemon.systemd import Systemd
+from ivwatch.daemon.systemd import Systemd, sandbox_advice
 from ivwatch.daemon.worker import Worker
 from ivwatch.errors import Failure
 from ivwatch.health import Health
@@ -64,6 +65,8 @@ def run(
     A thread that is still compiling or connecting is left behind, so end the process when this returns.
     """
     check_credentials(config.broker)
+    if (advice := sandbox_advice(config.state)) and not os.access(config.state, os.W_OK):
+        log.warning("%s", advice)
     health = Health()
     subscriber = Subscriber(config.broker, health)
     metrics = Metrics(config, health, subscriber.inbox.__len__)

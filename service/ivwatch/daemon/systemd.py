@@ -4,12 +4,24 @@ import contextlib
 import os
 import socket
 import time
+from pathlib import Path
 
 from ivwatch.health import Health
 from ivwatch.text.escaping import printable
 
 _EXTENSION_SECONDS = 60
 _EXTEND_EVERY = 2.0  # s
+
+
+def sandbox_advice(state: Path) -> str | None:
+    """If the state is outside the folder that the unit lets the service write to."""
+    allowed = os.environ.get("STATE_DIRECTORY", "").split(":")
+    if not allowed[0] or any(state.resolve().is_relative_to(each) for each in allowed):
+        return None
+    return (
+        f"The service may write only to {allowed[0]}, unless its unit has ReadWritePaths={state.resolve()}. "
+        'See "The state on an SSD" in docs/install.md.'
+    )
 
 
 class Systemd:

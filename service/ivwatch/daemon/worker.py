@@ -13,7 +13,7 @@ from ivwatch.health import Health
 from ivwatch.logs import Throttle
 from ivwatch.mqtt.connection import RECEIVE_MAXIMUM
 from ivwatch.mqtt.inbox import Message
-from ivwatch.mqtt.session import open_session
+from ivwatch.mqtt.session import Session
 from ivwatch.mqtt.subscriber import Subscriber
 from ivwatch.outputs import notifiers
 from ivwatch.outputs.metrics.service import Metrics
@@ -24,7 +24,7 @@ from ivwatch.store import recovery
 from ivwatch.store.database import may_pass
 from ivwatch.store.writer import Store
 from ivwatch.topics import DEFAULT_FILTER, TopicFilter
-from pvcore.drift import KINDS, Alert
+from pvcore.drift import Alert
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +117,7 @@ class Worker:
         store = Store(config.state, config.retention)
         try:
             filters = [each.text for each in self._filters]
-            self._subscriber.begin(open_session(config.state, config.broker.client_id, filters))
+            self._subscriber.begin(Session(config.state, config.broker.client_id, filters))
             if not self._compiled:
                 self._compiled = True
                 if warm_up(config) and self._may_restart and self._subscriber.inbox.would_come_again():
@@ -156,9 +156,8 @@ class Worker:
 
     def _read(self, message: Message) -> list[Arrival]:
         topic, payload, received, _, packet, _, redelivered, retained = message
-        prefix = self._config.broker.alert_topic
-        if prefix and topic.startswith(f"{prefix}/") and topic.rpartition("/")[2] in KINDS:
-            return []  # a wide subscription brings our own announcements back
+        if notifiers.is_own(self._config, topic, payload):
+            return []
         if not any(each.matches(topic) for each in self._filters):
             self._warnings.warn("stale", "Ignoring a message on %s, queued under a filter no longer configured.", topic)
             return []

@@ -5,7 +5,6 @@ import sys
 import time
 from collections.abc import Callable
 
-from ivwatch import mqtt
 from ivwatch.config import load
 from ivwatch.config.sections import Address, Broker, Http
 from ivwatch.demo.plant import DemoPlant
@@ -16,7 +15,7 @@ WaitUntil = Callable[[Callable[[], bool]], None]
 
 
 def sender_to(broker: Broker) -> Sender:
-    return Sender(mqtt.connect(broker).client, "ivwatch/sweep", rate=0.0)
+    return Sender(broker, "ivwatch/sweep", rate=0.0)
 
 
 def is_ready(daemon: Address) -> bool:

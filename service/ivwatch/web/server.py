@@ -150,8 +150,6 @@ def _compressed(pieces: Iterable[bytes]) -> Iterator[bytes]:
 
 def _login(settings: Http) -> bytes | None:
     password = settings.read_password()
-    if (password is None) != (settings.username is None):
-        raise ConfigError("http.username and a password go together: set password_file or IVWATCH_HTTP__PASSWORD")
     return None if password is None else base64.b64encode(f"{settings.username}:{password}".encode())
 
 

@@ -225,6 +225,22 @@ def test_a_configuration_means_the_same_however_it_was_saved(tmp_path, closed_po
     assert ("save them as UTF-8" in caplog.text) == (encoding == "cp1252")
 
 
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ('[http]\nusername = "operator"', "http.username and a password go together"),
+        ('[broker]\ntimezone = "Europe/Madrid"', "It belongs at the top of the file"),
+        ('[http]\ntimezone = "Europe/Madrid"', "It belongs at the top of the file"),
+        ('[drift]\nmodel = "double"', "It belongs under [fit] or [[string]]."),
+        ("[http]\nlisten = 9472", 'write "127.0.0.1:9472" for this machine alone'),
+        ('[http]\nlisten = "9472"', 'write "127.0.0.1:9472" for this machine alone'),
+    ],
+)
+def test_check_refuses_what_run_would_and_says_what_to_write(tmp_path, text, advice):
+    result = run("check", "--config", written(tmp_path / "ivwatch.toml", text), "--offline")
+    assert result.exit_code == 2 and advice in result.output
+
+
 def test_check_suggests_the_key_that_was_meant(tmp_path, closed_port):
     config = written(tmp_path / "ivwatch.toml", MAPPING + 'temprature = "t"\n')
     result = run("check", "--config", config, "--broker", closed_port)

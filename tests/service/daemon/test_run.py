@@ -24,10 +24,7 @@ from tests.support.sweeps import (
 
 def retained(broker):
     """What a new subscriber finds under ivwatch/alert."""
-    with broker.listen("ivwatch/alert/#") as heard:
-        broker.publish("ivwatch/alert/end", "")
-        wait_until(lambda: any(each.topic == "ivwatch/alert/end" for each in heard))
-    return {each.topic: json.loads(each.payload) for each in heard if each.retain}
+    return {topic: json.loads(payload) for topic, payload in broker.retained("ivwatch/alert/#").items()}
 
 
 def test_real_sweeps_give_prometheus_the_baseline_series_resistance(tmp_path, broker, daemon):

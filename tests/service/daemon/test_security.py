@@ -15,8 +15,8 @@ from ivwatch.config.sections import Broker, Http
 from ivwatch.errors import ConfigError
 from ivwatch.mqtt import BrokerError, connect
 from ivwatch.web.server import Response, Server
-from tests.support.programs import Daemon, Mosquitto, free_port, http_get, require
-from tests.support.sweeps import bright, messages
+from tests.support.programs import Daemon, Mosquitto, free_port, http_get, ivwatch, require
+from tests.support.sweeps import bright, messages, write_sweeps
 
 PASSWORD = "correct hörse"
 
@@ -71,9 +71,9 @@ def test_sweeps_arrive_over_tls_with_a_client_certificate(tmp_path, pem):
 @pytest.mark.parametrize(
     ("certificate", "authority", "identified", "advice"),
     [
-        ("server", "stranger.crt", True, "not trusted"),
-        ("server", None, True, "not trusted"),
-        ("client", "ca.crt", True, "not trusted"),
+        ("server", "stranger.crt", True, "not trusted .* Set broker.ca_file"),
+        ("server", None, True, "not trusted .* Set broker.ca_file"),
+        ("client", "ca.crt", True, "not trusted .* Write the name that is in the certificate"),
         ("server", "ca.crt", False, "client certificate"),
     ],
     ids=["other authority", "system's authorities", "other name", "no client certificate"],
@@ -85,6 +85,54 @@ def test_tls_that_cannot_be_verified_is_refused_with_its_cause(
     files = {"cert_file": pem / "client.crt", "key_file": pem / "client.key"} if identified else {}
     with broker, pytest.raises(BrokerError, match=advice):
         connect(Broker(url=f"mqtts://127.0.0.1:{port}", ca_file=authority and pem / authority, **files))
+
+
+def test_certificate_made_as_mosquittos_manual_says_is_trusted_under_strict_defaults(tmp_path, monkeypatch):
+    """It has no extensions, and its name only as a CN. Python 3.13 turns the strict flag on."""
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    for step in (
+        f"req -new -x509 -extensions v3_ca {key} -subj /CN=authority -keyout ca.key -out ca.crt",
+        f"req -new {key} -subj /CN=localhost -keyout server.key -out server.csr",
+        "x509 -req -in server.csr -CA ca.crt -CAkey ca.key -CAcreateserial -out server.crt",
+    ):
+        subprocess.run([require("openssl"), *step.split()], cwd=tmp_path, check=True, capture_output=True)
+    default = ssl.create_default_context
+
+    def strict(**options):
+        context = default(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    files = [f"certfile {tmp_path}/server.crt", f"keyfile {tmp_path}/server.key"]
+    broker, port = with_second_listener(tmp_path, *files, "allow_anonymous true")
+    with broker:
+        with socket.create_connection(("127.0.0.1", port)) as bare, pytest.raises(ssl.SSLCertVerificationError):
+            strict(cafile=tmp_path / "ca.crt").wrap_socket(bare, server_hostname="localhost")
+        connect(Broker(url=f"mqtts://localhost:{port}", ca_file=tmp_path / "ca.crt")).leave()
+
+
+@pytest.mark.parametrize("scheme", ["ws", "wss"])
+def test_sweeps_are_sent_and_received_over_websockets(tmp_path, pem, scheme):
+    files = [f"certfile {pem}/server.crt", f"keyfile {pem}/server.key"] * (scheme == "wss")
+    broker, port = with_second_listener(
+        tmp_path, "protocol websockets", "socket_domain ipv4", *files, "allow_anonymous true"
+    )
+    url, config = f"{scheme}://127.0.0.1:{port}/mqtt", f'[broker]\nca_file = "{pem}/ca.crt"' if files else ""
+    sweeps = write_sweeps(tmp_path / "sweeps.jsonl", bright("sent", 30))
+    with broker, Daemon(tmp_path, url, config=config) as daemon:
+        assert ivwatch("publish", sweeps, "--broker", url, "--config", tmp_path / "ivwatch.toml").returncode == 0
+        daemon.wait_for_sweeps(30, result="fitted")
+        assert daemon.stop() == 0
+        broker.publish_all(messages(bright("while away", 100)))
+        daemon.start()
+        daemon.wait_for_sweeps(100, result="fitted")
+        assert daemon.value("ivwatch_sweeps_total", result="duplicate") == 0
+
+
+def test_websocket_url_on_a_plain_port_is_explained(broker):
+    with pytest.raises(BrokerError, match="that this port speaks websockets"):
+        connect(Broker(url=f"ws://127.0.0.1:{broker.port}"))
 
 
 def test_wrong_password_is_retried_until_the_file_is_put_right_and_never_logged(tmp_path):

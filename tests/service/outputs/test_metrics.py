@@ -24,7 +24,8 @@ GOLDEN = Path(__file__).parent / "fixtures" / "string.prom"
 
 
 def new_metrics(state, config=""):
-    return Metrics(configured(f'state = "{state}"\n{config}'), Health(last_message=SPRING), lambda: 0)
+    health = Health(session_lost_at=SPRING, last_message=SPRING)
+    return Metrics(configured(f'state = "{state}"\n{config}'), health, lambda: 0)
 
 
 def text_of(metrics):

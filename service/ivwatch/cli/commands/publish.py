@@ -62,27 +62,35 @@ def command(
     """Send recorded sweeps to the broker, and wait until it has confirmed each."""
     from dataclasses import replace
 
-    from ivwatch import config, mqtt
+    from ivwatch import config
     from ivwatch.formats.files import read_files
-    from ivwatch.mqtt.sender import Sender
+    from ivwatch.mqtt.sender import Sender, TooLarge
     from ivwatch.sweep import Rejected
 
     settings = config.load(config_file, {"broker": {"url": broker}})
     options = replace(options, timezone=options.timezone or settings.timezone, limits=settings.limits)
-    unreadable = 0
-    with Sender(mqtt.connect(settings.broker).client, prefix, rate) as sender:
+    unreadable = too_large = 0
+    with Sender(settings.broker, prefix, rate) as sender:
         for item in progress(read_files(paths, options), "Publishing"):
             if isinstance(item, Rejected):
-                unreadable += 1
-                if unreadable <= _MOST_TOLD:
-                    click.echo(printable(f"{item.string or 'a sweep'} is not sent: {item.message}"), err=True)
+                unreadable, cause = unreadable + 1, item.message
             else:
-                sender.send(item)
+                try:
+                    sender.send(item)
+                    continue
+                except TooLarge as error:
+                    too_large, cause = too_large + 1, error.message
+            if unreadable + too_large <= _MOST_TOLD:
+                click.echo(printable(f"{item.string or 'a sweep'} is not sent: {cause}"), err=True)
         sender.finish()
+    if too_large:
+        raise Failure(f"the broker confirmed {sender.confirmed:,} sweeps, but {too_large:,} are too large for it.")
     if not sender.confirmed:
         raise Failure("there was no sweep to send.")
     left = f" {unreadable:,} could not be read." if unreadable else ""
     print(f"{settings.broker.address} confirmed {sender.confirmed:,} sweep{'s' * (sender.confirmed != 1)}.{left}")
+    if not sender.terms.qos:
+        click.echo("This broker grants only QoS 0: they have reached the daemon only if it was connected.", err=True)
     if sender.unheard:
         advice = "Start `ivwatch run` first, and check that its topics cover"
         click.echo(f"Nobody is subscribed to {sender.unheard:,} of them. {advice} {prefix}/#.", err=True)

@@ -16,7 +16,7 @@ _RESTARTED = "_IVWATCH_RESTARTED"
 @click.command()
 @config_option
 @click.option(
-    "--broker", metavar="URL", help="mqtt://HOST:PORT, or mqtts:// for TLS.  [default: mqtt://localhost:1883]"
+    "--broker", metavar="URL", help="mqtt://HOST:PORT, mqtts://, ws:// or wss://.  [default: mqtt://localhost:1883]"
 )
 @click.option("--topic", "topics", metavar="FILTER", multiple=True, help="Repeatable.  [default: ivwatch/sweep/#]")
 @click.option("--listen", metavar="HOST:PORT", help="For /metrics and the status page.  [default: 127.0.0.1:9472]")

@@ -80,11 +80,13 @@ class Metrics:
             strings.add_metric([state], count)
         yield strings
         yield CounterMetricFamily("ivwatch_mqtt_connections", "Connections made to the broker.", health.connections)
+        yield CounterMetricFamily("ivwatch_mqtt_sessions_lost", "Times the broker forgot us.", health.sessions_lost)
         for name, text, value in (
             ("ready", "1 while /readyz answers 200.", not health.problems()),
             ("mqtt_connected", "1 while connected to the broker.", health.connected),
             ("mqtt_subscribed", "1 while the broker has granted every subscription.", not health.broker_problem),
             ("mqtt_last_message_timestamp_seconds", "When the last message arrived.", health.last_message),
+            ("mqtt_session_lost_timestamp_seconds", "When our session was last found gone.", health.session_lost_at),
             ("queued_messages", "Messages received and waiting for the pipeline.", self._queued()),
             ("strings_limit", "The most strings that will be accepted.", self._config.limits.strings),
             ("storage_writable", "0 while the database cannot be written.", not health.storage_problem),

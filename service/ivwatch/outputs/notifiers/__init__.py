@@ -3,10 +3,13 @@
 from typing import Protocol
 
 from ivwatch.config import Config
+from ivwatch.mqtt.connection import OFFLINE, ONLINE
 from ivwatch.mqtt.publisher import Publisher
 from ivwatch.outputs.notifiers.announcer import Announcer
 from ivwatch.pipeline.tally import Tally
 from ivwatch.store.writer import Store
+from ivwatch.topics import DEFAULT_STATUS
+from pvcore.drift import KINDS
 
 
 class Notifier(Protocol):
@@ -21,3 +24,11 @@ class Notifier(Protocol):
 
 def configured(config: Config, publisher: Publisher) -> list[Notifier]:
     return [Announcer(config.broker.alert_topic, publisher)]
+
+
+def is_own(config: Config, topic: str, payload: bytes) -> bool:
+    """Whether this worker or another published it. A wide subscription brings such messages back."""
+    alerts, status = config.broker.alert_topic, config.broker.status_topic
+    if alerts and topic.startswith(f"{alerts}/") and topic.rpartition("/")[2] in KINDS:
+        return True
+    return topic == status or (payload in (ONLINE, OFFLINE) and topic.startswith(DEFAULT_STATUS))

@@ -11,6 +11,7 @@ from ivwatch.store.recovery import damaged_files
 from ivwatch.web.formats import age, sentence
 
 _MANY_REJECTIONS, _LATELY = 20, 3600.0
+_SESSION_NEWS = 86_400.0  # s, as in the rule IvwatchSessionLost
 
 
 class Problem(NamedTuple):
@@ -42,6 +43,11 @@ def _of_the_daemon(health: Health) -> Iterator[Problem]:
     elif health.broker_problem and health.started:
         title = "Not subscribed at the broker" if health.connected else "No connection to the broker"
         yield Problem("broker", "critical", title, f"{sentence(health.broker_problem)} The daemon keeps trying.")
+    if health.session_lost_at is not None and (since := time.time() - health.session_lost_at) < _SESSION_NEWS:
+        text = f"It was found gone {age(since)}, with any sweeps in it. Check that the broker saves its state."
+        yield Problem("session_lost", "warning", "The broker lost our session", text)
+    if health.broker_shortfalls:
+        yield Problem("broker_limits", "warning", "What this broker cannot promise", " ".join(health.broker_shortfalls))
 
 
 def _of_the_sweeps(reader: Reader) -> Iterator[Problem]:

@@ -28,15 +28,23 @@ class Welcome(NamedTuple):
 
 def welcome(config: Config) -> Welcome:
     broker = config.broker
-    url = f"{'mqtts' if broker.tls else 'mqtt'}://{broker.address}"
     topics = [*broker.topics, *(mapping.topic for mapping in config.mapping)]
     command = _publish_command(config) if broker.topics else None
-    return Welcome(url, topics, _STRING, command, needs_login=bool(broker.user or broker.cert_file))
+    return Welcome(_url(config), topics, _STRING, command, needs_login=bool(broker.user or broker.cert_file))
+
+
+def _url(config: Config) -> str:
+    """Without the user, or a query that may hold a token."""
+    broker = config.broker
+    return f"{broker.url.partition(':')[0]}://{broker.address}{(broker.websocket_path or '').partition('?')[0]}"
 
 
 def _publish_command(config: Config) -> str:
     host, port = config.broker.address
     topic = "/".join({"+": "test", "#": _STRING}.get(level, level) for level in config.broker.topics[0].split("/"))
+    if config.broker.websocket_path:  # which mosquitto_pub does not speak
+        words = ["ivwatch", "publish", "-", "--prefix", topic.removesuffix(f"/{_STRING}"), "--broker", _url(config)]
+        return f"echo {shlex.quote(json.dumps(_SWEEP))} \\\n  | {shlex.join(words)}"
     words = ["mosquitto_pub", "-h", host, "-p", str(port), "-q", "1", "-t", topic]
     if config.broker.tls:
         words += ["--cafile", str(config.broker.ca_file)] if config.broker.ca_file else ["--tls-use-os-certs"]
