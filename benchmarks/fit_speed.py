@@ -3,6 +3,7 @@
 scipy gets the start that a warm pvcore fit gets, in equally well-scaled coordinates, and is given that start for free.
 """
 
+import itertools
 import time
 
 import numpy as np
@@ -12,10 +13,16 @@ from scipy.optimize import least_squares
 
 from pvcore import Curve, fit
 from pvcore.models import CIRCUITS
+from tests.support.brute_force import CellString, traced
 from tests.support.oracles import MODULE, five, in_series, in_weather, rmse, sweep
 
 SWEEPS = 300
 ROUNDS = 7
+WEAK_CELLS = {
+    "a cracked cell": {0: [0.7]},
+    "a third in shade": {k: [0.2] * 20 for k in range(14)},
+    "both": {k: [0.2] * 20 for k in range(14)} | {14: [0.7]},
+}
 
 
 def changing_weather():
@@ -28,6 +35,27 @@ def changing_weather():
         sweep(in_weather(string, g, t), noise=0.0015, seed=k)
         for k, (g, t) in enumerate(zip(irradiance, temperature, strict=True))
     ]
+
+
+def bypass_ratios(healthy):
+    """A warm bypass fit of 200 points from a cell-level string, over a warm single-diode `mnms` fit."""
+    suns = np.random.default_rng(2).uniform(0.5, 1.0, 41)
+    print(f"\n{'warm bypass fit of':24} solver {'µs':>8} x single mnms: of healthy sweeps, of the same")
+    for name, light in WEAK_CELLS.items():
+        curves = [Curve(*traced(CellString(light, sun=sun), noise=0.0015, seed=k)) for k, sun in enumerate(suns)]
+        weak = [(c, fit(before, model="bypass")) for before, c in itertools.pairwise(curves)]
+        methods = {"healthy": (healthy, "single", "mnms"), "same": ([(c, s.single) for c, s in weak], "single", "mnms")}
+        methods |= {solver: (weak, "bypass", solver) for solver in ("mnms", "coa", "lm")}
+        seconds = dict.fromkeys(methods, np.inf)
+        for _ in range(ROUNDS):
+            for key, (cases, *how) in methods.items():
+                began = time.process_time()
+                for curve, start in cases:
+                    fit(curve, start, *how)
+                seconds[key] = min(seconds[key], (time.process_time() - began) / len(cases))
+        for solver in ("mnms", "coa", "lm"):
+            ratios = (seconds[solver] / seconds[key] for key in ("healthy", "same"))
+            print(f"{name:24} {solver:6} {seconds[solver] * 1e6:8.1f}", *(f"{ratio:8.1f}" for ratio in ratios))
 
 
 def scipy_lm(voltage, current, volts, amperes, start):
@@ -79,6 +107,7 @@ def main():
         passes = f"{np.mean([r.evaluations for r in found]):7.0f}" if hasattr(found[0], "evaluations") else " " * 7
         speed = f"{seconds[name] * 1e6:8.1f} {seconds[peer] / seconds[name]:8.1f}"
         print(f"{name:24} {speed} {passes}  {np.nanmedian(ratio):.4f}, {np.nanmax(ratio):.4f}")
+    bypass_ratios([(curve, start) for _, curve, start in cases])
 
 
 if __name__ == "__main__":

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pvcore.curve.curve import Curve
     from pvcore.curve.refusal import REASONS, Refusal
-    from pvcore.fitting.fit import fit, fit_joint
+    from pvcore.fitting.fit import fit, fit_joint, with_bypass
     from pvcore.fitting.result import Fit
     from pvcore.models import MODELS, RESIDUALS
+    from pvcore.models.bypass import BypassDiodes, WeakGroup
     from pvcore.models.opposed import OpposedDiodes
     from pvcore.models.parallel import DoubleDiode, SingleDiode, TripleDiode
     from pvcore.solvers import SOLVERS
@@ -25,6 +26,7 @@ __all__ = [
     "REASONS",
     "RESIDUALS",
     "SOLVERS",
+    "BypassDiodes",
     "Curve",
     "DoubleDiode",
     "Fit",
@@ -32,10 +34,14 @@ __all__ = [
     "Refusal",
     "SingleDiode",
     "TripleDiode",
+    "WeakGroup",
     "fit",
     "fit_joint",
+    "with_bypass",
 ]
-_HOMES = "curve.curve curve.refusal fitting.fit fitting.result models models.opposed models.parallel solvers"
+_HOMES = (
+    "curve.curve curve.refusal fitting.fit fitting.result models models.bypass models.opposed models.parallel solvers"
+)
 
 
 def __getattr__(name: str) -> object:

@@ -27,7 +27,7 @@ RICHER = {
 }
 """What is also tracked of the richer models. Each value's logarithm and its error follow the fixed fields."""
 
-_MODELS = {"single": 0, "double": 1, "triple": 2, "opposed": 3}
+_MODELS = {"single": 0, "double": 1, "triple": 2, "opposed": 3, "bypass": 0}
 _VERSION = 1
 # `junction` is a·ln(Iph/I0), which is Voc but for the shunt. `misfit` and `step` are shares of Isc.
 _MEASURES = (

@@ -11,11 +11,13 @@ import numpy as np
 from pvcore import physics
 from pvcore.curve.curve import Curve
 from pvcore.curve.refusal import Refusal
-from pvcore.fitting import strategy
+from pvcore.fitting import groups, strategy
 from pvcore.fitting.problem import Bounds, Problem, Search, Solution
 from pvcore.fitting.result import Fit
 from pvcore.fitting.selection import is_significant, select
 from pvcore.models import CIRCUITS, MODELS, RESIDUALS, Parameters
+from pvcore.models.bypass import BypassDiodes
+from pvcore.models.circuit import Circuit
 from pvcore.solvers import SOLVERS
 
 _CHOICES = {"model": MODELS, "residual": RESIDUALS, "loss": ("squared", "absolute"), "solver": SOLVERS}
@@ -125,6 +127,28 @@ def fit_joint(curves: Iterable[Curve], **options: Any) -> Fit:
     return fit(pooled, **options)
 
 
+def with_bypass(curve: Curve, found: Fit, start: Fit | None = None) -> Fit:
+    """`found` with its `bypass` filled in, if the sweep is stepped or one diode misses it. Other sweeps cost nothing.
+
+    `start` is the string's last bypass fit, or a fit that holds one, and warms the search.
+    """
+    if found.bypass or found.model == "opposed" or found.residual != "exact":
+        return found
+    if found.model == "bypass":
+        return replace(found, bypass=found)
+    if not groups.one_diode_misses(curve, found.single):
+        return found
+    last = start and (start.bypass or start)
+    begin = replace(last, simpler=found.single, bypass=None) if last and last.model == "bypass" else found.single
+    how, low_light = Search("lm", 0, None, True, 0), "low_light" in found.flags
+    request = _Request("exact", False, None, how, found.cells_in_series, found.temperature, found.assumed, low_light)
+    try:
+        bypass = replace(_fit_as(curve, begin, request, "bypass"), simpler=found.single)
+    except Refusal:  # `found` is so hopeless that only bounds or `polish=False` can have let it through
+        return found
+    return replace(found, bypass=bypass) if bypass.parameters.groups or "groups" in bypass.undetermined else found
+
+
 def check_choices(model: str, residual: str, loss: str = "squared", solver: str = "mnms") -> None:
     """Raise `ValueError`, naming what is possible, unless these go together."""
     for (kind, known), choice in zip(_CHOICES.items(), (model, residual, loss, solver), strict=True):
@@ -139,6 +163,8 @@ def _fit_as(curve: Curve, start: Any, request: _Request, model: str) -> Fit:
     circuit, how = CIRCUITS[model], request.how
     own_start = _start_for(model, start)
     thermal_voltage = request.cells_in_series * physics.thermal_voltage(request.temperature)
+    if model == "bypass":
+        return _fit_groups(curve, start, request, thermal_voltage)
     problem = Problem(curve, circuit, request.residual, request.absolute, thermal_voltage, request.bounds)
     simpler = branch = None
     if request.residual == "stf":
@@ -156,6 +182,21 @@ def _fit_as(curve: Curve, start: Any, request: _Request, model: str) -> Fit:
             "unphysical", f"the nearest {model}-diode curve misses by {solution.rmse:.0%}: this is not an I-V sweep."
         )
     return _describe(problem, solution, request, warm, branch, simpler)
+
+
+def _fit_groups(curve: Curve, start: Any, request: _Request, thermal_voltage: float) -> Fit:
+    read = groups.without_padding(curve)
+
+    def pose(circuit: Circuit) -> Problem:
+        return Problem(read, circuit, request.residual, request.absolute, thermal_voltage, request.bounds)
+
+    quick = replace(request, how=Search("lm", 0, None, True, 0))  # the single diode is only there to be beaten
+    single = _fit_as(curve, start.healthy if isinstance(start, BypassDiodes) else start, quick, "single")
+    rival = single if read is curve else _fit_as(read, single, quick, "single")
+    last = start.bypass or start if isinstance(start, Fit) else start
+    problem, solution, warm = groups.solve(pose, last if last and last.model == "bypass" else None, rival, request.how)
+    problem.scale.cells = request.cells_in_series
+    return groups.qualified(_describe(problem, solution, request, warm, None, single), curve, read, rival)
 
 
 def _start_for(model: str, start: Any) -> Any:
@@ -195,6 +236,8 @@ def _describe(
     flags = curve.flags
     if flags and parameters.model == "opposed":
         flags = tuple(flag for flag in flags if flag != "s_shaped")  # which is what this model is for
+    if flags and parameters.model == "bypass" and parameters.groups:
+        flags = tuple(flag for flag in flags if flag != "stepped")
     if request.low_light:
         flags += ("low_light",)
     if solution.rmse > _POOR_RMSE and solution.rmse * curve.isc > _POOR_NOISE_RATIO * curve.noise:

@@ -1,8 +1,9 @@
 """One curve, one circuit and one residual, posed for any solver."""
 
+import contextlib
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -12,7 +13,7 @@ from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
 from pvcore.fitting.covariance import polish_with_covariance, search_axes
 from pvcore.models.circuit import Circuit, Scale
-from pvcore.objectives.table import ABSOLUTE, PIVOT, lay_out
+from pvcore.objectives.table import ABSOLUTE, PIVOT, VARIANT, lay_out
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -93,6 +94,16 @@ class Problem:
         covariance, cost, rmse, evaluations = found
         self.evaluations += evaluations
         return Solution(cost, x, covariance, rmse)
+
+    @contextlib.contextmanager
+    def sampled(self, most: int) -> Iterator[None]:
+        """For a while, work on at most this many of the points, evenly chosen."""
+        curve, whole = self.curve, self.data
+        points = curve.points[:, :: -(len(curve) // -most)].copy()
+        self.data = lay_out(points, curve.voc, curve.isc, self.lower.size, int(whole[VARIANT]))
+        self.data[PIVOT], self.data[ABSOLUTE] = whole[PIVOT], whole[ABSOLUTE]
+        yield
+        self.data = whole
 
     def _restrict(self, bounds: Bounds) -> None:
         self.lower, self.upper = self.lower.copy(), self.upper.copy()

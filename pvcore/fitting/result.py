@@ -15,7 +15,7 @@ class Fit:
     """What `fit` found. Pass it as the `start` of the same string's next sweep."""
 
     parameters: Any
-    """A `SingleDiode`, `DoubleDiode`, `TripleDiode` or `OpposedDiodes`."""
+    """A `SingleDiode`, `DoubleDiode`, `TripleDiode`, `OpposedDiodes` or `BypassDiodes`."""
     stderr: Any
     """The standard error of each parameter, under the same names."""
     rmse: float
@@ -45,6 +45,8 @@ class Fit:
     """For `model="auto"`, how many sweeps in a row have favoured another model."""
     convergence: tuple[float, ...] = ()
     """With `trace`, the solver's best cost at even steps of its budget."""
+    bypass: "Fit | None" = None
+    """From `with_bypass`: the bypass fit of a sweep that is stepped, or that one diode misses."""
 
     @property
     def model(self) -> str:
@@ -81,10 +83,22 @@ class Fit:
             "temperature_c": self.temperature,
             "assumed": list(self.assumed),
         }
+        if self.model == "bypass":
+            document["breakdown"] = self.parameters.breakdown
+            document["groups"] = [
+                _numbers(group) | {"stderr": _numbers(error)}
+                for group, error in zip(self.parameters.groups, self.stderr.groups, strict=True)
+            ]
+        elif self.bypass:
+            document["bypass"] = self.bypass.to_dict()
         return document if self.branch is None else document | {"branch": self.branch}
 
 
 def _by_name(parameters: Any) -> dict[str, float | None]:
-    names = dict.fromkeys([*(field.name for field in fields(parameters)), "resistance_shunt"])
-    values = {name: getattr(parameters, name) for name in names}
+    return _numbers(parameters, "resistance_shunt")
+
+
+def _numbers(record: Any, *others: str) -> dict[str, float | None]:
+    names = dict.fromkeys([*(field.name for field in fields(record) if field.type is float), *others])
+    values = {name: getattr(record, name) for name in names}
     return {name: value if math.isfinite(value) else None for name, value in values.items()}

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pvcore.curve.curve import Curve
+from pvcore.fitting.groups import one_diode_misses
 from pvcore.fitting.result import Fit
 
 _PERSUASIVE_SWEEPS = 5
@@ -29,8 +30,10 @@ def select(curve: Curve, start: Fit | None, fit_as: Callable[[str], Fit]) -> Fit
 def _favoured(curve: Curve, incumbent: str | None, fit_as: Callable[[str], Fit]) -> str | None:
     """The model that this curve alone supports, or None if it cannot say."""
     best = fit_as("single")
-    if {"stepped", "unstable_light", "low_light"}.intersection(best.flags):
-        return None  # more diodes would only be fitted to the shade or the noise
+    if {"unstable_light", "low_light"}.intersection(best.flags):
+        return None  # more diodes would only be fitted to the noise
+    if "stepped" in best.flags:  # passing shade must not unseat the diodes that a string has earned
+        return "bypass" if incumbent in (None, "single", "bypass") and fit_as("bypass").parameters.groups else None
     kinked = "s_shaped" in best.flags
     for model in ("opposed",) if kinked else ("double", "triple", "opposed"):
         if not _leaves_a_pattern(best, curve):
@@ -43,6 +46,9 @@ def _favoured(curve: Curve, incumbent: str | None, fit_as: Callable[[str], Fit])
         explains = kinked or model != "opposed" or not _leaves_a_pattern(richer, curve)
         if explains and _earns_its_place(richer, best, len(curve), _GAIN_TO_STAY if held else _GAIN_TO_ENTER):
             best = richer
+    if one_diode_misses(curve, best.single) and (weak := fit_as("bypass")).parameters.groups:
+        gain = _GAIN_TO_STAY if incumbent == "bypass" else _GAIN_TO_ENTER
+        return "bypass" if best.model == "single" or weak.rmse < gain * best.rmse else best.model
     return best.model
 
 

@@ -31,6 +31,7 @@ class Scale:
     amperes: float
     thermal_voltage: float  # Ns·kT/q
     pivot: float = 1.0  # see `objectives.table.PIVOT`
+    cells: int = 1  # in series
 
 
 # The parameters, their standard errors, the names of those not determined, and the standard error of 1/Rsh.

@@ -6,6 +6,7 @@ from dataclasses import fields
 
 from ivwatch.cli.fit_results import Outcome
 from ivwatch.outputs.terminal import print_table
+from ivwatch.outputs.weak_groups import weak_group_sentences, weak_groups
 from ivwatch.text.escaping import printable
 from ivwatch.text.times import iso_time
 from pvcore import Curve, Fit
@@ -59,7 +60,7 @@ class FitTable:
 
 
 def _names(fit: Fit) -> list[str]:
-    return [field.name for field in fields(fit.parameters)]
+    return [field.name for field in fields(fit.parameters) if field.name.rstrip("_123") in _SYMBOLS]
 
 
 def _symbol(name: str) -> tuple[str, str]:
@@ -90,9 +91,12 @@ def _cells(curve: Curve, fit: Fit, sweeps: int | None) -> dict[str, str]:
             symbol, unit = _symbol(name)
             mark = "?" if name in fit.undetermined else "*" if fit.assumed and not unit else " "
             cells[f"{symbol} ({unit})" if unit else symbol] = _number(getattr(fit.parameters, name), 4) + mark
+    if fit.model == "bypass":
+        mark = "?" if "power_loss" in fit.undetermined else " "
+        cells["loss (%)"] = f"{100.0 * fit.parameters.power_loss:.1f}{mark}"
     cells["branch"] = str(fit.branch or "")
     cells[f"RMSE ({_rmse_unit(fit)})"] = f"{fit.rmse:.3e}"
-    cells["notes"] = ", ".join(fit.flags)
+    cells["notes"] = "; ".join(filter(None, [", ".join(fit.flags), *weak_groups(fit)]))
     return cells
 
 
@@ -117,8 +121,12 @@ def _show_one(outcome: Outcome) -> None:
         for name in _names(fit)
     ]
     print_table(["parameter", "value", "stderr", "unit", ""], rows, numeric=["value", "stderr"])
+    if fit.model == "bypass":
+        print("\n" + "\n".join(weak_group_sentences(fit)))
     branch = "" if fit.branch is None else f", branch {fit.branch}"
     print(f"\nRMSE {fit.rmse:.8e} {_rmse_unit(fit)} ({fit.residual} residual{branch})")
     print(f"Model {fit.model}, solver {fit.solver}, {fit.evaluations:,} evaluations")
     if fit.flags:
         print(f"Flags: {', '.join(fit.flags)}")
+    if "stepped" in fit.flags and fit.model != "bypass":
+        print("One diode misreads a stepped curve. Try --model bypass.")

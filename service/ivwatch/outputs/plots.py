@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ivwatch.outputs.weak_groups import weak_groups
 from ivwatch.sweep import Floats
 from ivwatch.text.escaping import printable
 from pvcore import Curve, Fit
@@ -139,6 +140,9 @@ def _draw_one(panel: Any, title: str, curve: Curve, fit: Fit) -> None:
     smooth = np.linspace(voltage[0], voltage[-1], 400)
     top.plot(voltage, current, "o", color=_MEASURED, markersize=3.5, alpha=0.7, markeredgewidth=0, label="measured")
     top.plot(smooth, fit.parameters.current(smooth), color=_FITTED, linewidth=1.0, label=f"{fit.model}-diode fit")
+    if fit.model == "bypass" and fit.parameters.groups:
+        top.plot(smooth, fit.parameters.healthy.current(smooth), "--", color=_FLAGGED, lw=1.0, label="healthy cells")
+        top.plot([], [], " ", label="\n".join(weak_groups(fit)))
     flags = f"; {', '.join(fit.flags)}" if fit.flags else ""
     top.set(title=f"{_text(title)}\nRMSE {fit.rmse:.3g} {unit}{flags}", ylabel="Current (A)")
     top.legend(loc="lower left", frameon=False)

@@ -12,7 +12,7 @@ from ivwatch.config.sections import Fitting
 from ivwatch.pipeline.mistakes import Mistake, likely_mistakes
 from ivwatch.store.records import Measurement, Progress
 from ivwatch.sweep import Sweep
-from pvcore import Curve, Fit, Refusal, fit
+from pvcore import Curve, Fit, Refusal, fit, with_bypass
 
 # A warm single-diode fit by these spends less time in its kernels than threads would spend passing the GIL.
 _QUICK_SOLVERS = ("mnms", "lm")
@@ -87,14 +87,18 @@ class Fitter:
                 temperature=sweep.temperature,
                 irradiance=sweep.irradiance,
             )
+            if estimate:
+                found = _marked_as_estimate(found)
+            if found.model != "bypass":
+                found = with_bypass(curve, found, string.bypass)
         except Refusal as refusal:
             job.refusal = refusal
             return
         except Exception as error:  # unacknowledged, a sweep that crashed us would come again at every start
             job.refusal, job.error = Refusal("unphysical", f"the fit failed ({error!r})."), error
             return
-        if estimate:
-            found = _marked_as_estimate(found)
+        if start is None or not job.late:
+            string.bypass = found.bypass
         job.fit, job.seconds = found, time.perf_counter() - began
         job.mistakes = likely_mistakes(sweep, curve, found, None if job.late else start)
         if start is None or (not job.late and _is_better_start(found, start)):

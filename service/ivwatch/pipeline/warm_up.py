@@ -4,7 +4,7 @@ import numpy as np
 from numba.core import event
 
 from ivwatch.config import Config
-from pvcore import MODELS, Curve, fit
+from pvcore import MODELS, Curve, fit, with_bypass
 from pvcore.compiled import cache_folder
 
 
@@ -19,6 +19,9 @@ def warm_up(config: Config) -> bool:
         for model, solver in config.fittings():
             for each in MODELS if model == "auto" else (model,):
                 fit(curve, fit(curve, None, each, solver), each, solver)
+        # Any string may be shaded, whatever its model.
+        shaded = Curve(curve.voltage, np.where(curve.voltage < 0.3, curve.current, np.minimum(curve.current, 4.0)))
+        with_bypass(shaded, fit(shaded, solver="lm"))
     return bool(compiles) and _cache_changed_at() != before
 
 

@@ -14,17 +14,23 @@ from pydantic_core import to_json
 
 from ivwatch.store.database import Damaged
 from ivwatch.sweep import Floats
-from pvcore import DoubleDiode, Fit, OpposedDiodes, SingleDiode, TripleDiode
+from pvcore import BypassDiodes, DoubleDiode, Fit, OpposedDiodes, SingleDiode, TripleDiode, WeakGroup
 from pvcore.drift import Day, Observation, StringStatus
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_CLASSES: dict[str, Any] = {each.model: each for each in (SingleDiode, DoubleDiode, TripleDiode, OpposedDiodes)}
-_NAMES = {model: [field.name for field in dataclasses.fields(each)] for model, each in _CLASSES.items()}
+_CLASSES: dict[str, Any] = {
+    each.model: each for each in (SingleDiode, DoubleDiode, TripleDiode, OpposedDiodes, BypassDiodes)
+}
+_NAMES = {
+    model: [field.name for field in dataclasses.fields(each) if field.type is float] for model, each in _CLASSES.items()
+}
 _VALUES = {model: operator.attrgetter(*names) for model, names in _NAMES.items()}
 # RMSE, temperature, the error of 1/Rsh, cells, evaluations, dissent, warm; then the parameters, and their errors.
 _NUMBERS = {model: struct.Struct(f"<3d2IB?{2 * len(names)}d") for model, names in _NAMES.items()}
+# After a bypass fit's numbers: how many groups, and `breakdown`; then each group's values, and their errors.
+_GROUPS, _GROUP = struct.Struct("<B?"), struct.Struct(f"<{len(dataclasses.fields(WeakGroup))}d")
 
 
 def _checked(decode: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -49,7 +55,7 @@ def _groups(heading: bytes) -> list[tuple[str, ...]]:
 
 
 def pack_fit(fit: Fit) -> bytes:
-    """A line of words, the exact numbers, and then the same for the simpler fit within."""
+    """A line of words, the exact numbers, and then the same for the simpler fit within. A `bypass` comes between."""
     model = fit.parameters.model
     values = _VALUES[model]
     packed = _heading((model, fit.solver, fit.residual), fit.flags, fit.undetermined, fit.assumed)
@@ -57,7 +63,21 @@ def pack_fit(fit: Fit) -> bytes:
         fit.rmse, fit.temperature, fit.conductance_stderr, fit.cells_in_series, fit.evaluations, fit.dissent, fit.warm,
         *values(fit.parameters), *values(fit.stderr),
     )  # fmt: skip
+    if model == "bypass":
+        packed += _GROUPS.pack(len(fit.parameters.groups), fit.parameters.breakdown)
+        packed += b"".join(
+            _GROUP.pack(*dataclasses.astuple(each)) for each in fit.parameters.groups + fit.stderr.groups
+        )
+    elif fit.bypass:
+        packed += pack_fit(dataclasses.replace(fit.bypass, simpler=None))
     return packed if fit.simpler is None else packed + pack_fit(fit.simpler)
+
+
+def _unpack_groups(packed: bytes) -> tuple[tuple[Any, ...], tuple[Any, ...], bytes]:
+    """The last fields of a bypass fit's parameters and of their errors, and the bytes that follow."""
+    count, breakdown = _GROUPS.unpack_from(packed)
+    groups = tuple(WeakGroup(*_GROUP.unpack_from(packed, _GROUPS.size + k * _GROUP.size)) for k in range(2 * count))
+    return (groups[:count], breakdown), (groups[count:],), packed[_GROUPS.size + 2 * count * _GROUP.size :]
 
 
 @_checked
@@ -66,9 +86,11 @@ def unpack_fit(packed: bytes) -> Fit:
     (model, solver, residual), flags, undetermined, assumed = _groups(heading)
     layout, count = _NUMBERS[model], len(_NAMES[model])
     rmse, temperature, conductance_stderr, cells, evaluations, dissent, warm, *values = layout.unpack_from(rest)
-    return Fit(
-        parameters=_CLASSES[model](*values[:count]),
-        stderr=_CLASSES[model](*values[count:]),
+    rest = rest[layout.size :]
+    groups, group_errors, rest = _unpack_groups(rest) if model == "bypass" else ((), (), rest)
+    fit = Fit(
+        parameters=_CLASSES[model](*values[:count], *groups),
+        stderr=_CLASSES[model](*values[count:], *group_errors),
         rmse=rmse,
         evaluations=evaluations,
         flags=flags,
@@ -80,9 +102,13 @@ def unpack_fit(packed: bytes) -> Fit:
         assumed=assumed,
         conductance_stderr=conductance_stderr,
         warm=warm,
-        simpler=unpack_fit(rest[layout.size :]) if len(rest) > layout.size else None,
+        simpler=unpack_fit(rest) if rest else None,
         dissent=dissent,
     )
+    if (bypass := fit.simpler) and bypass.model == "bypass":
+        fit = dataclasses.replace(fit, simpler=bypass.simpler)
+        return dataclasses.replace(fit, bypass=dataclasses.replace(bypass, simpler=fit.single))
+    return fit
 
 
 def pack_points(voltage: Floats, current: Floats) -> bytes:

@@ -46,6 +46,7 @@ class Progress:
     top: float = float("-inf")  # no stored sweep has a later time
     start: Measurement | None = None  # the last good fit: the warm start, and what is exported as measured
     flags: tuple[str, ...] = ()  # of the latest fit
+    bypass: Fit | None = None  # of the latest fit, if it needed one: the warm start of the next
 
 
 PROGRESS_COLUMNS = (

@@ -61,11 +61,12 @@ class Store:
         )
         if row := run(f"{fitted} AND serial = ?", (string.id, string.start_time, string.start_serial)).fetchone():
             string.start = Measurement._make((*row[:-1], codec.unpack_fit(row[-1])))
-            string.flags = string.start.fit.flags
+            string.flags, string.bypass = string.start.fit.flags, string.start.fit.bypass
         if string.latest != string.start_time and (
             row := run(f"{fitted} AND fit IS NOT NULL ORDER BY serial DESC", (string.id, string.latest)).fetchone()
         ):
-            string.flags = codec.unpack_fit(row[-1]).flags
+            latest = codec.unpack_fit(row[-1])
+            string.flags, string.bypass = latest.flags, latest.bypass
 
     def observations_since_dump(self, string: Progress) -> list[Observation]:
         """In their order of arrival."""

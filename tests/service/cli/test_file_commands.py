@@ -13,6 +13,7 @@ from click.testing import CliRunner
 from ivwatch.cli import cli
 from ivwatch.formats.messages.reader import MessageReader
 from tests.service.formats.samples import I2, NOON, RESISTANCE_SERIES, V2, I, V, assert_curves, lines, message
+from tests.support.brute_force import CellString, traced
 from tests.support.data import PUBLISHED, external
 from tests.support.programs import IVWATCH, Mosquitto, ivwatch, wait_until
 
@@ -291,3 +292,15 @@ def test_check_gives_up_on_a_silent_broker(broker):
     result = run("check", "--live", "--broker", broker.url, "--timeout", 1)
     assert result.exit_code == 1
     assert "No sweep arrived" in result.stderr
+
+
+def test_fit_says_what_the_weak_cells_are_and_plots_them(tmp_path):
+    voltage, current = traced(CellString({0: [0.7]}), noise=0.001)
+    path = written(tmp_path / "cracked.json", message(voltage_v=voltage.tolist(), current_a=current.tolist()))
+    options = "--model", "bypass", "--cells", 840
+    told = run("fit", path, *options, "--plot", tmp_path / "fit.svg").stdout
+    assert "1.0 substrings in about 42 gives 30 % less current, and costs 2.5 % of the power" in told
+    assert "healthy cells" in (tmp_path / "fit.svg").read_text()
+    assert "1.0 substrings at −30 % current" in run("fit", path, path, *options).stdout
+    (found,) = fits(path, *options)
+    assert found["parameters"]["power_loss"] == pytest.approx(found["groups"][0]["power_loss"])

@@ -9,6 +9,7 @@ from ivwatch.pipeline.admission import Arrival
 from ivwatch.store.reader import Reader
 from ivwatch.sweep import Rejected, Sweep
 from pvcore.drift import Plant
+from tests.support.brute_force import CellString, traced
 from tests.support.states import changing, contents, deliver, running, stored_count
 from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING, bright, dark, simulated
 
@@ -47,6 +48,20 @@ def test_fits_are_warm_from_the_second_sweep_on_and_after_a_restart(state):
     with running(state) as pipeline:
         deliver(pipeline, [third])
     assert [fit.warm for fit in fits(state)] == [False, True, True]
+
+
+def test_only_a_sweep_that_one_diode_misses_gets_a_bypass_fit_warm_from_the_last(tmp_path):
+    cracked = CellString({0: [0.7]})
+    strings = [CellString(), cracked, cracked, cracked, CellString()]
+    sweeps = [Sweep("s1", NOON + 60 * k, *traced(each, noise=0.001, seed=k)) for k, each in enumerate(strings)]
+    for state, batches in (("unbroken", [sweeps]), ("restarted", [sweeps[:3], sweeps[3:]])):
+        for batch in batches:
+            with running(tmp_path / state) as pipeline:
+                deliver(pipeline, batch)
+    found = fits(tmp_path / "unbroken")
+    assert [fit.bypass and fit.bypass.warm for fit in found] == [None, False, True, True, None]
+    assert found[3].bypass.parameters.power_loss == pytest.approx(0.025, abs=0.002)
+    assert fits(tmp_path / "restarted") == found
 
 
 def test_each_pattern_has_its_own_model_solver_and_cell_count(state):

@@ -10,7 +10,8 @@ from ivwatch.store.database import FILE_NAME
 from ivwatch.store.reader import Reader
 from ivwatch.store.writer import KEPT_REJECTIONS
 from ivwatch.sweep import Rejected
-from pvcore import Curve, fit
+from pvcore import Curve, fit, with_bypass
+from tests.support.brute_force import CellString, traced
 from tests.support.states import changing, contents, deliver, query, running
 from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING, bright, dark, simulated
 
@@ -27,6 +28,15 @@ def live_through(state, sweeps, config):
 def test_fit_comes_back_exactly(model):
     (sweep,) = bright()
     found = fit(Curve(sweep.voltage, sweep.current), model=model, solver="lm", irradiance=50.0)
+    assert codec.unpack_fit(codec.pack_fit(found)) == found
+
+
+@pytest.mark.parametrize("model", ["single", "double", "bypass"])
+def test_fit_with_weak_groups_comes_back_exactly(model):
+    curve = Curve(*traced(CellString({0: [0.3], 1: [0.6] * 20}, substrings=6), noise=0.001))
+    found = fit(curve, model=model, solver="lm")
+    found = found if model == "bypass" else with_bypass(curve, found)
+    assert len((found.bypass or found).parameters.groups) == 2
     assert codec.unpack_fit(codec.pack_fit(found)) == found
 
 

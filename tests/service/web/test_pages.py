@@ -124,5 +124,6 @@ def test_unusual_strings_all_have_a_page(tmp_path):
         assert "No sweep has a usable temperature" in found[name].text
     assert "Ideality, diode 2" in found["opposed"].text
     assert "This sweep has steps" in found["mismatch"].text
+    assert re.search(r"A weak group of [\d.]+ substrings in about 60 gives \d+ % less current", found["mismatch"].text)
     assert "No current in daylight" in found["no_output"].text
     assert re.search(r"The last sweep, at 16 Apr 2025, \S+, was dark", found["no_output"].text)

@@ -28,7 +28,7 @@ _MOST_RUNS = 200_000  # in all; each is kept in memory
     help="In place of files, Olikh's S-shaped curves, with his model, residual and bounds as the defaults.",
 )
 @click.option("--solver", "solvers", multiple=True, metavar="S,S", help="The solvers to compare.  [default: all]")
-@click.option("--model", "models", multiple=True, metavar="M,M", help="Of single (default), double, triple, opposed.")
+@click.option("--model", "models", multiple=True, metavar="M,M", help="Of single (default) and the others of fit.")
 @click.option("--residual", metavar="R", help="exact (default), implicit, stf or voltage.")
 @loss_option
 @bounds_option

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.option("--json", "as_json", is_flag=True, help="One line of JSON for each sweep.")
-@click.option("--model", default="single", metavar="M", help="single (default), double, triple, opposed or auto.")
+@click.option("--model", default="single", metavar="M", help="single (default), double, triple, opposed, bypass, auto.")
 @click.option("--residual", default="exact", metavar="R", help="exact (default), implicit, stf or voltage.")
 @click.option("--solver", default="mnms", metavar="S", help="mnms (default), lm, coa, de, pso, ...")
 @loss_option

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ivwatch.outputs.weak_groups import weak_group_sentences
 from ivwatch.store.reader import Reader
 from ivwatch.store.records import DAY, StoredSweep
 from ivwatch.sweep import Floats
-from pvcore import Curve, Refusal, SingleDiode
+from pvcore import Curve, Fit, Refusal, SingleDiode
 
 _GOOD_LIGHT = 0.6  # of the day's highest Isc; below it a series resistance hardly shows
 _MOST_CANDIDATES = 1500  # a day, by the minute
@@ -55,7 +56,21 @@ class SweepView(NamedTuple):
 
     @property
     def misfit(self) -> bool:
-        return self.stored.fit is not None and bool(set(self.stored.fit.flags) - {"low_light"})
+        return self.fit is not None and bool(set(self.fit.flags) - {"low_light"})
+
+    @property
+    def fit(self) -> Fit | None:
+        """The one that is drawn."""
+        return self.stored.fit and _most_telling(self.stored.fit)
+
+    @property
+    def weak_groups(self) -> list[str]:
+        return weak_group_sentences(self.fit) if self.fit and self.fit.model == "bypass" else []
+
+
+def _most_telling(fit: Fit) -> Fit:
+    weak = fit.bypass
+    return weak if weak and weak.parameters.groups and weak.rmse < fit.rmse else fit
 
 
 def sweep_view(reader: Reader, name: str, time: float | None) -> SweepView | None:
@@ -71,7 +86,7 @@ def sweep_view(reader: Reader, name: str, time: float | None) -> SweepView | Non
         curve = Curve(stored.voltage, stored.current)
     except Refusal:  # points are stored in single precision, which can tip a borderline sweep
         return raw
-    model, circuit = stored.fit.parameters, reader.healthy(stored)
+    model, circuit = _most_telling(stored.fit).parameters, reader.healthy(stored)
     healthy = None
     if circuit is not None:
         ideal_voc = circuit.nNsVth * np.log1p(circuit.photocurrent / circuit.saturation_current)
