@@ -1,12 +1,16 @@
 """CPU time to read sweeps: at the usual size, at ten times that size, and beside a parser that knows the format.
 
-Also the time to refuse a payload past each limit, and the memory that a long file takes.
+Also the memory that a long file takes, and the cost of input past each limit. With `limits [WORD]`, only the last.
 """
 
+import contextlib
 import csv
 import gzip
 import json
 import logging
+import multiprocessing
+import re
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -14,19 +18,23 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from pvlib.pvsystem import i_from_v
 
+from ivwatch.config import load
 from ivwatch.config.mapping import Mapping
+from ivwatch.errors import ConfigError
 from ivwatch.formats.files import read_files
 from ivwatch.formats.messages.reader import MessageReader
 from ivwatch.sweep import Sweep
 from ivwatch.text.times import iso_time
+from tests.support import oversized
 
 POINTS, SWEEPS, ROUNDS = 200, 100, 3
 START = 1.78e9
 
 
 def curve(points):
+    from pvlib.pvsystem import i_from_v  # not in the processes whose memory is measured
+
     voltage = np.linspace(0.0, 750.0, points)
     return voltage.round(3).tolist(), i_from_v(voltage, 8.0, 2e-9, 7.0, 8000.0, 34.0).round(5).tolist()
 
@@ -111,23 +119,61 @@ def time_message(reader, topic, write, peer):
     print(f"{topic:12}{1e4 * own:12.0f}{own / peers:8.1f}{10 * fine / own:12.1f}")
 
 
-def time_refusals(reader):
-    print(f"\n{'refusal':32}{'ms':>8}")
-    refusals = {
-        "40 MB": ("standard", b" " * 40_000_000),
-        "gzip of 400 MB": ("standard", gzip.compress(b" " * 400_000_000)),
-        "nested 1,000,000 deep": ("standard", b"[" * 1_000_000),
-        "200,000 points": ("standard", json_lines(1, 200_000).encode()),
-        "a table of 200,000 points": ("csv", b"V,I\n" + b"1.5,2.5\n" * 200_000),
-        "a table of 1,000,000 columns": ("csv", b"1," * 1_000_000),
-        "4 MB of prose, as a table": ("csv", b"The voltage, and the current, of 1 or 2 strings\n" * 80_000),
+def cost(work, *arguments):
+    """The CPU time and peak memory of a process that imports the readers and does this, as a command would."""
+    receiver, sender = multiprocessing.Pipe(False)
+    process = multiprocessing.get_context("spawn").Process(target=measured, args=(sender, work, *arguments))
+    process.start()
+    process.join()
+    return receiver.recv()
+
+
+def measured(pipe, work, *arguments):
+    logging.disable(logging.WARNING)
+    start = time.process_time()
+    work(*arguments)
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
+    pipe.send((time.process_time() - start, peak))
+
+
+def read_payload(path, kind):
+    MessageReader(mappings=[Mapping(topic="csv", format="csv")]).read(kind, path.read_bytes(), START)
+
+
+def read_settings(path):
+    with contextlib.suppress(ConfigError):
+        load(path)
+
+
+def oversized_inputs():
+    for name, (make, _) in oversized.FILES.items():
+        yield name, make(100_000_000), (read,)
+    payloads = {
+        "40 MB": b" " * 40_000_000,
+        "gzip of 400 MB": gzip.compress(b" " * 400_000_000),
+        "nested a million deep": b"[" * 1_000_000,
+        "empty objects": b"[" + b"{}," * 1_300_000 + b"{}]",
+        "200,000 points": json_lines(1, 200_000).encode(),
     }
-    for name, (topic, payload) in refusals.items():
-        assert count_sweeps(reader.read(topic, payload, START)) == 0
-        print(f"{name:32}{1e3 * seconds(partial(reader.read, topic, payload, START))[0]:8.1f}")
+    tables = oversized.TABLES | {
+        "200,000 points": b"V,I\n" + b"1.5,2.5\n" * 200_000,
+        "4 MB of prose": b"The voltage, and the current, of 1 or 2 strings\n" * 80_000,
+    }
+    yield from ((f"message: {name}", data, (read_payload, "standard")) for name, data in payloads.items())
+    yield from ((f"CSV message: {name}", data, (read_payload, "csv")) for name, data in tables.items())
+    yield from ((f"TOML: {name}", text.encode(), (read_settings,)) for name, text in oversized.SETTINGS.items())
 
 
-def main():
+def time_limits(path, only=""):
+    print(f"\n{'past a limit':52}{'kB':>8}{'s of CPU':>10}{'peak MB':>9}")
+    for name, data, (work, *arguments) in oversized_inputs():
+        if only in name:
+            path.write_bytes(data)
+            cpu, peak = cost(work, path, *arguments)
+            print(f"{name:52}{len(data) / 1e3:8.0f}{cpu:10.2f}{peak:9.0f}", flush=True)
+
+
+def time_formats():
     logging.disable(logging.WARNING)
     print(f"{'file':12}{'µs a sweep':>12}{'× peer':>8}{'10× sweeps':>12}{'10× points':>12}{'peak MB':>9}{'at 10×':>8}")
     with tempfile.TemporaryDirectory() as folder:
@@ -139,7 +185,13 @@ def main():
     time_message(reader, "standard", json_lines, by_json)
     time_message(reader, "mapped", json_lines, by_json)
     time_message(reader, "csv", tall, partial(by_csv, first=2))
-    time_refusals(reader)
+
+
+def main():
+    if sys.argv[1:2] != ["limits"]:
+        time_formats()
+    with tempfile.TemporaryDirectory() as folder:
+        time_limits(Path(folder, "input"), *sys.argv[2:])
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = ROOT / "data" / "published"
+FAILING = ROOT / "data" / "failing"
 
 
 def external(name):

@@ -3,7 +3,6 @@
 import difflib
 import json
 import os
-import tomllib
 import typing
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +15,8 @@ from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
 from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, StringRule
 from ivwatch.errors import ConfigError
 from ivwatch.patterns import matches
-from ivwatch.text.decoding import decode
+from ivwatch.text.errors import TooLarge
+from ivwatch.text.settings import read_toml
 
 __all__ = ["Config", "ConfigError", "load"]
 
@@ -86,12 +86,12 @@ def load(path: Path | str | None = None, overrides: Table | None = None) -> Conf
 
 def _read_file(path: Path) -> Table:
     try:
-        content = path.read_bytes()
+        table = read_toml(path)
     except OSError as error:
         raise ConfigError(f"cannot read the configuration {path}: {error.strerror}") from None
-    try:
-        table = tomllib.loads(decode(content))
-    except tomllib.TOMLDecodeError as error:
+    except TooLarge as error:
+        raise ConfigError(f"{path}: {error}") from None
+    except ValueError as error:
         raise ConfigError(f'{path} is not valid TOML: {error}. Text goes in straight quotes: key = "text"') from None
     for section in ("broker", "http"):
         if isinstance(table.get(section), dict) and "password" in table[section]:

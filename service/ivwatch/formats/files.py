@@ -1,7 +1,6 @@
 """From files, folders and standard input to sweeps. What a file is, its content tells, not its name."""
 
 import contextlib
-import gzip
 import io
 import itertools
 import logging
@@ -12,8 +11,9 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
+from ivwatch.formats.instruments import Export, converted, is_by_product
 from ivwatch.formats.json_files import is_json, read_documents
 from ivwatch.formats.options import FileOptions
 from ivwatch.formats.table.reader import read_tables
@@ -21,12 +21,13 @@ from ivwatch.formats.table.rows import Rows, rows_of
 from ivwatch.formats.table.source import Source
 from ivwatch.formats.workbooks import sheets_of
 from ivwatch.sweep import Rejected, Sweep
-from ivwatch.text.decoding import GZIP, encoding_of, lines_of
-from ivwatch.text.errors import NoSweeps, Unreadable
+from ivwatch.text.decoding import GZIP, Unpacking, encoding_of, lines_of
+from ivwatch.text.errors import NoSweeps, TooLarge, Unreadable, quoted
 from ivwatch.text.escaping import printable
-from ivwatch.text.times import date_order
+from ivwatch.text.times import date_order, iso_time
+from pvcore.limits import MIN_POINTS
 
-__all__ = ["FileOptions", "read_files"]
+__all__ = ["FileOptions", "files_in", "read_files"]
 
 log = logging.getLogger(__name__)
 
@@ -34,17 +35,22 @@ _DATA_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SHORT_DATE = re.compile(r"(?<![\d/-])\d\d?([/-])\d\d?\1\d{2,4}")
 _START = 4096  # bytes that show what a file is
+_MOST_MALFORMED = 10_000  # in a row; after so many, the file holds something else
+_NAME_IT = "name each column or key that says which with --string-column"
 _MOST_ALIKE = 3  # files that get the same note
 
 
 def read_files(paths: Iterable[str | Path], options: FileOptions | None = None) -> Iterator[Sweep | Rejected]:
     """The sweeps in order, as they are read. `-` is standard input. Notes on what was assumed go to the log."""
-    options, notes = options or FileOptions(), _Notes()
+    paths, options, notes = list(paths), options or FileOptions(), _Notes()
     for given in map(Path, paths):
         in_folder = str(given) != "-" and given.is_dir()
-        files = _files_in(given, notes) if in_folder else [given]
+        files = files_in(given, lambda e: notes.tell(Path(e.filename), f"{e.strerror}.")) if in_folder else [given]
         if not files:
             yield Rejected(_name(Path(given.name)), None, "malformed", f"{_shown(given)}: the folder is empty.")
+        elif not in_folder and is_by_product(given) and len(paths) > 1:
+            notes.tell(given, "skipped, since it is not the curve of its IV Swinger run.")
+            continue
         for path in files:
             file = _File(path, _name(path.relative_to(given) if in_folder else Path(path.name)), options, notes)
             try:
@@ -85,26 +91,55 @@ class _File:
     def read(self) -> Iterator[Sweep | Rejected]:
         """Raises `Unreadable` when the rest of the file is."""
         try:
-            with self._open() as (start, stream):
+            if is_by_product(self._path):
+                raise NoSweeps("it is not the curve of its IV Swinger run. Give the run's folder")
+            with self._open() as (start, stream, found):
                 if start.startswith(_ZIP):
-                    yield from self._read_workbook(io.BytesIO(stream.read()))
+                    yield from self._watched(self._read_workbook(io.BytesIO(stream.read())), found)
                 else:
-                    yield from self._read_text(self._lines(start, stream))
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+                    yield from self._watched(self._read_text(self._lines(start, stream)), found)
+        except (EOFError, zlib.error) as error:
             raise Unreadable(f"the gzip file is damaged or cut short ({error})") from None
         except OSError as error:
             raise Unreadable(f"it cannot be read: {error.strerror or error}") from None
         except UnicodeError as error:
             raise Unreadable(f"it is not text in this encoding ({error}). Give --encoding") from None
 
+    def _watched(self, items: Iterator[Sweep | Rejected], found: Callable[[], None]) -> Iterator[Sweep | Rejected]:
+        """Gives up on what yields nothing, and points out curves that claim one id and one time."""
+        malformed, time, strings, is_told = 0, None, set[str](), False
+        for item in items:
+            yield item
+            if item.time != time:
+                time, strings = item.time, set()
+                found()
+            if isinstance(item, Rejected) or item.voltage.size < MIN_POINTS:
+                malformed = malformed + 1 if time is None else 0
+                if malformed >= _MOST_MALFORMED:
+                    raise TooLarge(
+                        f"the rest is not read, after the limit of {malformed:,} entries in a row that are no sweeps"
+                    )
+                continue
+            found()
+            if time is not None and item.string in strings and not is_told:
+                same, is_told = f"the id {quoted(item.string)} and the time {iso_time(time)}", True
+                self._notes.tell(
+                    self._path, f"several curves have {same}. If they are of different strings, {_NAME_IT}."
+                )
+            malformed = 0
+            strings.add(item.string if time is not None else "")
+
     @contextlib.contextmanager
-    def _open(self) -> Iterator[tuple[bytes, IO[bytes]]]:
+    def _open(self) -> Iterator[tuple[bytes, IO[bytes], Callable[[], None]]]:
+        """The start, the stream, and what to call when a sweep is found in it."""
         with contextlib.ExitStack() as stack:
             raw = sys.stdin.buffer if str(self._path) == "-" else stack.enter_context(self._path.open("rb"))
             start, stream = _peeked(raw)
             if start.startswith(GZIP):
-                start, stream = _peeked(cast(IO[bytes], gzip.GzipFile(fileobj=stream)))
-            yield start, stream
+                unpacking = Unpacking(stream)
+                yield *_peeked(io.BufferedReader(unpacking, 1 << 16)), unpacking.found
+            else:
+                yield start, stream, lambda: None
 
     def _lines(self, start: bytes, stream: IO[bytes]) -> Iterator[str]:
         if start.startswith(_OLD_EXCEL):
@@ -123,14 +158,23 @@ class _File:
     def _read_text(self, lines: Iterator[str]) -> Iterator[Sweep | Rejected]:
         start, source = list(itertools.islice(lines, 8)), self._source(self.name)
         lines = itertools.chain(start, lines)
-        for item in read_documents(lines, source) if is_json(start) else read_tables(rows_of(lines), source):
+        if is_json(start):
+            items = read_documents(lines, source)
+        else:
+            rows = rows_of(lines)
+            items = read_tables(converted(Export(self._path, {"": lambda: rows}, source)) or rows, source)
+        for item in items:
             if self._guessed_code_page and item.string and not item.string.isascii() and item.string != self.name:
                 guess = f"it is not UTF-8, and Windows-1252 gives {item.string!r}. Otherwise give --encoding."
                 source.note(guess, "page")
             yield item
 
     def _read_workbook(self, stream: IO[bytes]) -> Iterator[Sweep | Rejected]:
-        with sheets_of(stream) as sheets:
+        source = self._source(self.name)
+        with sheets_of(stream, source.note) as sheets:
+            if known := converted(Export(self._path, sheets, source)):
+                yield from read_tables(known, source)
+                return
             failures = {title: self._failure(rows) for title, rows in sheets.items()}
             readable = [title for title, failure in failures.items() if failure is None]
             for title, failure in failures.items():
@@ -157,9 +201,10 @@ class _File:
         """From all the file's dates, where it can be read a second time."""
         if str(self._path) == "-" or not self._path.is_file():
             return None
-        with self._open() as (start, stream):
+        with contextlib.suppress(TooLarge), self._open() as (start, stream, _):
             lines = () if start.startswith(_ZIP) else self._lines(start, stream)
             return date_order(date[0] for line in lines for date in _SHORT_DATE.finditer(line))
+        return None
 
 
 class _Rejoined(io.RawIOBase):
@@ -177,18 +222,19 @@ class _Rejoined(io.RawIOBase):
         return len(data)
 
 
-def _peeked(stream: IO[bytes]) -> tuple[bytes, IO[bytes]]:
+def _peeked(stream: IO[bytes]) -> tuple[bytes, "io.BufferedReader[_Rejoined]"]:
     start = stream.read(_START)
     return start, io.BufferedReader(_Rejoined(start, stream), 1 << 16)
 
 
-def _files_in(folder: Path, notes: _Notes) -> list[Path]:
-    """In natural order, so that 2 comes before 10. Hidden files and a spreadsheet's lock files are left out."""
+def files_in(folder: Path, on_error: Callable[[OSError], None] | None = None) -> list[Path]:
+    """In natural order, so that 2 comes before 10. Hidden files, lock files and by-products are left out."""
     files = []
-    for parent, folders, names in os.walk(folder, onerror=lambda e: notes.tell(Path(e.filename), f"{e.strerror}.")):
+    for parent, folders, names in os.walk(folder, onerror=on_error):
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
         files += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
-    return sorted(filter(Path.is_file, files), key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
+    files = [path for path in files if path.is_file() and not is_by_product(path)]
+    return sorted(files, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
 
 
 def _shown(path: Path) -> str:

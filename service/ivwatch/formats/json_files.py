@@ -8,7 +8,7 @@ from typing import Any
 
 from ivwatch.config.mapping import Mapping
 from ivwatch.formats.messages.json_payload import NESTING, JsonMapping, parse_json, read_clean
-from ivwatch.formats.table.labels.headings import CURRENTS, heading
+from ivwatch.formats.table.labels.headings import CURRENTS, heading, matches
 from ivwatch.formats.table.reader import read_tables
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.source import Source
@@ -18,6 +18,8 @@ from ivwatch.text.numbers import exact_text, is_number
 from ivwatch.text.units import CURRENT_UNITS, VOLTAGE_UNITS, given_unit
 
 _LARGEST_DOCUMENT = 500_000_000  # characters of JSON that is not one message a line, and so is read whole
+_MOST_CONTAINERS = 1_500_000  # lists and objects in one document; each takes up to 200 bytes
+_MOST_SEARCHED = 30_000  # lists and objects in a row that hold no sweep
 _REMARKS = ("//", "#", "```")
 _START = re.compile(r'\{\s*(?:["\'}]|$)|\[\s*(?:[\[{]|$)')
 _TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+")|,(?=\s*[\]}])')
@@ -54,28 +56,29 @@ class _Reader:
     def __init__(self, source: Source) -> None:
         self._source, options = source, source.options
         self._name = options.string or source.name
-        # A file may hold any number of sweeps.
-        self._limits = options.limits.model_copy(update={"sweeps_per_message": 10**9})
+        self._limits = options.limits
         mapping = Mapping.model_validate({"topic": "#", "date_order": options.date_order})
         self._standard = JsonMapping(mapping, source.zone, self._limits)
-        self._scale = self._factors()
+        self._scale, self._searched = self._factors(), 0
+        self._named = [name for names in options.named().values() for name in names]
 
     def by_line(self, lines: Iterator[tuple[int, str]]) -> Iterator[Sweep | Rejected]:
         for number, text in lines:
-            if sweep := read_clean(text, self._name, self._source.zone, self._limits):
+            if not self._named and (sweep := read_clean(text, self._name, self._source.zone, self._limits)):
                 yield self._scaled(sweep)
                 continue
             try:
-                documents = self._parsed(text)
+                self._searched, documents = 0, self._parsed(text)
                 if _is_point(documents[0]):
                     points = (self._parsed(later)[0] for _, later in lines)
                     yield from self._as_table({}, itertools.chain(documents, points))
                     return
-                items = [item for document in documents for item in self._read(document)]
+                for item in itertools.chain.from_iterable(map(self._read, documents)):
+                    yield (
+                        item if isinstance(item, Sweep) else item._replace(message=f"in line {number}, {item.message}")
+                    )
             except Unreadable as error:
-                items = [Rejected(self._name, None, error.reason, f"{error}.")]
-            for item in items:
-                yield item._replace(message=f"in line {number}, {item.message}") if isinstance(item, Rejected) else item
+                yield Rejected(self._name, None, error.reason, f"in line {number}, {error}.")
 
     def whole(self, lines: Iterator[tuple[int, str]]) -> Iterator[Sweep | Rejected]:
         parts, size, last = [], 0, 1
@@ -83,11 +86,15 @@ class _Reader:
             parts.append("\n" * (number - last) + text)  # so that an error names the right line
             size, last = size + len(text), number
             if size > _LARGEST_DOCUMENT:
-                raise TooLarge(f"one JSON document may have {_LARGEST_DOCUMENT:,} characters. Write a sweep a line")
+                raise TooLarge(f"the JSON is past the limit of {_LARGEST_DOCUMENT:,} characters. Write a sweep a line")
         for document in self._parsed("".join(parts)):
             yield from self._read(document)
 
     def _parsed(self, text: str) -> list[Any]:
+        if text.count("{") + text.count("[") > _MOST_CONTAINERS:
+            raise TooLarge(
+                f"the JSON is past the limit of {_MOST_CONTAINERS:,} lists and objects. Write a sweep a line"
+            )
         try:
             return [parse_json(text)]
         except TooLarge:
@@ -110,18 +117,23 @@ class _Reader:
     def _read(self, document: Any) -> Iterator[Sweep | Rejected]:
         first = document[0] if isinstance(document, list) and document else document
         found = False
-        if not (isinstance(first, dict) and "voltage_v" in first and "current_a" in first and not _is_point(first)):
+        is_standard = isinstance(first, dict) and "voltage_v" in first and "current_a" in first and not _is_point(first)
+        if self._named or not is_standard:
             for item in self._search(document, {}, 0):
                 found = True
                 yield item
         if not found:
             if document == []:
                 raise NoSweeps("it is empty")
-            for item in self._standard.read(document, "", self._name):
-                yield self._scaled(item) if isinstance(item, Sweep) else item
+            for message in document if is_standard and isinstance(document, list) else [document]:
+                for item in self._standard.read(message, "", self._name):
+                    yield self._scaled(item) if isinstance(item, Sweep) else item
 
     def _search(self, node: Any, shared: dict[str, Any], depth: int) -> Iterator[Sweep | Rejected]:
         """Find sweeps under other names than the standard ones, by the words that would head a table's columns."""
+        self._searched += 1
+        if self._searched > _MOST_SEARCHED:
+            raise TooLarge(f"there is no sweep within the limit of {_MOST_SEARCHED:,} lists and objects")
         if isinstance(node, list) and node and _is_point(node[0]):
             yield from self._as_table(shared, iter(node))
         elif isinstance(node, list) and len(node) > 4 and all(_is_pair(point) for point in node[:5]):
@@ -159,14 +171,19 @@ class _Reader:
             first: dict[str, Any] = next(points, {})
             keys = list(first)
             # What the sweep shares is repeated in each row, where the options can name it as a column.
-            beside = {key: _text(value) for key, value in shared.items() if key not in first and _is_circumstance(key)}
+            beside = {key: _text(value) for key, value in shared.items() if key not in first and self._is_column(key)}
             yield from (Row(0, [key, _text(value)]) for key, value in shared.items() if key not in beside)
             yield Row(0, [*(keys if named else ("voltage", "current")), *beside])
             for count, point in enumerate(itertools.chain([first], points), 1):
                 if isinstance(point, dict):
                     yield Row(count, [*(_text(point.get(key)) for key in keys), *beside.values()])
 
+        self._searched = 0
         return read_tables(Rows(rows()), self._source)
+
+    def _is_column(self, key: str) -> bool:
+        roles = ("string", "time", "irradiance", "temperature", "cells")
+        return heading(key).role in roles or any(matches(key, name) for name in self._named)
 
     def _factors(self) -> tuple[float, float]:
         options = self._source.options
@@ -197,10 +214,6 @@ def _is_sweep(node: Any) -> bool:
     if isinstance(node, list):
         return bool(node) and (_is_point(node[0]) or _is_pair(node[0]))
     return isinstance(node, dict) and _names_both({key: each for key, each in node.items() if isinstance(each, list)})
-
-
-def _is_circumstance(key: str) -> bool:
-    return heading(key).role in ("string", "time", "irradiance", "temperature", "cells")
 
 
 def _is_flat(values: list[Any]) -> bool:

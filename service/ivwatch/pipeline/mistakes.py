@@ -35,6 +35,11 @@ def likely_mistakes(sweep: Sweep, curve: Curve, fit: Fit, previous: Fit | None =
     if sweep.irradiance is not None and sweep.irradiance > physics.MAX_IRRADIANCE:
         message = f"the irradiance is {sweep.irradiance:.4g} W/m², more than sunlight. Check its unit and scale."
         found.append(Mistake("irradiance_unit", message))
+    elif sweep.irradiance is not None and sweep.irradiance <= 0.0:
+        message = (
+            f"the irradiance is {sweep.irradiance:.4g} W/m², yet the curve is lit. Check the sensor, and its column."
+        )
+        found.append(Mistake("irradiance", message))
     # A module has more volts than amperes, and loses more of its voltage than of its current at the knee.
     if curve.isc > curve.voc > _MOST_VOLTS_PER_CELL and curve.vmp / curve.voc > max(curve.imp / curve.isc, 0.85):
         message = "the curve is steeper at Voc than it is flat at Isc. Are voltage and current exchanged?"

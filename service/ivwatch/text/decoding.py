@@ -2,20 +2,17 @@
 
 import codecs
 import io
-import logging
-import re
-import unicodedata
 import zlib
 from collections.abc import Callable, Iterator
 from typing import IO
 
 from ivwatch.text.errors import TooLarge, Unreadable
 
-log = logging.getLogger(__name__)
-
 GZIP = b"\x1f\x8b"
 LONGEST_LINE = 64_000_000
 
+_MOST_PACKED = 200  # Readings pack 3- to 30-fold. Only the same few lines, over and over, pack more than this.
+_MOST_BARREN = 400_000  # bytes of such lines; an honest stretch of them, such as a night of zeros, still gives sweeps
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -23,8 +20,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _AS_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
-_BEFORE_ANY_QUOTE = re.compile(r"""^[^"'\n]*""", re.MULTILINE)
-_SETTING_WITH_ACCENTS = re.compile(r"^(?!\s*#).*[^\x00-\x7f].*", re.MULTILINE)
 _PADDING = "\ufeff\x00\x1a"  # the marks of joined files, the unused end of a logger's block, and DOS's end of file
 
 
@@ -48,25 +43,13 @@ def payload_text(data: bytes, on_guess: Callable[[], None] | None = None) -> str
     return "".join(lines_of(io.BytesIO(data), encoding_of(data), on_guess))
 
 
-def decode(data: bytes) -> str:
-    """The text of a file of settings, without what editors and web pages add unseen."""
-    guesses: list[None] = []
-    text = unicodedata.normalize("NFC", payload_text(data, lambda: guesses.append(None)))
-    text = _BEFORE_ANY_QUOTE.sub(lambda start: start[0].replace("\u00a0", " "), text)
-    if guesses and (line := _SETTING_WITH_ACCENTS.search(text)):
-        log.warning(
-            "The settings are not UTF-8, and Windows-1252 gives %r. If that is wrong, save them as UTF-8.", line[0]
-        )
-    return text
-
-
 def lines_of(stream: IO[bytes], encoding: str, on_guess: Callable[[], None] | None = None) -> Iterator[str]:
     """A byte that is not the UTF-8 it should be is read as Windows-1252, and `on_guess` is told."""
     utf8 = codecs.lookup(encoding).name == "utf-8"
     text = io.TextIOWrapper(stream, encoding, errors="surrogateescape" if utf8 else "replace")
     while line := text.readline(LONGEST_LINE):
         if len(line) == LONGEST_LINE:
-            raise TooLarge(f"a line is longer than {LONGEST_LINE:,} characters")
+            raise TooLarge(f"a line is longer than the limit of {LONGEST_LINE:,} characters")
         if utf8 and not line.isascii():
             try:
                 line.encode()
@@ -75,6 +58,47 @@ def lines_of(stream: IO[bytes], encoding: str, on_guess: Callable[[], None] | No
                 if on_guess:
                     on_guess()
         yield line.strip(_PADDING)
+
+
+class Unpacking(io.RawIOBase):
+    """A gzip stream of any length, as long as the reader finds something in it and says so by `found`."""
+
+    def __init__(self, packed: io.BufferedIOBase) -> None:
+        self._packed, self._inflater, self._taken, self._given = packed, zlib.decompressobj(wbits=31), 0, 0
+
+    def found(self) -> None:
+        self._taken = self._given = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "memoryview") -> int:  # type: ignore[override]
+        data = b""
+        while not data:
+            packed = (
+                self._inflater.unused_data if self._inflater.eof else self._inflater.unconsumed_tail
+            ) or self._read()
+            while self._inflater.eof:  # files that were joined are members of one stream, perhaps padded
+                if not packed:
+                    return 0
+                if packed := packed.lstrip(b"\0"):
+                    self._inflater = zlib.decompressobj(wbits=31)
+                packed = packed or self._read()
+            data = self._inflater.decompress(packed, len(buffer))
+            self._taken += len(packed) - len(self._inflater.unconsumed_tail) - len(self._inflater.unused_data)
+            if not (data or packed or self._inflater.eof):
+                raise EOFError("it ends before its end mark")
+        self._given += len(data)
+        if self._given > max(_MOST_BARREN, _MOST_PACKED * self._taken):
+            raise TooLarge(
+                f"it unpacks to more than the limit of {_MOST_BARREN:,} bytes without a sweep, for data packed "
+                f"{_MOST_PACKED}-fold. If it is sound, unpack it first"
+            )
+        buffer[: len(data)] = data
+        return len(data)
+
+    def _read(self) -> bytes:
+        return self._packed.read1(1 << 14)
 
 
 def unpack(payload: bytes, limit: int) -> bytes:

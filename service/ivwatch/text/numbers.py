@@ -23,7 +23,9 @@ _PLAIN = re.compile(rf"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+){_EXPONENT}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _TO_PYTHON = str.maketrans(",dD", ".ee")
+NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\b(?:nan|NaN|NA|null|None)\b")
 _LIST_SEPARATOR = re.compile(r"\s*;\s*|\s*,\s*|\s+")
+_WRAPPING = re.compile(r"""[\[\](){}'"]|(?:np\.)?(?:array|float\d\d)\(|, *dtype=\w+|^c\(""")  # of Python and R
 _NUMBER_THEN_UNIT = re.compile(r"([-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?)\s?([^\d\s.,+-].{0,12})")
 
 
@@ -118,12 +120,27 @@ def json_number(value: Any, decimal: str | None = ".") -> float:
 
 def split_list(text: str) -> list[str]:
     """The items of a list written as text: `[1.5, 2]`, `1.5 2` or `1,5;2`."""
-    text = text.strip().strip("[](){}").strip().rstrip(",;")
+    text = " ".join(_WRAPPING.sub("", text).split()).rstrip(",;")
     if ";" in text or "|" in text:
         return [item.strip() for item in re.split("[;|]", text)]
     if " " in text and ", " not in text:
         return text.split()
     return _LIST_SEPARATOR.split(text) if text else []
+
+
+def split_pairs(text: str) -> tuple[list[str], list[str]] | None:
+    """The halves of the pairs in `0*8.1#0.5*8.0` or `[[0, 8.1], [0.5, 8.0]]`: two separators take turns."""
+    numbers, between = NUMBER.findall(text), [part.strip() for part in NUMBER.split(text)[1:-1]]
+    within, after = set(between[0::2]), set(between[1::2])
+    if len(numbers) % 2 or len(within) != 1 or len(after) != 1 or within == after:
+        return None
+    return numbers[0::2], numbers[1::2]
+
+
+def is_list(text: str) -> bool:
+    """Whether a cell holds a run of readings: little but digits, in more places than a date or an address has."""
+    start = _WRAPPING.sub("", text[:400])
+    return len(text) > 15 and len(NUMBER.findall(start)) > 7 and not re.search(r"[^\W\d]{5}|\d-\d+-\d", start[12:])
 
 
 def json_numbers(values: list[Any], name: str) -> NDArray[np.float64]:

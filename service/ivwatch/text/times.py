@@ -88,6 +88,11 @@ def is_clock(text: str) -> bool:
     return _CLOCK.fullmatch(_plain(text)) is not None
 
 
+def may_be_duration(text: str) -> bool:
+    """Whether it is a time like 00:00:30, as a delay is written."""
+    return text.startswith(("00:", "0:")) and is_clock(text)
+
+
 def date_order(texts: Iterable[str]) -> str | None:
     """The order of day and month, if some of these dates show it and none disagrees."""
     orders = set()

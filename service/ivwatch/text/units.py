@@ -34,7 +34,7 @@ def _table() -> dict[str, Unit]:
     for scale, names in _TEMPERATURES.items():
         for degrees in ("", "deg", "degree", "degrees", "grad", "grados", "o"):
             units |= {degrees + name: Unit("temperature", scale=scale) for name in names.split()}
-    del units["oc"], units["of"]  # open circuit, and the word
+    del units["oc"], units["of"], units["ok"]  # open circuit, and two words
     units |= {name: Unit("area", size) for name, size in _AREAS.items()}
     units |= {"sun": Unit("irradiance", 1e3), "suns": Unit("irradiance", 1e3)}
     return {name.replace("/", ""): unit for name, unit in units.items()}

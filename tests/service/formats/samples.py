@@ -4,6 +4,7 @@ import json
 from datetime import UTC, datetime
 
 import numpy as np
+import openpyxl
 from pvlib import pvsystem
 
 from ivwatch.formats.files import FileOptions, read_files
@@ -57,6 +58,17 @@ def read(folder, content, name="roof.csv", **options):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return list(read_files([path], FileOptions(**options)))
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
 
 
 def assert_curves(items, *curves):

@@ -9,11 +9,10 @@ import sys
 import threading
 import unicodedata
 
-import openpyxl
 import pytest
 
 from ivwatch.formats.files import FileOptions, read_files
-from tests.service.formats.samples import I2, NOON, V2, I, V, assert_curves, lines, message, read
+from tests.service.formats.samples import I2, NOON, V2, I, V, assert_curves, lines, message, read, workbook
 
 TABLE = "V,I\n" + lines("{v},{i}")
 FIRST = message(string="Süd", time=NOON)
@@ -120,17 +119,6 @@ def test_sweeps_come_out_before_the_input_ends(tmp_path, piece):
         seen.set()
     writer.join()
     assert in_time == [True]
-
-
-def workbook(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return path
 
 
 def test_a_workbook_is_read_with_its_dates_and_without_its_other_sheets(tmp_path):

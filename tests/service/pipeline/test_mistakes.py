@@ -25,6 +25,7 @@ def mistakes(*sweeps):
         (GOOD._replace(temperature=318.15), "temperature_unit", "45.0 °C"),
         (GOOD._replace(temperature=-127.0), "temperature", "sensor"),
         (GOOD._replace(irradiance=81200.0), "irradiance_unit", "scale"),
+        (GOOD._replace(irradiance=-0.15), "irradiance", "sensor"),
         (STRING._replace(cells_in_series=60), "cells_in_series", "whole string"),
         (GOOD._replace(voltage=V * 1.2, cells_in_series=144), "cells_in_series", "count 72"),
         (GOOD._replace(voltage=I, current=V, cells_in_series=None), "exchanged", "exchanged"),

@@ -53,10 +53,10 @@ _OPTIONS = (
     click.Option(["--string"], metavar="ID", help="The string's id, in place of the file's name."),
     _column("voltage", "The column of voltages: its heading, or its number from 1."),
     _column("current", "A column of currents. Repeat it for several curves.", names=["current_columns"], multiple=True),
-    _column("string", "The column that says which string a row belongs to."),
-    _column("time", "The column of times."),
-    _column("irradiance", "The column of irradiance."),
-    _column("temperature", "The column of module temperature."),
+    _column("string", "The column, or key, that says which string it is. Repeat it to join several.", multiple=True),
+    _column("time", "The column, or key, of the time."),
+    _column("irradiance", "The column, or key, of the irradiance."),
+    _column("temperature", "The column, or key, of the module's temperature."),
     click.Option(
         ["--voltage-unit"],
         metavar="UNIT",
@@ -69,6 +69,7 @@ _OPTIONS = (
         callback=_checked_by(lambda unit: given_unit(unit, CURRENT_UNITS)),
         help="A, mA, uA, mA/cm2, A/m2, ..., or a factor to amperes.",
     ),
+    click.Option(["--temperature-unit"], type=click.Choice(["C", "K", "F"]), help="Of the temperatures in a table."),
     click.Option(
         ["--timezone"],
         metavar="ZONE",

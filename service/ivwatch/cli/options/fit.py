@@ -5,7 +5,9 @@ from pathlib import Path
 import click
 
 from ivwatch.errors import ConfigError
+from ivwatch.text.errors import TooLarge
 from ivwatch.text.escaping import printable
+from ivwatch.text.settings import read_toml
 
 loss_option = click.option(
     "--loss", type=click.Choice(["squared", "absolute"]), default="squared", help="[default: squared]"
@@ -19,15 +21,13 @@ bounds_option = click.option(
 
 
 def read_bounds(path: Path) -> dict[str, tuple[float, float]]:
-    import tomllib
-
-    from ivwatch.text.decoding import decode
-
     try:
-        table = tomllib.loads(decode(path.read_bytes()))
+        table = read_toml(path)
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, RecursionError) as error:
+    except TooLarge as error:
+        raise ConfigError(f"{path}: {error}") from None
+    except ValueError as error:
         raise ConfigError(f"{path} is not valid TOML: {error}. Write lines such as ideality = [1, 2]") from None
     if list(table) == ["bounds"] and isinstance(table["bounds"], dict):
         table = table["bounds"]

@@ -3,6 +3,7 @@
 import io
 import itertools
 import logging
+import re
 from datetime import tzinfo
 
 from ivwatch.config.mapping import Limits, Mapping
@@ -26,6 +27,10 @@ _UNNAMED = "\0"  # where a file's name would stand in an id: it shows which ids 
 _KEYS_FOR_OPTIONS = {
     "--voltage-column": "voltage",
     "--current-column": "current",
+    "--time-column": "time",
+    "--irradiance-column": "irradiance",
+    "--temperature-column": "temperature",
+    "--temperature-unit": "temperature_unit",
     "--voltage-unit": "scale.voltage",
     "--current-unit": "scale.current",
     "--area": "scale.current",
@@ -69,8 +74,7 @@ class CsvMapping:
                     break  # reading on would only hold up other strings
         except Unreadable as error:
             raise type(error)(_for_a_mapping(str(error))) from None
-        if len(items) > most:
-            raise TooLarge(f"the message holds more sweeps than limits.sweeps_per_message, which is {most:,}")
+        source.check_count(len(items))
         return [self._finished(item, topic, default_id) for item in items]
 
     def _finished(self, item: Sweep | Rejected, topic: str, default_id: str) -> Sweep | Rejected:
@@ -97,7 +101,8 @@ class CsvMapping:
 
 
 def _for_a_mapping(message: str) -> str:
-    message = message.replace("give --string-column", "head it 'string'")
+    message = re.sub(r"give --string-column[^.]*", "head it 'string'", message)
+    message = re.sub(r"(?:Give|with) --(?:irradiance|temperature)\.", "Name one in the mapping.", message)
     for option, key in _KEYS_FOR_OPTIONS.items():
         message = message.replace(option, f"the mapping's {key}")
     return message

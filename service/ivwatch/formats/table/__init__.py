@@ -1,7 +1,6 @@
-"""The one reader of tables, whichever instrument or spreadsheet wrote them.
+"""The one reader of tables, whichever instrument or spreadsheet wrote them. It may import `options` and `values`.
 
-`rows` splits lines into cells. `reader` looks for a `header` in them, and takes what stands around it as `facts`.
-`headings` and `columns` tell what each column holds, and `series` which of them make a curve. `tall` reads tables with
-a point in each row, which `cuts` divides into sweeps, and `wide` those with a sweep in each row. `source` turns
-readings into a sweep in SI units. Of `formats`, it may import `options` and `values`.
+`rows` splits lines into cells. `reader` looks for a header in them, and takes what stands around it as facts: `labels`
+knows the words. `columns` and `clock` tell what each column holds, and `series` which of them make a curve. One of the
+`layouts` takes out the readings, and `source` turns them into a sweep in SI units.
 """

@@ -1,5 +1,6 @@
 """The times of a table's rows."""
 
+import functools
 import itertools
 import re
 from collections.abc import Sequence
@@ -9,12 +10,13 @@ import numpy as np
 
 from ivwatch.formats.table.columns import Column
 from ivwatch.formats.table.labels.facts import Facts
+from ivwatch.formats.table.labels.headings import DOUBTFUL
 from ivwatch.formats.table.labels.vocabulary import CALENDAR
 from ivwatch.formats.table.rows import Row
 from ivwatch.formats.table.source import Source
 from ivwatch.text.errors import Unreadable, quoted
 from ivwatch.text.numbers import is_number, parse_number
-from ivwatch.text.times import from_spreadsheet_days, has_clock, has_date, is_clock
+from ivwatch.text.times import from_spreadsheet_days, has_clock, has_date, is_clock, may_be_duration
 
 _SPREADSHEET_DAYS = (25_569.0, 73_050.0)  # 1970 to 2100
 _EARLIEST_UNIX = 3e8
@@ -32,7 +34,12 @@ def clock_of(times: list[Column], columns: Sequence[Column], source: Source) -> 
 
 def calendar_part(column: Column) -> int | None:
     """0 for a column of years, 1 for months, and so on."""
-    name = column.heading.text.lower().replace("ñ", "n").replace("í", "i").removesuffix("s")
+    return _calendar_part(column.heading.text)
+
+
+@functools.lru_cache(maxsize=4096)
+def _calendar_part(text: str) -> int | None:
+    name = text.lower().replace("ñ", "n").replace("í", "i").removesuffix("s")
     return next((k for k, part in enumerate(CALENDAR) if part.fullmatch(name) or part.fullmatch(name + "s")), None)
 
 
@@ -41,12 +48,15 @@ class Clock:
 
     def __init__(self, columns: list[Column], source: Source) -> None:
         self._source = source
-        ranked = sorted(columns, key=lambda column: (not column.given, -column.heading.rank))
+        ranked = sorted(columns, key=lambda column: -column.heading.rank)
         dated = [column for column in ranked if any(map(has_date, column.sample[:20])) or _is_absolute(column)]
         of_day = [column for column in ranked if any(map(is_clock, column.sample[:20]))]
+        of_day.sort(key=lambda column: not column.given and all(map(may_be_duration, column.sample[:50])))
         whole = [column for column in dated if any(map(_has_time_of_day, column.sample[:20]))]
         self.date = next(iter(whole or dated), None)
         self.of_day = of_day[0] if of_day and not whole else None
+        if self.of_day and self.of_day.heading.rank == DOUBTFUL:
+            source.note(f"{self.of_day.name} is taken as the time of day. Otherwise give --time-column.")
         self.columns = [each for each in (self.date, self.of_day) if each]
         self.is_elapsed = not self.columns and all(column.is_numeric for column in ranked[:1]) and not ranked[0].given
         if not self.columns:

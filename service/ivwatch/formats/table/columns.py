@@ -3,36 +3,46 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ivwatch.formats.table.labels.headings import CURRENTS, ELECTRICAL, Heading, heading, matches, unit_in
-from ivwatch.formats.table.labels.vocabulary import STRING_LEVEL
+from ivwatch.formats.table.labels.headings import (
+    DOUBTFUL,
+    ELECTRICAL,
+    GIVEN,
+    Heading,
+    as_given,
+    heading,
+    in_role,
+    matches,
+    unit_in,
+)
 from ivwatch.formats.table.rows import Row
-from ivwatch.formats.table.source import Source
+from ivwatch.formats.table.source import Source, Stated
 from ivwatch.sweep import Floats
-from ivwatch.text.errors import Unreadable, quoted
+from ivwatch.text.errors import TooLarge, Unreadable, quoted
 from ivwatch.text.numbers import (
     AmbiguousNumber,
     could_be_thousands,
     decimal_marks,
+    is_list,
     is_missing,
     is_number,
     is_reading,
     parse_number,
-    split_list,
     with_unit,
 )
-from ivwatch.text.times import has_date, is_clock
+from ivwatch.text.times import has_date, is_clock, may_be_duration
 from ivwatch.text.units import Unit
-from pvcore.limits import MIN_POINTS
 
 CONDITIONS = ("irradiance", "temperature", "cells")
 KEYS = ("string", "curve")
 BESIDE_THE_CURVE = ("string", "time", "irradiance", "temperature")
+
+MOST_HEADINGS = 4096  # each is worked out, which takes a tenth of a millisecond
 
 _NO_READING = (-9999.0, -99999.0)  # as data loggers write it
 _MOST_SPOILT = 0.1  # of a sweep's cells
@@ -45,7 +55,11 @@ class Column:
     sample: list[str]  # its cells in the first rows, less the empty ones
     source: Source
     decimal: str | None = "."
-    given: bool = False  # named by an option
+
+    @property
+    def given(self) -> bool:
+        """Whether an option names it."""
+        return self.heading.rank >= GIVEN
 
     @property
     def role(self) -> str | None:
@@ -56,11 +70,7 @@ class Column:
         return quoted(self.heading.text) if self.heading.text else f"column {self.index + 1}"
 
     def become(self, role: str | None) -> None:
-        unit = self.heading.unit
-        suits = unit is not None and unit.quantity in (CURRENTS if role in CURRENTS else (role,))
-        if role == "current" and (self.role == "density" or (suits and unit and unit.quantity == "density")):
-            role = "density"
-        self.heading = self.heading._replace(role=role, unit=unit if suits else None)
+        self.heading = in_role(self.heading, role)
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -69,9 +79,7 @@ class Column:
 
     @cached_property
     def holds_lists(self) -> bool:
-        return any(
-            len(cell) > 15 and len(items := split_list(cell)) > 4 and is_number(items[1]) for cell in self.sample[:20]
-        )
+        return any(map(is_list, self.sample[:20]))
 
     @cached_property
     def is_counter(self) -> bool:
@@ -110,14 +118,15 @@ class Column:
         except IndexError:
             return [row.cell(self.index) for row in rows]
 
-    def condition(self, rows: Sequence[Row]) -> float | None:
+    def condition(self, rows: Sequence[Row]) -> Stated:
         """The irradiance, temperature or number of cells during these rows."""
         cells = self.cells(rows)
         same = cells.count(cells[0]) == len(cells)
         values = self.of(rows[:1] if same else rows, strict=False)
         known = np.sort(values[np.isfinite(values)])
         middle = known[known.size // 2].item() if known.size else math.nan
-        return self.source.condition(self.role or "", middle, self.heading.unit)
+        value = self.source.condition(self.role or "", middle, self.heading.unit)
+        return Stated(self.heading.text or str(self.index + 1), self.heading.rank, value)
 
     def _one_by_one(self, cells: Sequence[str], lines: Sequence[int], strict: bool) -> Floats:
         values, spoilt, first = np.full(len(cells), math.nan), 0, ""
@@ -138,9 +147,12 @@ def columns_of(
     sample: Sequence[Row],
     source: Source,
     optional: Sequence[str] = ("voltage", "current", *BESIDE_THE_CURVE),
+    stated: Collection[str] = (),
 ) -> list[Column]:
-    """`optional` are the roles whose columns the options may name."""
+    """`optional` are the roles whose columns the options may name. For those `stated`, they have named a key."""
     width = max(len(headings), *(len(row.cells) for row in sample), 0)
+    if width > MOST_HEADINGS:
+        raise TooLarge(f"the table has {width:,} columns, and the limit is {MOST_HEADINGS:,} unless they are voltages")
     cells: list[list[str]] = [[] for _ in range(width)]
     for row in sample:
         for own, cell in zip(cells, row.cells, strict=False):
@@ -153,7 +165,7 @@ def columns_of(
     for column in columns:
         _check_against_cells(column)
     _choose_decimals(columns, source.options.decimal)
-    _apply_options(columns, source, optional)
+    _apply_options(columns, source, optional, stated)
     return columns
 
 
@@ -187,7 +199,7 @@ def _check_against_cells(column: Column) -> None:
         column.become("time" if key.text == "t" or re.match(r"\d{10}", sample[0]) else "temperature")
     may_be_time = column.role not in ("string", "other", "time")
     if may_be_time and sample and all(c[:1].isalnum() and (has_date(c) or is_clock(c)) for c in sample[:20]):
-        column.become("time")
+        column.heading = Heading(key.text, "time", rank=DOUBTFUL if key.text else 0)
     elif column.role in (*CONDITIONS, *ELECTRICAL) and not column.is_numeric and not column.holds_lists:
         if sum(not is_missing(cell) and not re.search(r"\d", cell) for cell in sample) > len(sample) / 2:
             column.become(None)  # the first key of some metadata beside the table
@@ -195,17 +207,8 @@ def _check_against_cells(column: Column) -> None:
         fractions = {cell for cell in sample if not re.fullmatch(r"\d+(?:[.,]0)?", cell)}
         if len(fractions) > len(sample) / 4 and len(fractions) > 4:
             column.become(None)  # "String 2" over that string's currents
-
-
-def drop_row_labels(columns: list[Column], sample: Sequence[Row]) -> None:
-    """In a table of points, an "id" or a "sample" that is new in each row tells no sweeps apart."""
-    for column in columns:
-        if column.role in KEYS and not column.given and (column.role, column.heading.rank) != ("string", STRING_LEVEL):
-            cells, distinct = column.cells(sample), len(set(column.sample))
-            changes = sum("" != later != earlier != "" for earlier, later in itertools.pairwise(cells))
-            counts = column.is_counter and re.search("id|sample|meas|mess|medi|muestra", column.heading.text.lower())
-            if distinct >= MIN_POINTS and changes > len(column.sample) / 2 and (counts or distinct > 0.6 * changes):
-                column.become("other")
+    if column.role == "time" and column.heading.rank == DOUBTFUL and sample and all(map(may_be_duration, sample[:50])):
+        column.become("other")
 
 
 def _choose_decimals(columns: list[Column], given: str | None) -> None:
@@ -221,28 +224,28 @@ def _choose_decimals(columns: list[Column], given: str | None) -> None:
             column.decimal = "," if sum(("," in cell) - ("." in cell) for cell in column.sample) > 0 else "."
 
 
-def _apply_options(columns: list[Column], source: Source, roles: Sequence[str]) -> None:
-    options = source.options
-    named = {
-        role: options.current_columns if role == "current" else [getattr(options, f"{role}_column")] for role in roles
+def _apply_options(columns: list[Column], source: Source, roles: Sequence[str], stated: Collection[str]) -> None:
+    chosen = {
+        role: [] if role in stated else [each for name in names for each in _find(columns, name, role)]
+        for role, names in source.options.named().items()
+        if role in roles
     }
-    wanted = {role: names for role, names in named.items() if any(names)}
-    chosen = {role: [each for name in names for each in _find(columns, name, role)] for role, names in wanted.items()}
-    taken = [column.index for own in chosen.values() for column in own]
-    if len(set(taken)) < len(taken):
+    taken = {column.index for own in chosen.values() for column in own}
+    if len(taken) < sum(map(len, chosen.values())):
         raise Unreadable("one column is named for two things")
+    halves = {_is_time_of_day(column) for column in chosen.get("time", ())}
     for column in columns:
         role = "current" if column.role == "density" else column.role
-        other_half = role == "time" and any(map(is_clock, column.sample[:5]))
+        other_half = role == "time" and halves == {not _is_time_of_day(column)}
         if role in chosen and column.index not in taken and not other_half:
             column.become("curve" if role == "string" else "other")
     for role, own in chosen.items():
-        for column in own:
-            column.given = True
-            if column.heading.unit is None:  # the heading's unit was dropped if it did not suit the heading's name
-                units = map(unit_in, re.findall(r"[(\[]([^()\[\]]*)[)\]]", column.heading.text))
-                column.heading = column.heading._replace(unit=next(filter(None, units), None))
-            column.become(role)
+        for place, column in enumerate(own):
+            column.heading = as_given(column.heading, role, place if role == "string" else 0)
+
+
+def _is_time_of_day(column: Column) -> bool:
+    return any(map(is_clock, column.sample[:5]))
 
 
 def _find(columns: list[Column], name: str, role: str) -> list[Column]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ivwatch.formats.table.columns import Column, columns_of, drop_row_labels
+from ivwatch.formats.table.columns import Column, columns_of
 from ivwatch.formats.table.labels.facts import Facts, facts_above, facts_beside
 from ivwatch.formats.table.labels.header import (
     MOST_ROWS_AROUND,
@@ -13,17 +13,19 @@ from ivwatch.formats.table.labels.header import (
     check_decimal_commas,
     grid_of,
     is_header,
+    list_header,
     named_header,
     names_columns,
     unnamed_header,
 )
+from ivwatch.formats.table.layouts.listed import RowTable, listed_curves, numbered_curves
+from ivwatch.formats.table.layouts.tall import TallTable
+from ivwatch.formats.table.layouts.wide import GridTable, voltages_below
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.series import pairs_of
 from ivwatch.formats.table.source import Source
-from ivwatch.formats.table.tall import TallTable
-from ivwatch.formats.table.wide import GridTable, RowTable, voltages_below
 from ivwatch.sweep import Rejected, Sweep
-from ivwatch.text.errors import NoSweeps, Unreadable
+from ivwatch.text.errors import NoSweeps, TooLarge, Unreadable
 from ivwatch.text.numbers import is_reading
 from pvcore.limits import MIN_POINTS
 
@@ -78,7 +80,7 @@ class _Search:
         self._earlier: list[Row] = []
         self._expected: Row | None = None  # headings that have been seen ahead
         self._has_names, self._has_tables, self.false_starts = False, False, 0
-        self.facts, self.found = Facts(), False
+        self.facts, self.found, self._lost = Facts(), False, ""
         self.failure: Unreadable | None = None
 
     def next_table(self) -> Table | None:
@@ -92,22 +94,24 @@ class _Search:
                 size += len(row.cells)
             is_lost = self.false_starts > _MOST_FALSE_STARTS
             if is_lost or len(self._earlier) > MOST_ROWS_AROUND or size > _MOST_CELLS_AROUND:
+                limits = f"{MOST_ROWS_AROUND:,} lines or {_MOST_CELLS_AROUND:,} cells"
+                self._lost = f" within the limit of {limits} of text, which ends at line {row.line}"
                 if self.found:
-                    self._source.note(f"there is no table near line {row.line}, so the rest is left out.")
+                    self._source.note(f"there is no further table{self._lost}, so the rest is left out.")
                 break
         return None
 
     def why_nothing(self) -> str:
         last = next((row for row in reversed(self._earlier) if row.cells), None)
         if self._has_tables or (last and names_columns(last, self._rows.separator)):
-            return _NO_READINGS
+            return _NO_READINGS + self._lost
         if last is None:
             return "it is empty"
-        return "it has no table of voltages and currents. Head the two columns like voltage_v,current_a"
+        return f"it has no table of voltages and currents{self._lost}. Head the two columns like voltage_v,current_a"
 
     def _table_at(self, row: Row) -> Table | None:
         rows = self._rows
-        header = named_header(row, self._earlier, rows, self._source.options)
+        header = list_header(row, rows) or named_header(row, self._earlier, rows, self._source.options)
         try:
             grid = below[1] if (below := voltages_below(row, rows)) else grid_of(row)
             if grid and not self._source.options.voltage_column:
@@ -121,6 +125,8 @@ class _Search:
                 self._has_names = True
                 rows.skip_to(header.sample[0])
                 return table
+        except TooLarge:
+            raise
         except Unreadable as error:
             if header is not None and len(header.sample) < MIN_POINTS:
                 self.failure, self.false_starts = self.failure or NoSweeps(str(error)), self.false_starts + 1
@@ -139,6 +145,8 @@ class _Search:
             return None
         try:
             table = self._table(header)
+        except TooLarge:
+            raise
         except Unreadable as error:
             self._give_up(error)
             return None
@@ -149,20 +157,22 @@ class _Search:
         if not header.sample:
             raise NoSweeps(_NO_READINGS)
         check_decimal_commas(header, self._rows.separator)
-        columns = columns_of(header.headings, header.sample, self._source)
+        above = facts_above([*self._earlier, *header.between], self._rows.separator, self._source.key)
+        columns = columns_of(header.headings, header.sample, self._source, stated=(self.facts | above).given())
         spare = [c for c in columns if c.role in (None, "other", "string", "time") and not c.given][:40]
         top = [*([header.row] if header.row else []), *header.sample[:_ROWS_BESIDE]]
         beside = facts_beside(top, [c.index for c in spare], [c.index for c in spare if _may_hold_keys(c)])
-        own = facts_above([*self._earlier, *header.between], self._rows.separator) | beside
+        own = above | beside
         facts, header = self.facts | own, header._replace(has_facts=bool(own))
+        if curves := listed_curves(columns, header.sample, facts, self._source):
+            return RowTable(header, columns, curves, facts, self._source)
         pairs = pairs_of(columns, header.sample, facts, self._source)
-        if RowTable.suits(pairs, header.sample):
-            return RowTable(header, columns, pairs, facts, self._source)
-        drop_row_labels(columns, header.sample)
+        if curves := numbered_curves(pairs, header.sample, self._source):
+            return RowTable(header, columns, curves, facts, self._source)
         return TallTable(header, columns, pairs, facts, self._source)
 
     def _facts(self) -> Facts:
-        return self.facts | facts_above(self._earlier, self._rows.separator)
+        return self.facts | facts_above(self._earlier, self._rows.separator, self._source.key)
 
     def _names_follow(self, unlike: Row | None = None) -> bool:
         following = itertools.islice(self._rows.ahead(), _LOOK_AHEAD)

@@ -14,12 +14,14 @@ MOST_COLUMNS = 50_000
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # the first that works wins: the later ones also occur within cells
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _SAMPLE_WIDTH = 1500, 400_000, 2000
-_LINES_IN_A_CELL = 20
+_LINES_IN_A_CELL, _LINES_IN_A_LIST = 20, 20_000
+_OPENS_A_LIST = re.compile(r'"(?:array|c)?[\[({]|"[-+.\d]')
+_NUMBERS_ONLY = re.compile(r"""[-+.,;\deE\s\[\](){}"]*+(?:(?:nan|array|c)[-+.,;\deE\s\[\](){}"]*+)*+""")
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _RULE = re.compile(r"[-=*_~+|:#\s,;]*|```\w*\s*")
 _LIST = re.compile(  # a cell that holds a whole sweep
     r'(?<=[,;\t])(?:"[^"]{40,}+|\[[^\]]{40,}+)(?:["\]]|$)|^"[^"]{40,}+"(?=[,;\t])'
-    r"|(?<=,)(?:[-+\d.eE]++[;| ]){7,}+[-+\d.eE]+"
+    r"|(?<=,)(?:[-+\d.eE]++[;| :*#]){7,}+[-+\d.eE]+"
 )
 _INVISIBLE = str.maketrans({"\u00a0": " ", "\u200b": None, "\ufeff": None, "\0": None})
 _LABELLED = re.compile(
@@ -72,20 +74,20 @@ class Rows:
 
 
 def rows_of(lines: Iterable[str]) -> Rows:
-    lines = iter(lines)
-    start, size = [], 0
-    for line in lines:
-        start.append(line)
-        size += len(line)
+    records, start, size = _records(iter(lines)), [], 0
+    for record in records:
+        start.append(record)
+        size += len(record[1])
         if len(start) == _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(start) > 20):
             break
-    if keys := _repeated_labels(start):
-        return Rows(_labelled_rows(itertools.chain(start, lines), keys), "\t")
-    if declared := start and _DECLARATION.fullmatch(start[0]):
-        separator, start[0] = declared[1], ""
+    texts = [text for _, text in start]
+    if keys := _repeated_labels(texts):
+        return Rows(_labelled_rows(itertools.chain(start, records), keys), "\t")
+    if declared := start and _DECLARATION.fullmatch(texts[0]):
+        separator, start[0] = declared[1], (1, "")
     else:
-        separator = _separator_of(start)
-    return Rows(_split_lines(itertools.chain(start, lines), separator), separator)
+        separator = _separator_of(texts)
+    return Rows(_split_lines(itertools.chain(start, records), separator), separator)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -128,15 +130,15 @@ def _columns(row: Row, model: Row) -> list[int]:
 
 def _repeated_labels(lines: list[str]) -> tuple[str, ...]:
     """The labels in lines such as `V=0.52 I=120 mA`, as a serial monitor shows them, if most lines have the same."""
-    sample = [line[:300] for line in lines[:200] if line.strip()]
+    sample = [line[:300] for line in lines[:200] if line.strip() and len(line) < 300]
     counts = Counter(tuple(key for key, _ in _LABELLED.findall(line)) for line in sample if ":" in line or "=" in line)
     keys, count = counts.most_common(1)[0] if counts else ((), 0)
     return keys if len(keys) > 1 and count > max(len(sample) / 2, 4) else ()
 
 
-def _labelled_rows(lines: Iterable[str], keys: tuple[str, ...]) -> Iterator[Row]:
+def _labelled_rows(records: Iterable[tuple[int, str]], keys: tuple[str, ...]) -> Iterator[Row]:
     headed = False
-    for number, line in enumerate(lines, 1):
+    for number, line in records:
         pairs = _LABELLED.findall(line[:300])
         if tuple(key for key, _ in pairs) != keys:
             yield Row(number, [text] if (text := line.strip()) else [], text)
@@ -164,35 +166,58 @@ def _unquoted(line: str, separator: str) -> list[str]:
     return cells
 
 
-def _split_lines(lines: Iterator[str], separator: str) -> Iterator[Row]:
-    opens_a_cell = re.compile(rf'(?:^|{re.escape(separator)}) *"[^"]*$').search
+def _records(lines: Iterator[str]) -> Iterator[tuple[int, str]]:
+    """Each line and its number, joined with those that a cell in quotes runs over."""
     held, number = deque[str](), 0
     while (line := held.popleft() if held else next(lines, None)) is not None:
         number += 1
         first = number
-        if '"' in line and line.count('"') % 2 and opens_a_cell(line.replace('""', "")):
-            held.extend(itertools.islice(lines, max(_LINES_IN_A_CELL - len(held), 0)))
-            closing = next((k for k, later in enumerate(held, 1) if later.count('"') % 2), 0)
+        if '"' in line and line.count('"') % 2 and _opens_a_cell(line):
+            is_list = _OPENS_A_LIST.match(line, line.rfind('"'))
+            closing = _closing(held, lines, _LINES_IN_A_LIST if is_list else _LINES_IN_A_CELL)
             line = line + "".join(held.popleft() for _ in range(closing)) if closing else line.replace('"', "")
             number += closing
-        line = line.rstrip("\n")
+        yield first, line.rstrip("\n")
+
+
+def _opens_a_cell(line: str) -> bool:
+    before = line.replace('""', "").rpartition('"')[0]
+    return not before or before[-1] in _SEPARATORS
+
+
+def _closing(held: deque[str], lines: Iterator[str], most: int) -> int:
+    """How many lines on the quote closes. If not within `most`, it was a stray one: 0."""
+    taken: list[str] = []
+    while len(taken) < most and (line := held.popleft() if held else next(lines, None)) is not None:
+        taken.append(line)
+        if line.count('"') % 2 or (len(taken) > _LINES_IN_A_CELL and not _NUMBERS_ONLY.fullmatch(line)):
+            break
+    held.extendleft(reversed(taken))
+    return len(taken) if taken and taken[-1].count('"') % 2 else 0
+
+
+def _split_lines(records: Iterator[tuple[int, str]], separator: str) -> Iterator[Row]:
+    cells: list[str] = []
+    for number, line in records:
+        if not (line or cells):
+            continue  # a run of blank lines says no more than one
         if len(line) > MOST_COLUMNS and '"' not in line and line.count(separator) > 8 * MOST_COLUMNS:
-            raise _too_wide(first)
+            raise _too_wide(number)
         cells = [] if not line[-1:].isdigit() and _RULE.fullmatch(line) else split(line, separator)
         if len(cells) > MOST_COLUMNS:
-            raise _too_wide(first)
-        yield Row(first, cells, line)
+            raise _too_wide(number)
+        yield Row(number, cells, line)
 
 
 def _too_wide(line: int) -> TooLarge:
-    return TooLarge(f"line {line} has more than {MOST_COLUMNS:,} columns")
+    return TooLarge(f"line {line} has more than the limit of {MOST_COLUMNS:,} columns")
 
 
 def _separator_of(lines: list[str]) -> str:
     """The separator that finds two numbers in each of the longest run of lines."""
     lines = [line for line in lines if line.strip()]
     chosen = lines if len(lines) <= 100 else lines[:: len(lines) // 50]
-    sample = [_LIST.sub("0", line[: 50 * _SAMPLE_WIDTH].rstrip("\n"))[:_SAMPLE_WIDTH] for line in chosen]
+    sample = [_LIST.sub("0", line[: 50 * _SAMPLE_WIDTH])[:_SAMPLE_WIDTH] for line in chosen]
     counts = {}
     for each in _SEPARATORS:
         counts[each] = _longest_run(_has_numbers(line, each) for line in sample)

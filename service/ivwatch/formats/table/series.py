@@ -16,8 +16,10 @@ from ivwatch.formats.table.source import Readings, Source
 from ivwatch.sweep import Floats
 from ivwatch.text.errors import Unreadable
 from ivwatch.text.numbers import is_number
+from pvcore.limits import MIN_POINTS
 
 _ADVICE = "Name them with --voltage-column and --current-column"
+_MOST_SENSORS = 8  # of one quantity, that are compared
 
 
 class Pair(NamedTuple):
@@ -37,19 +39,19 @@ class Circumstances:
 
         times = own([column for column in columns if column.role == "time"])
         self.clock = clock_of(times, columns, source)
-        self.conditions: dict[str, Column] = {}
+        self._source, self.conditions = source, dict[str, list[Column]]()
         for role in CONDITIONS:
             found = best(columns, role)
-            self.conditions |= {role: found[place if len(found) == of else 0]} if found else {}
+            self.conditions |= {role: [found[place]] if len(found) == of else found} if found else {}
         self._area = next(iter(best(columns, "area")), None)
         names = [column for column in columns if column.role == "string"]
-        self._names, self._has_own_name = _one_for_each_level(own(names)), own(names) != names
+        self.names, self._has_own_name = _one_for_each_level(own(names)), own(names) != names
         self._labels = own([column for column in columns if column.role == "curve"])
 
     def identify(self, readings: Readings, rows: Sequence[Row]) -> Readings:
         """Add the id and the time."""
         first = rows[0]
-        parts = [cell for column in self._names if (cell := first.cell(column.index))]
+        parts = [cell for column in self.names if (cell := first.cell(column.index))]
         string = parts[-1] if parts and "/" in parts[-1] else "/".join(parts)
         texts = self.clock.texts(rows[:8]) if self.clock else []
         time = self.clock.time(next(filter(None, texts), ""), readings.facts) if self.clock else None
@@ -60,7 +62,10 @@ class Circumstances:
 
     def describe(self, readings: Readings, rows: Sequence[Row]) -> Readings:
         """Add the id, the time and the weather."""
-        weather = {role: column.condition(rows) for role, column in self.conditions.items()}
+        weather = {
+            role: self._source.settle(role, [column.condition(rows) for column in columns[:_MOST_SENSORS]])
+            for role, columns in self.conditions.items()
+        }
         if self._area and is_number(cell := rows[0].cell(self._area.index)):
             readings = readings._replace(facts=readings.facts | Facts([Fact("area", cell, self._area.heading.unit)]))
         return self.identify(readings, rows)._replace(
@@ -83,6 +88,8 @@ def pairs_of(columns: list[Column], sample: Sequence[Row], facts: Facts, source:
     currents = [column for column in columns if column.role in CURRENTS]
     voltages, currents = _without_settings(voltages, currents), _without_settings(currents, voltages)
     if not (voltages and currents):
+        if len(columns) > 2 * MIN_POINTS and not any(column.heading.text for column in columns):
+            raise Unreadable("no row says what it holds. Start rows of voltages with V, and of currents with I")
         missing = " or ".join(name for name, found in (("voltage", voltages), ("current", currents)) if not found)
         raise Unreadable(f"no column is known to hold the {missing}. {describe(columns)}. {_ADVICE}")
     has_area = source.options.area is not None or facts.get("area") is not None
@@ -193,7 +200,13 @@ def _name_the_unnamed(columns: list[Column], sample: Sequence[Row], source: Sour
     currents = [column for column in columns if column.role in CURRENTS and column.heading.text != "A"]
     if voltages and currents:
         return
-    unknown = [c for c in columns if c.role is None and c.is_numeric and len(set(c.sample)) > 2]
+    varying = [c for c in columns if c.is_numeric and len(set(c.sample)) > 2]
+    unknown = [c for c in varying if c.role is None]
+    others = [c for c in varying if c.role not in ("voltage", *CURRENTS) and not c.is_counter]
+    if len(others) == 1 and not unknown and len(voltages + currents) == 1 and not others[0].given:
+        # Of two columns, the second may be headed by anything, such as j_sc or a file's name: its values decide.
+        known, other = (column.of(sample, strict=False) for column in (*voltages, *currents, *others))
+        unknown = others if (looks_like_current(known, other) if voltages else looks_like_current(other, known)) else []
     unknown = [c for c in unknown if not c.is_counter] if len(unknown) + len(voltages + currents) > 2 else unknown
     values = {column.index: column.of(sample, strict=False) for column in [*unknown, *voltages]}
     if voltages:

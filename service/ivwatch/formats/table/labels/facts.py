@@ -1,23 +1,25 @@
 """The metadata above, beside or below a table."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ivwatch.formats.table.labels.headings import ELECTRICAL, Heading, heading, mentions_unit, unit_in
+from ivwatch.formats.table.labels.headings import DOUBTFUL, ELECTRICAL, GIVEN, Heading, heading, mentions_unit, unit_in
 from ivwatch.formats.table.labels.vocabulary import STRING_LEVEL
 from ivwatch.formats.table.rows import Row
-from ivwatch.text.numbers import is_missing, is_reading, with_unit
-from ivwatch.text.times import has_date, is_clock
+from ivwatch.text.numbers import is_missing, is_reading, split_list, with_unit
+from ivwatch.text.times import has_date, is_clock, may_be_duration
 from ivwatch.text.units import Unit
 
 _NUMERIC = ("area", "temperature", "irradiance", "cells", "isc", "jsc", "voc")
 _WIDEST = 2000  # cells of one row
-_ASSIGNMENT = re.compile(r"([^:=]*[^\W\d_][^:=]*?)(?<!\s\d\d)(?<!\s\d)\s*[:=]+\s*(\S.*)")
+_ASSIGNMENT = re.compile(r"([^:=]*[^\W\d_][^:=]*?)(?!(?<=\s\d):\d|(?<=\s\d\d):\d)\s*[:=]+\s*(\S.*)")
 _KEY_THEN_NUMBER = re.compile(r"(.*?[^\d\s].*?)\s+([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?(?: ?[^\d\s]\S*)?)")
 _NEXT_ASSIGNMENT = re.compile(r"[,;]\s+(?=[^\W\d][^:=,;]*[:=])|[,;]?\s+(?=[^\W\d]\w*\s?=)")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?:[T ]\d\d?:[\d:.]+(?:Z|[-+][\d:]+| [AP]M)?)?")
 _BRACKETED = re.compile(r"\([^()]*\)")
+
+Keys = Callable[[str], Heading]  # `heading`, or one that knows which keys the options name
 
 
 class Fact(NamedTuple):
@@ -28,6 +30,7 @@ class Fact(NamedTuple):
     unit: Unit | None = None
     column: int = 0
     rank: int = 0
+    key: str = ""
 
 
 class Facts:
@@ -48,11 +51,17 @@ class Facts:
 
     def get(self, role: str) -> Fact | None:
         """The first of the best rank that has a value."""
-        known = [fact for fact in self._by_role.get(role, ()) if not is_missing(fact.value)]
-        return max(known, key=lambda fact: fact.rank, default=None)
+        return next(iter(self.best(role)), None)
 
-    def disagree(self, role: str) -> bool:
-        return len({fact.value for fact in self._by_role.get(role, ()) if not is_missing(fact.value)}) > 1
+    def best(self, role: str) -> list[Fact]:
+        known = [fact for fact in self._by_role.get(role, ()) if not is_missing(fact.value)]
+        rank = max((fact.rank for fact in known), default=0)
+        return [fact for fact in known if fact.rank == rank]
+
+    def given(self) -> set[str]:
+        """The roles for which an option has named a key."""
+        roles = {role for role, facts in self._by_role.items() if any(fact.rank >= GIVEN for fact in facts)}
+        return roles | ({"time"} if roles & {"date", "clock"} else set())
 
     def shared_out(self, spans: list[range]) -> list["Facts"]:
         """The facts of each of several curves that stand side by side, in these columns."""
@@ -71,19 +80,19 @@ class Facts:
         return [Facts(share) for share in shares]
 
 
-def facts_above(rows: Sequence[Row], separator: str | None) -> Facts:
+def facts_above(rows: Sequence[Row], separator: str | None, keys: Keys = heading) -> Facts:
     """From rows of `key, value` or `key: value`, and from a row of keys over a row of values."""
     table = [_cells(row, separator) for row in rows if row.cells]
     facts: list[Fact] = []
     place = 0
     while place < len(table):
         cells, below = table[place], table[place + 1] if place + 1 < len(table) else []
-        if _are_keys(cells) and _are_values(below):
+        if _are_keys(cells, keys) and _are_values(below):
             for column, (key, value) in enumerate(zip(cells, below, strict=False)):
-                facts += [fact._replace(column=0) for fact in _facts(heading(key), value, column)]
+                facts += [fact._replace(column=0) for fact in _facts(keys(key), value, column)]
             place += 1
         else:
-            facts += _along(cells)
+            facts += _along(cells, keys)
         place += 1
     return Facts(facts)
 
@@ -94,7 +103,7 @@ def facts_beside(rows: Sequence[Row], columns: Sequence[int], of_keys: Sequence[
     spare = set(columns)
     for column in of_keys:
         keyed = [(row, heading(cell)) for row in rows if (cell := row.cell(column)) and not is_reading(cell)]
-        facts += [fact for row, _ in keyed for fact in _within(row.cells[column], column)]
+        facts += [fact for row, _ in keyed for fact in _within(row.cells[column], column, heading)]
         # In the row of headings, a key is followed by a value. A heading is followed by another.
         keyed = [
             (row, key) for row, key in keyed if key.role and (row is not rows[0] or _is_value(row.cell(column + 1)))
@@ -130,10 +139,10 @@ def _is_value(cell: str) -> bool:
     return is_reading(cell) or (cell[:1].isdigit() and (has_date(cell) or is_clock(cell)))
 
 
-def _are_keys(cells: list[str]) -> bool:
+def _are_keys(cells: list[str], keys: Keys) -> bool:
     if any(_is_value(cell) or cell.endswith((":", "=")) for cell in cells):
         return False
-    return sum(heading(cell).role is not None for cell in cells) >= 2
+    return sum(keys(cell).role is not None for cell in cells) >= 2
 
 
 def _are_values(cells: list[str]) -> bool:
@@ -142,24 +151,26 @@ def _are_values(cells: list[str]) -> bool:
     )
 
 
-def _along(cells: list[str]) -> Iterator[Fact]:
+def _along(cells: list[str], keys: Keys) -> Iterator[Fact]:
     key, taken = None, False
     for column, cell in enumerate(cells):
         if not cell:
             continue
         following = cells[column + 1] if column + 1 < len(cells) else ""
-        if key is not None and not taken and (unit := unit_in(cell)) and not mentions_unit(key.text) and following:
-            key = heading(f"{key.text.rstrip(':= ')} ({cell.strip('()[]')})") if unit else key
-        elif key is not None and (_is_value(cell) or is_missing(cell) or (not taken and _takes_text(key))):
+        if key is not None and not taken and unit_in(cell) and not mentions_unit(key.text) and following:
+            key = keys(f"{key.text.rstrip(':= ')} ({cell.strip('()[]')})")
+        elif key is not None and (
+            _is_value(cell) or is_missing(cell) or cell[0] == "[" or (not taken and _takes_text(key))
+        ):
             yield from _facts(key, cell.lstrip(":= ") if _takes_text(key) else cell, column, following)
             taken = True
         elif key is None and cell[:1].isdigit() and (has_date(cell) or is_clock(cell)):
             yield Fact("date" if has_date(cell) else "clock", cell, None, column, -2)
-        elif found := list(_within(cell, column, following)):
+        elif found := list(_within(cell, column, keys, following)):
             yield from found
             key, taken = Heading(), True
         else:
-            key, taken = heading(cell.rstrip(":= ")), False
+            key, taken = keys(cell.rstrip(":= ")), False
             if len(cells) == 1 and key.role in ELECTRICAL and key.unit and not re.search(r"\d\b", key.label):
                 yield Fact(_unit_role(key.unit), cell, key.unit)  # a title such as "Currents in mA"
 
@@ -168,21 +179,21 @@ def _takes_text(key: Heading) -> bool:
     return key.role in ("string", "time") or mentions_unit(key.text)
 
 
-def _within(cell: str, column: int, following: str = "") -> Iterator[Fact]:
+def _within(cell: str, column: int, keys: Keys, following: str = "") -> Iterator[Fact]:
     """From one cell that holds keys and values: `Area = 0.16 cm²`, `G=800 T=45`."""
     for part in _NEXT_ASSIGNMENT.split(cell[:300]):
         masked = _BRACKETED.sub(lambda aside: aside[0].replace(":", " ").replace("=", " "), part)
         if pair := _ASSIGNMENT.fullmatch(masked):
-            yield from _facts(heading(pair[1].strip()), part[pair.start(2) :].strip(), column, following)
+            yield from _facts(keys(pair[1].strip()), part[pair.start(2) :].strip(), column, following)
         elif (pair := _KEY_THEN_NUMBER.fullmatch(part)) and not _is_value(following):
-            key = heading(pair[1])
+            key = keys(pair[1])
             if key.role in _NUMERIC and len(pair[1].split()) <= 3 and (key.unit or with_unit(pair[2])):
                 yield from _facts(key, pair[2], column)
 
 
 def _first_reading(value: str) -> str:
     """Without what follows it, as in `0.16 cm² (mask)`, unless that is another number."""
-    words = value.split()
+    words = split_list(value) if value.startswith("[") else value.split()
     if len(words) < 2 or is_reading(value) or len(set(filter(is_reading, words))) != 1:
         return value
     return next(filter(is_reading, (" ".join(words[:2]), words[0])), value)
@@ -197,17 +208,25 @@ def _facts(key: Heading, value: str, column: int, following: str = "") -> Iterat
         units = filter(None, map(unit_in, [*re.split(r"[,;]", value), following]))
         yield from (Fact(_unit_role(unit), value, unit) for unit in units if unit.quantity in ELECTRICAL)
     elif key.role == "time":
+        if may_be_duration(value) and key.rank < GIVEN:
+            if key.rank == DOUBTFUL:
+                return
+            key = key._replace(rank=DOUBTFUL + 1)  # just after midnight, unless another time is stated
         if has_date(value) or is_clock(value) or (value.isdigit() and len(value) in (10, 13) and key.unit is None):
-            yield Fact("clock" if is_clock(value) else "date", value, None, column, key.rank)
+            yield Fact("clock" if is_clock(value) else "date", value, None, column, key.rank, key.text)
             if has_date(value) and is_clock(following):
-                yield Fact("clock", following, None, column, key.rank)
+                yield Fact("clock", following, None, column, key.rank, key.text)
     elif key.role == "string":
-        if key.rank == STRING_LEVEL and key.text.lower().strip() != "location":
-            yield Fact("string", value, None, column)
+        if key.rank >= GIVEN or (key.rank == STRING_LEVEL and key.text.lower().strip() != "location"):
+            yield Fact("string", value, None, column, key.rank, key.text)
     elif is_reading(value := _first_reading(value)) or is_missing(value):
         reading = with_unit(value)
         unit = (reading[1] if reading else None) or key.unit or unit_in(following)
         # The unit may be what gives the key its meaning, as in "T = 45 °C" and "Intensity, 100, mW/cm²".
-        named = key if key.unit or not unit else heading(f"{key.text} ({reading[2] if reading else following})")
+        named = (
+            key
+            if key.unit or not unit or key.rank >= GIVEN
+            else heading(f"{key.text} ({reading[2] if reading else following})")
+        )
         if named.role in _NUMERIC and (key.role or key.unit or len(key.text) < 20):
-            yield Fact(named.role, reading[0] if reading else value, unit, column, named.rank)
+            yield Fact(named.role, reading[0] if reading else value, unit, column, named.rank, key.text)

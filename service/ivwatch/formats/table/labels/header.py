@@ -13,13 +13,14 @@ from ivwatch.formats.table.labels.headings import CURRENTS, Heading, heading, ma
 from ivwatch.formats.table.labels.vocabulary import TOTALS
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.text.errors import Unreadable
-from ivwatch.text.numbers import is_missing, is_number, is_reading, parse_number, split_list, with_unit
+from ivwatch.text.numbers import is_list, is_missing, is_number, is_reading, parse_number, split_pairs, with_unit
 from ivwatch.text.times import has_date, is_clock
 from pvcore.limits import MIN_POINTS
 
 MOST_ROWS_AROUND = 2000  # of text above a table, or between two
 
 _MOST_HEADER_ROWS = 12
+_LIST_SAMPLE = 12  # rows
 _SAMPLE_ROWS, _SAMPLE_CELLS = 600, 20_000
 _GRID_PREFIX = re.compile(r"(?:[IJ]\w*? ?(?:@|at|_|\() ?)?(?:[VU] ?= ?)?|X(?=\d)")
 
@@ -83,6 +84,25 @@ def named_header(row: Row, earlier: list[Row], rows: Rows, options: FileOptions)
     sample = _sample(itertools.dropwhile(lambda later: later is not following[start], rows.ahead()), anchors)
     between = tuple(later for later in below if count_readings(later.cells))
     return Header(merged(texts), sample, row, above[-1] if above else None, between)
+
+
+def list_header(row: Row, rows: Rows) -> Header | None:
+    """The header that `row` is, if cells below it hold whole sweeps."""
+    if rows.separator == " " and '"' not in next(rows.ahead(), row).text:
+        return None
+    if any(is_reading(cell) or is_list(cell) for cell in row.cells[:200]):
+        return None
+    following = list(itertools.islice(rows.ahead(), _LIST_SAMPLE))
+    first = next((place for place, later in enumerate(following) if any(map(is_list, later.cells[:200]))), None)
+    if first is None or len(following[first].cells) > len(row.cells):
+        return None
+    # Rows before the first list are sweeps without readings, unless one of them is the header.
+    if not all(any(map(_is_value, filter(None, later.cells[:200]))) for later in following[:first]):
+        return None
+    lists = [k for k, cell in enumerate(following[first].cells) if is_list(cell)]
+    if not all(row.cells[k] for k in lists) or (len(lists) == 1 and not split_pairs(following[first].cells[lists[0]])):
+        return None
+    return Header(merged([row.cells]), following, row)
 
 
 def unnamed_header(row: Row, earlier: list[Row], rows: Rows) -> Header | None:
@@ -154,7 +174,7 @@ def _has_readings(row: Row, anchors: list[int]) -> bool:
     if is_number(row.cell(anchors[0])):
         return True
     cells = [row.cell(index) for index in anchors[:200]]
-    if any(is_reading(cell) or (len(cell) > 15 and count_readings(split_list(cell[:200])) > 4) for cell in cells):
+    if any(is_reading(cell) or is_list(cell) for cell in cells):
         return True
     is_keyed = row.cells[0][:1].isalpha() and not is_missing(row.cells[0])
     return all(map(is_missing, cells)) and count_readings(row.cells) > 0 and not is_keyed

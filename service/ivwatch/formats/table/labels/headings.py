@@ -12,6 +12,8 @@ from ivwatch.text.units import Unit, unit_named
 CURRENTS = ("current", "density")
 ELECTRICAL = ("voltage", *CURRENTS)
 
+DOUBTFUL, GIVEN = -5, 10  # the ranks of a heading that has unknown words, and of one that an option names
+
 _LONGEST = 120
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _CONDITION = re.compile(r"(?<![^\W_])-?\d+(?:[.,]\d+)? ?(?:[°º] ?C|deg ?C|C|K|m?W/?c?m\^?2|suns?)(?![^\W_])")
@@ -41,7 +43,8 @@ class Heading(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def _parse(text: str) -> Heading:
-    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).strip("#%!'\"*$ \t").removeprefix("//")
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lstrip("%").strip("#!'\"*$ \t").removeprefix("//")
+    plain = plain if "(%)" in plain else re.sub(r"%$", " (%)", plain)
     conditions = tuple(each for each in _CONDITION.findall(plain) if with_unit(each))
     rest = _CONDITION.sub(" ", plain)
     unit, aside = None, []
@@ -66,11 +69,24 @@ def _parse(text: str) -> Heading:
         role = role if sum(not _is_about_ids(word) for word in words) <= allowed else None
     name = ("_" if "_" in plain else " ").join(filter(None, (_label_part(token, named) for token in tokens)))
     label = " ".join(filter(None, [name, *aside, *conditions]))
-    return Heading(text, role, unit, label, _rank(role, words + _words(" ".join(aside))), conditions)
+    rank = _rank(role, words + _words(" ".join(aside))) if _is_plain(role, words) else DOUBTFUL
+    return Heading(text, role, unit, label, rank, conditions)
 
 
 def heading(text: str) -> Heading:
     return _parse(text) if len(text) <= _LONGEST and not is_missing(text) else Heading(text[:_LONGEST])
+
+
+def as_given(key: Heading, role: str, place: int = 0) -> Heading:
+    """The heading in the role that an option gives it, with its unit if that suits the role."""
+    unit = key.unit or next(filter(None, map(unit_in, _BRACKETS.findall(key.text))), None)
+    return in_role(key._replace(unit=unit, rank=GIVEN + place), role)
+
+
+def in_role(key: Heading, role: str | None) -> Heading:
+    unit = key.unit if key.unit and key.unit.quantity in (CURRENTS if role in CURRENTS else (role,)) else None
+    is_density = role == "current" and (key.role in ("density", "jsc") or (unit and unit.quantity == "density"))
+    return key._replace(role="density" if is_density else role, unit=unit)
 
 
 def matches(text: str, wanted: str) -> bool:
@@ -114,7 +130,7 @@ def _take_unit(tokens: list[str]) -> tuple[list[str], Unit | None]:
                 follows_name = suits and _role_of(_words(" ".join(tokens[:start]))) == role
                 if lone or follows_name or (others in (["t"], ["T"]) and start) or text.lower() in ("ms", "sec"):
                     return others, unit
-            elif suits or end == len(tokens) or role in (None, "string"):
+            elif suits or end == len(tokens) or role in (None, "string", "curve"):
                 return others, unit
     return tokens, None
 
@@ -139,8 +155,8 @@ def _settle(named: str | None, words: list[str], unit: Unit | None) -> str | Non
         return "other"
     if quantity is None:
         return None if named == "title" else named
-    if quantity == "irradiance" and named == "current":
-        return "irradiance"  # Spanish has one word for both
+    if quantity == "irradiance" and named in CURRENTS:
+        return "irradiance"  # Spanish has one word for both, and a "power density" may be the light's
     if named in _UNITS_OF_ROLE:
         if quantity in _UNITS_OF_ROLE[named]:
             return quantity if named in CURRENTS else named
@@ -153,6 +169,19 @@ def _settle(named: str | None, words: list[str], unit: Unit | None) -> str | Non
 def _is_about_ids(word: str) -> bool:
     patterns = (vocabulary.ROLES["string"], vocabulary.ROLES["curve"], vocabulary.FILLERS, vocabulary.WITH_IDS)
     return any(pattern.fullmatch(word) for pattern in patterns)
+
+
+def _is_plain(role: str | None, words: list[str]) -> bool:
+    if role not in vocabulary.PLAIN:
+        return True
+    known = (
+        vocabulary.ROLES[role],
+        vocabulary.PLAIN[role],
+        vocabulary.PREFERRED,
+        vocabulary.LESSER,
+        vocabulary.FILLERS,
+    )
+    return all(any(pattern.fullmatch(word) for pattern in known) for word in words)
 
 
 def _label_part(token: str, role: str | None) -> str:
@@ -171,7 +200,7 @@ def _label_part(token: str, role: str | None) -> str:
 def _rank(role: str | None, words: list[str]) -> int:
     if role == "string":
         levels = [level for level, pattern in enumerate(vocabulary.LEVELS) if any(map(pattern.fullmatch, words))]
-        return max(levels, default=len(vocabulary.LEVELS))
+        return max(levels, default=len(vocabulary.LEVELS) + any(map(vocabulary.INPUTS.fullmatch, words)))
     if any(map(vocabulary.LESSER.fullmatch, words)):
         return -1
     return int(any(map(vocabulary.PREFERRED.fullmatch, words)))

@@ -15,7 +15,7 @@ ROLES = {
     "isc": _any("isc icc ik kurzschlussstrom"),
     "voc": _any("voc uoc vca leerlaufspannung"),
     "area": _any(r"area \w*flache superficie surface aperture"),
-    "temperature": _any(r"\w*temperatur[ae]?s? \w*temp tc tm tcell tmod tmodule tmodul tpanel tpv tback tbom 温度"),
+    "temperature": _any(r"\w*temperatur[ae]?s? \w*temp tc tm tcell tmod tmodule? tpanel tpv tback tbom modt 温度"),
     "irradiance": _any(
         r"irradian\w+ irrad irr irradiation irradiacion insolation radiation radiacion \w*strahlung\w* eclairement "
         r"irraggiamento g?poa gti [eg]eff 辐照度"
@@ -37,7 +37,7 @@ ROLES = {
     "other": _any(
         r"p power potencia \w*leistung puissance potenza watts? ohms? r rs rsh rp resistance resistencia widerstand "
         r"ff fill eff efficiency pce humidity wind index idx point punto punkt row step count status comments? notes? "
-        r"[pviuj](?:mpp?|max|min) tamb tair ghi dni dhi wavelength type tipo typ elapsed 功率"
+        r"[pviuj](?:mpp?|max|min|peak) tamb tair ghi dni dhi wavelength type tipo typ elapsed 功率"
     ),
     "curve": _any(
         r"curve curva kurve kennlinie sweep barrido scan trace run measurement messung medicion medida test "
@@ -46,26 +46,31 @@ ROLES = {
     "string": _any(
         r"site plant planta anlage inverter inv wechselrichter inversor sample probe muestra substrate combiner mppt "
         r"string strang cadena location module modul modulo panel device dispositivo cell zelle celda pixel channel "
-        r"kanal canal name nombre id label serial"
+        r"kanal canal name nombre id label serial sn esn input eingang entrada ingresso 组串 逆变器"
     ),
 }
 
 STRING_LEVEL = 3
 
-# Where an id has several columns, they are joined in this order. Any other word comes last.
+# Where an id has several columns, they are joined in this order. Any other word comes after them.
 LEVELS = (
     _any("site plant planta anlage"),
-    _any("inverter inv wechselrichter inversor sample probe muestra substrate"),
+    _any("inverter inv wechselrichter inversor 逆变器 sample probe muestra substrate"),
     _any("combiner mppt"),
-    _any("string strang cadena location"),
+    _any("string strang cadena location 组串"),
 )
+INPUTS = _any("input eingang entrada ingresso")  # an inverter's, which comes after its name or serial number
 
 _NO_READING = (
     r"std stdev stddev sd sigma dev deviation err error uncertainty unc delta limit limite compliance range bereich "
     r"rango start stop end step steps max min maximum minimum coeff? coefficient coeficiente \w*koeffizient factor "
-    r"gain offset resolution accuracy nominal rated noct calibration cal"
+    r"gain offset resolution accuracy nominal rated noct calibration cal fluctuation variation change drift "
+    r"stability uniformity tolerance threshold"
 )
-_NOT_ON_THE_CURVE = rf"{_NO_READING} mpp? sc oc short open cortocircuito abierto ref reference referencia \w*referenz"
+_REAR = r"rear back\w* ruck\w* trasera posterior\w* retro albedo"
+_NOT_ON_THE_CURVE = (
+    rf"{_NO_READING} mpp? peak sc oc short open cortocircuito abierto ref reference referencia \w*referenz"
+)
 _NOT_OF_THE_CURVE = _any(
     rf"{_NOT_ON_THE_CURVE} [viuj](?:ref|fit) monitor battery batt supply ac grid fit fitted model residual abs log"
 )
@@ -77,12 +82,14 @@ EXCLUDED = {
     "density": _any(rf"{_NOT_OF_THE_CURVE.pattern} power potencia"),
     "temperature": _any(
         rf"{_NO_READING} amb\w* air aire \w*luft\w* umgebung\w* aussen\w* room outdoor outside internal cpu board "
-        r"inverter heatsink battery lamp colou?r dew stc ref reference isc voc pmax pmpp?"
+        r"inverter heatsink battery lamp colou?r dew stc ref\w* monitor pyr\w* "
+        r"isc voc pmax pmpp?"
     ),
-    "irradiance": _any(rf"{_NO_READING} ghi dni dhi horizontal diffuse direct rear back stc correction"),
+    "irradiance": _any(rf"{_NO_READING} ghi dni dhi horizontal diffuse direct {_REAR} stc correction"),
     "time": _any(
         r"export\w* print\w* report saved modified generated calibrat\w+ kalibrier\w+ install\w* manufactur\w+ zone "
-        r"settling integration delay soak\w* dwell hold duration step format firmware received"
+        r"settling integration delay soak\w* dwell hold duration step format firmware received exposure "
+        r"wait\w* stabili[sz]\w+ interval period \w*dauer duracion"
     ),
     "area": _any("ref reference"),
     "cells": _any("parallel paralelo per pro por area"),
@@ -97,7 +104,29 @@ PREFERRED = _any(
     r"active mask aperture mod modul\w* cell zell\w* celda panel back "
     r"tc tm tcell tmod\w* g?poa plane meas measured measurement"
 )
-LESSER = _any(r"set [viu]set setpoint target source programmed soll model sensor end total created [viu]?stc")
+LESSER = _any(
+    r"set [viu]set setpoint target source programmed soll model sensor end stop finish\w* total created [viu]?stc"
+)
+
+# With any word but these and the above, a time or a reading may be of something else, so the reader doubts it.
+_PLAIN = (
+    r"\d+ [a-z] avg average mean media approx\w* actual value wert valor before after first last data iv pv curve at "
+    r"the la del"
+)
+PLAIN = {
+    "irradiance": _any(
+        rf"{_PLAIN} intensit\w+ intensidad illumination light suns? solar global tilted incident effective "
+        r"array front\w* pyr\w* piranometro ref\w* monitor si level power lamp simulator input pin opc"
+    ),
+    "temperature": _any(
+        rf"{_PLAIN} thermocouple termopar thermistor rtd pt tc probe bom backsheet rear surface celula modulo string "
+        r"device dut sample substrate chuck stage junction operating deg degrees? opc"
+    ),
+    "time": _any(
+        rf"{_PLAIN} and und et local utc gmt iso unix stamp start\w* begin inicio test run scan sweep trace sample "
+        r"acqui\w+ record\w* log\w* mess\w* medi\w+ mesure misura prueba ensayo ora day hh mm ss dd yyyy"
+    ),
+}
 
 # These are only what they seem with a unit of irradiance, or of temperature.
 NEEDS_UNIT = _any("intensity intensitat intensidad illumination light sun suns")

@@ -8,11 +8,13 @@ from operator import itemgetter
 
 import numpy as np
 
+from ivwatch.formats.table.clock import calendar_part
 from ivwatch.formats.table.columns import KEYS, Column
-from ivwatch.formats.table.cuts import cuts_in
 from ivwatch.formats.table.labels.facts import Facts, facts_above, facts_in
 from ivwatch.formats.table.labels.header import MOST_ROWS_AROUND, Header, is_header, is_total
 from ivwatch.formats.table.labels.headings import ELECTRICAL, heading
+from ivwatch.formats.table.layouts.cuts import cuts_in
+from ivwatch.formats.table.layouts.ids import adopt_ids
 from ivwatch.formats.table.rows import Row, Rows, aligned_row, realigned
 from ivwatch.formats.table.series import Circumstances, Pair, labels_of, spans_of
 from ivwatch.formats.table.source import Readings, Source
@@ -21,6 +23,9 @@ from ivwatch.text.errors import TooLarge, Unreadable, quoted
 from ivwatch.text.numbers import is_missing, is_reading
 
 _PLAIN_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?").fullmatch
+_MOST_BESIDE = 100_000  # each curve looks through the other columns for its own
+_MOST_EMPTY = 100_000  # cells of curves side by side, where they are also more than nine in ten
+_MOST_KEYS = 32  # columns of ids that are watched for a change
 _BATCH = 5000  # rows that are gathered before the finished sweeps among them are let go
 
 
@@ -37,11 +42,18 @@ class _Group:
 class TallTable:
     def __init__(self, header: Header, columns: list[Column], pairs: list[Pair], facts: Facts, source: Source) -> None:
         self._header, self._pairs, self._source, self.facts = header, pairs, source, facts
+        source.check_count(len(pairs))
         self._labels, self._spans = labels_of(pairs, header.above), spans_of(pairs)
         beside = [column for column in columns if column.role not in ELECTRICAL]
+        adopt_ids(beside, header.sample, pairs[0].voltage, facts, source)
+        beside = [column for column in beside if column.role != "other" or calendar_part(column) is not None]
+        if len(pairs) * len(beside) > _MOST_BESIDE:
+            raise TooLarge(
+                f"{len(pairs):,} curves times {len(beside):,} other columns is past the limit of {_MOST_BESIDE:,}"
+            )
         self._circumstances = [Circumstances(beside, source, place, len(pairs)) for place in range(len(pairs))]
         self._voltages = sorted({pair.voltage.index for pair in pairs})
-        self._keys = [column.index for column in columns if column.role in KEYS and column.sample]
+        self._keys = [column.index for column in columns if column.role in KEYS and column.sample][:_MOST_KEYS]
         self._starts_with_number = columns[0].is_numeric and len(columns[0].sample) == len(header.sample)
         self._starts_with_number &= columns[0].role not in KEYS
         clock = self._circumstances[0].clock
@@ -51,8 +63,6 @@ class TallTable:
         times = [column.index for column in clock.columns] if clock and not clock.is_elapsed else []
         if times and _recur(header.sample, self._keys + times):
             self._keys, self._interleaved = self._keys + times, True
-        if not self._keys:
-            _point_out_ids(beside, source)
         self._groups: dict[tuple[str, ...], _Group] = {}
 
     def read(self, rows: Rows) -> Iterator[Sweep | Rejected]:
@@ -68,7 +78,7 @@ class TallTable:
                 between, goes_on = self._interruption(row, rows)
                 if not goes_on:
                     break
-                if stated := facts_above(between, rows.separator):
+                if stated := facts_above(between, rows.separator, self._source.key):
                     yield from self._finish()
                     self.facts, key = self.facts | stated, None
                 group.breaks.append(len(group.rows))
@@ -122,7 +132,7 @@ class TallTable:
             if row.cells and (is_header(row, self._header, rows.separator) or len(between) > MOST_ROWS_AROUND):
                 return self._end(between, rows)
         else:
-            below = facts_above(between, rows.separator)
+            below = facts_above(between, rows.separator, self._source.key)
             self.facts = below | self.facts if self._header.has_facts else self.facts | below
             return between, False
         written = [row for row in between if row.cells]
@@ -154,7 +164,7 @@ class TallTable:
         """What clings to this table, and is parted from the next by a blank line, is this one's."""
         blank = next((place for place, row in enumerate(between) if not row.cells), 0)
         footer = blank if not self._header.has_facts else 0
-        self.facts |= facts_above(between[:footer], rows.separator)
+        self.facts |= facts_above(between[:footer], rows.separator, self._source.key)
         rows.put_back(between[footer:])
         return between, False
 
@@ -182,6 +192,8 @@ class TallTable:
     def _sweeps(self, rows: list[Row], breaks: list[int]) -> Iterator[Sweep | Rejected]:
         if not rows:
             return
+        if (cells := len(rows) * len(self._pairs)) > max(_MOST_EMPTY, 10 * sum(len(row.cells) for row in rows)):
+            raise TooLarge(f"the table's {cells:,} cells are nearly all empty, past the limit of {_MOST_EMPTY:,}")
         found: list[tuple[int, Sweep | Rejected]] = []
         shares, voltages = self.facts.shared_out(self._spans), dict[int, Floats]()
         for pair, label, facts, circumstances in zip(
@@ -209,19 +221,13 @@ class TallTable:
 
     def _marks(self, rows: list[Row], breaks: list[int], circumstances: Circumstances) -> dict[int, float | None]:
         marks: dict[int, float | None] = dict.fromkeys(breaks)
-        for column in circumstances.conditions.values():
+        for column, *_ in circumstances.conditions.values():
             marks |= dict.fromkeys(row for row, _ in _changes(column.cells(rows)))
         if (clock := circumstances.clock) and len(changes := _changes(clock.texts(rows))) > 1:
             times = [clock.time(text, self.facts) for _, text in changes]
             for (row, _), earlier, later in zip(changes[1:], times, times[1:], strict=False):
                 marks[row] = abs(later - earlier) if isinstance(earlier, float) and isinstance(later, float) else 0.0
         return marks
-
-
-def _point_out_ids(columns: list[Column], source: Source) -> None:
-    for column in columns:
-        if column.role is None and not column.is_numeric and 1 < len(set(column.sample)) <= len(column.sample) / 8:
-            source.note(f"{column.name} is ignored. If it says which string a row belongs to, give --string-column.")
 
 
 def _picker(columns: list[int]) -> Callable[[list[str]], tuple[str, ...]]:

@@ -1,4 +1,4 @@
-"""Tables with a sweep in each row."""
+"""Tables with a sweep in each row, under a row of voltages."""
 
 import itertools
 from collections.abc import Iterator
@@ -12,9 +12,9 @@ from ivwatch.formats.table.labels.headings import CURRENTS, Heading, heading
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.series import Circumstances, Pair, looks_like_current
 from ivwatch.formats.table.source import Readings, Source
-from ivwatch.sweep import Floats, Rejected, Sweep
+from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.errors import Unreadable
-from ivwatch.text.numbers import is_missing, is_reading, split_list
+from ivwatch.text.numbers import is_missing, is_reading
 from pvcore.limits import MIN_POINTS
 
 _SAMPLE_ROWS = 40
@@ -24,12 +24,12 @@ class _NoReadings(Unreadable):
     reason = "too_few_points"
 
 
-def _along(cells: list[str], key: Heading, source: Source) -> Column:
+def along(cells: list[str], key: Heading, source: Source) -> Column:
     """Cells that run along a row, read as a column's are. `cells` show the decimal mark and the unit."""
     return columns_of([key], [Row(0, [cell]) for cell in cells[:400]], source, optional=())[0]
 
 
-def _sweep(
+def row_sweep(
     row: Row, blank: Readings, columns: Pair, cells: tuple[list[str], list[str]], around: Circumstances, source: Source
 ) -> Sweep | Rejected:
     """The sweep of those points that have a current."""
@@ -73,14 +73,14 @@ class GridTable:
         sample = [*(self._waiting or ()), *itertools.islice(sweeps, _SAMPLE_ROWS)]
         currents = [cell for row in sample for cell in row.cells[self._start : self._end : 3] if cell]
         self._set_voltages(top, list(grid.values()))
-        self._current = _along(currents[::-1], self._corner, source)
+        self._current = along(currents[::-1], self._corner, source)
         if not currents:  # it was night: the voltages have to show the decimal mark
             self._current.decimal = self._voltage.decimal
         # Where each row says what it holds, the first is no header: the others' ids stand in it too.
         labelled = self._names_rows is not None and self._names_rows > 0
         outside = [Row(row.line, self._outside(row)) for row in sample]
         headings = [] if labelled else names[: self._start] + names[self._end :]
-        columns = columns_of(headings, outside, source, optional=BESIDE_THE_CURVE)
+        columns = columns_of(headings, outside, source, BESIDE_THE_CURVE, facts.given())
         for column in columns:
             if column.index == self._names_rows and column.role != "time":
                 column.become("other")
@@ -120,7 +120,7 @@ class GridTable:
                 if is_header(row, Header([], []), rows.separator):
                     rows.put_back([row])
                     return
-                self.facts |= facts_above([row], rows.separator)
+                self.facts |= facts_above([row], rows.separator, self._source.key)
             elif self._waiting is not None:
                 self._waiting.append(row)
             else:
@@ -142,16 +142,27 @@ class GridTable:
                 "They are taken to be the last. Otherwise save the table with commas or tabs.",
                 "short row",
             )
-        cells, beside = (self._voltages, self._readings(row)), Row(row.line, self._outside(row))
-        return _sweep(beside, blank, Pair(self._voltage, self._current), cells, self._around, self._source)
+        cells, beside = (self._voltages, row.cells[self._start : self._end]), Row(row.line, self._outside(row))
+        return row_sweep(beside, blank, Pair(self._voltage, self._current), cells, self._around, self._source)
 
     def _set_voltages(self, row: Row, cells: list[str]) -> None:
         key = Heading() if self._names_rows is None else heading(row.cells[self._names_rows])
         self._voltages, self._end = cells, self._start + len(cells)
-        self._voltage = _along(cells, key, self._source)
+        self._voltage = along(cells, key, self._source)
 
     def _is_voltages(self, row: Row) -> bool:
-        return self._names_rows is not None and heading(row.cell(self._names_rows)).role == "voltage"
+        if self._names_rows is not None:
+            return heading(row.cell(self._names_rows)).role == "voltage"
+        if self._start or not (grid := grid_of(row)) or min(grid):
+            return False
+        # Rows without any label may still be voltages and currents in turn. A current falls as the voltage rises.
+        own, top = (
+            np.abs(along(cells, Heading(), self._source).numbers(cells, [row.line] * len(cells), strict=False))
+            for cells in (list(grid.values()), self._top.cells)
+        )
+        return bool((own[-1] - own[0]) * (top[-1] - top[0]) > 0.0) and not looks_like_current(
+            top[: own.size], own[: top.size]
+        )
 
     def _fits(self, row: Row) -> bool:
         """Whether it is a sweep, be it an empty one, and not a remark."""
@@ -172,49 +183,3 @@ class GridTable:
 
     def _outside(self, row: Row) -> list[str]:
         return [row.cell(index) for index in range(self._start)] + row.cells[self._end :]
-
-
-class RowTable:
-    """Each row has its own voltages and currents: in numbered columns, or as two lists."""
-
-    def __init__(self, header: Header, columns: list[Column], pairs: list[Pair], facts: Facts, source: Source) -> None:
-        self.facts, self._header, self._pairs, self._source = facts, header, pairs, source
-        self._around = Circumstances(columns, source)
-        samples = [self._cells(row) for row in header.sample[:10]]
-        sides = ([cell for each in samples for cell in each[side][:40]] for side in (0, 1))
-        self._columns = Pair(*(_along(cells, own.heading, source) for cells, own in zip(sides, pairs[0], strict=True)))
-
-    @staticmethod
-    def suits(pairs: list[Pair], sample: list[Row]) -> bool:
-        if pairs[0].voltage.holds_lists:
-            return True
-        if len({pair.voltage.index for pair in pairs}) < MIN_POINTS:
-            return False
-        voltages = np.array([pair.voltage.of(sample[:200], strict=False) for pair in pairs[:: len(pairs) // 50 + 1]])
-        return _typical_range(voltages.T) > _typical_range(voltages)
-
-    def read(self, rows: Rows) -> Iterator[Sweep | Rejected]:
-        blank = Readings(self._columns.voltage.heading, self._columns.current.heading, self.facts)
-        for row in rows:
-            if not row.cells or is_total(row) or (row.cells[0].startswith("#") and len(row.cells) == 1):
-                continue
-            if not any(map(is_reading, row.cells[:60])) and is_header(row, self._header, rows.separator):
-                rows.put_back([row])
-                return
-            voltages, currents = cells = self._cells(row)
-            if len(voltages) == len(currents):
-                yield _sweep(row, blank, self._columns, cells, self._around, self._source)
-            else:
-                error = Unreadable(f"line {row.line} has {len(voltages)} voltages but {len(currents)} currents")
-                yield self._source.refusal(self._around.identify(blank, [row]), error)
-
-    def _cells(self, row: Row) -> tuple[list[str], list[str]]:
-        if self._pairs[0].voltage.holds_lists:
-            voltages, currents = (split_list(row.cell(column.index)) for column in self._pairs[0])
-            return voltages, currents
-        return [row.cell(v.index) for v, _ in self._pairs], [row.cell(i.index) for _, i in self._pairs]
-
-
-def _typical_range(table: Floats) -> float:
-    """Of the values in a row."""
-    return float(np.median([np.ptp(known) for row in table if (known := row[np.isfinite(row)]).size] or [0.0]))

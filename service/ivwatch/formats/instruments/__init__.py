@@ -1,0 +1,29 @@
+"""Known instruments, each recognised by its signature. It may import `table`.
+
+An instrument's `convert` returns None for a file that is not its own. Otherwise it returns the file as the rows of a
+plain table, which the table reader reads with the user's options. To add one, write its file and list it below.
+"""
+
+from ivwatch.formats.instruments import ht, iv_swinger, outdoor_stand, sandia, solmetric, susi
+from ivwatch.formats.instruments.export import Export
+from ivwatch.formats.instruments.iv_swinger import is_by_product
+from ivwatch.formats.table.rows import Rows
+
+__all__ = ["Export", "converted", "is_by_product"]
+
+INSTRUMENTS = (
+    ht,
+    iv_swinger,
+    outdoor_stand,
+    sandia,
+    solmetric,
+    susi,
+)
+
+
+def converted(export: Export) -> Rows | None:
+    """The file as a plain table, if a known instrument wrote it."""
+    for instrument in INSTRUMENTS:
+        if (rows := instrument.convert(export)) is not None:
+            return Rows(rows)
+    return None

@@ -1,0 +1,110 @@
+"""Tables in which each row has its own voltages and currents: in numbered columns, in two lists, or as pairs."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from typing import cast
+
+import numpy as np
+
+from ivwatch.formats.table.columns import Column, columns_of
+from ivwatch.formats.table.labels.facts import Facts
+from ivwatch.formats.table.labels.header import Header, is_header, is_total
+from ivwatch.formats.table.labels.headings import CURRENTS, ELECTRICAL, Heading, heading
+from ivwatch.formats.table.layouts.wide import along, row_sweep
+from ivwatch.formats.table.rows import Row, Rows
+from ivwatch.formats.table.series import Circumstances, Pair, labels_of, pairs_of
+from ivwatch.formats.table.source import Readings, Source
+from ivwatch.sweep import Floats, Rejected, Sweep
+from ivwatch.text.errors import Unreadable
+from ivwatch.text.numbers import NUMBER, is_missing, is_reading, split_list, split_pairs
+from pvcore.limits import MIN_POINTS
+
+Cells = tuple[list[str], list[str]]
+Curve = tuple[Pair, str, Callable[[Row], Cells]]  # its columns, its label, and how to take it from a row
+
+
+class RowTable:
+    def __init__(
+        self, header: Header, columns: list[Column], curves: list[Curve], facts: Facts, source: Source
+    ) -> None:
+        self.facts, self._header, self._curves, self._source = facts, header, curves, source
+        self._around = Circumstances(columns, source)
+
+    def read(self, rows: Rows) -> Iterator[Sweep | Rejected]:
+        for row in rows:
+            if not row.cells or is_total(row) or (row.cells[0].startswith("#") and len(row.cells) == 1):
+                continue
+            if not any(map(is_reading, row.cells[:60])) and is_header(row, self._header, rows.separator):
+                rows.put_back([row])
+                return
+            for pair, label, take in self._curves:
+                blank = Readings(pair.voltage.heading, pair.current.heading, self.facts, label=label)
+                try:
+                    voltages, currents = cells = take(row)
+                    if len(voltages) != len(currents):
+                        raise Unreadable(f"line {row.line} has {len(voltages)} voltages but {len(currents)} currents")
+                    yield row_sweep(row, blank, pair, cells, self._around, self._source)
+                except Unreadable as error:
+                    yield self._source.refusal(self._around.identify(blank, [row]), error)
+
+
+def numbered_curves(pairs: list[Pair], sample: list[Row], source: Source) -> list[Curve]:
+    """The curve of columns such as v1, v2, …, i1, i2, …. There is none if they are curves side by side."""
+    if len({pair.voltage.index for pair in pairs}) < MIN_POINTS:
+        return []
+    voltages = np.array([pair.voltage.of(sample[:200], strict=False) for pair in pairs[:: len(pairs) // 50 + 1]])
+    if _typical_range(voltages.T) <= _typical_range(voltages):
+        return []
+
+    def take(row: Row) -> Cells:
+        return [row.cell(v.index) for v, _ in pairs], [row.cell(i.index) for _, i in pairs]
+
+    sides = ([cell for row in sample[:10] for cell in take(row)[side][:40]] for side in (0, 1))
+    return [(Pair(*(along(cells, own.heading, source) for cells, own in zip(sides, pairs[0], strict=True))), "", take)]
+
+
+def listed_curves(columns: list[Column], sample: list[Row], facts: Facts, source: Source) -> list[Curve]:
+    """The curves in cells that hold lists. The lists of one row are set up as columns, and told apart as those are."""
+    lists = [column for column in columns if column.holds_lists]
+    if not lists or any(c.given and c.role in ELECTRICAL and not c.holds_lists for c in columns):
+        return []
+    fullest = max(sample, key=lambda row: len(set(re.findall(r"[\d.]+", row.cell(lists[-1].index)[:4000]))))
+    if is_packed := len(lists) == 1:
+        if not split_pairs(cell := fullest.cell(lists[0].index)):
+            return []
+        keys = _names_of_pairs(cell) or [Heading("the first of a pair"), Heading("the second")]
+    else:
+        keys = [column.heading for column in lists]
+
+    def items(row: Row, places: tuple[int, ...]) -> list[list[str]]:
+        if not is_packed:
+            return [split_list(row.cell(lists[place].index)) for place in places]
+        cell = row.cell(lists[0].index)
+        if (halves := split_pairs(cell)) is None and NUMBER.search(cell) and not is_missing(cell):
+            raise Unreadable(f"in line {row.line}, {lists[0].name} does not hold pairs of numbers")
+        return [halves[place] if halves else [] for place in places]
+
+    own = items(fullest, tuple(range(len(keys))))
+    points = [Row(fullest.line, list(cells)) for cells in itertools.zip_longest(*own, fillvalue="")]
+    inner = columns_of(keys, points[:: len(points) // 400 + 1], source, optional=())
+    pairs = pairs_of(inner, points, facts, source)
+    for column in lists:
+        column.become("other")
+
+    def taking(pair: Pair) -> Callable[[Row], Cells]:
+        return lambda row: cast(Cells, tuple(items(row, (pair.voltage.index, pair.current.index))))
+
+    return [(pair, label, taking(pair)) for pair, label in zip(pairs, labels_of(pairs, None), strict=True)]
+
+
+def _names_of_pairs(text: str) -> list[Heading]:
+    """From the start of `V*I#0*8.1#…`, or of `[{"u": 0, "i": 8.1}, …`."""
+    names = [heading(name) for name in re.findall(r"[^\W\d]+(?: ?[(\[][^\W\d][^()\[\]]*[)\]])?", text[:80])]
+    names = [name for name in names if name.role in ELECTRICAL][:2]
+    return names if sorted(name.role in CURRENTS for name in names) == [False, True] else []
+
+
+def _typical_range(table: Floats) -> float:
+    """Of the values in a row."""
+    return float(np.median([np.ptp(known) for row in table if (known := row[np.isfinite(row)]).size] or [0.0]))

@@ -1,0 +1,213 @@
+"""What the general reader is unsure of is left out, and the option that it names settles it."""
+
+import json
+import re
+import shlex
+
+import numpy as np
+import pytest
+
+from tests.service.formats.samples import I2, NOON, V2, I, V, assert_curves, joined, lines, message, read
+
+PLAIN = "V,I\n" + lines("{v},{i}")
+ONE, TWO = (V, I), (V2, I2)
+
+
+def advised(text):
+    """The options that a message spells out."""
+    options = {}
+    for name, value in re.findall(r"--(\w+)-column ('[^']*'|[^\s.]+)", text):
+        (word,) = shlex.split(value)
+        options[f"{name}_column"] = (*options.get("string_column", ()), word) if name == "string" else word
+    return options
+
+
+def above_or_in_columns(fields):
+    yield "".join(f"{key},{value}\n" for key, value in fields.items()) + PLAIN
+    yield "".join(f"# {key}: {value}\n" for key, value in fields.items()) + PLAIN
+    yield f"{joined(fields)},V,I\n" + lines(joined(fields.values()) + ",{v},{i}")
+    yield json.dumps(fields | {"u": V.tolist(), "i": I.tolist()})
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"Irradiance fluctuation": -0.15}, {"irradiation change in %": 0.3}, {"Sun%": 0}, {"Irradiance (%)": 100},
+        {"Irradiance stability": 0.2}, {"Irradiance wobble": 3}, {"Rear irradiance": 95},
+        {"Irradiance sensor serial": 512},
+        {"Reference cell temperature": 34}, {"RefCell_Temp": 34}, {"Monitor temperature": 34}, {"Pyranometer temp": 30},
+        {"Irradiance sensor temperature": 31}, {"Logger temperature": 28}, {"Glovebox (°C)": 28}, {"Tracer temp": 35},
+        {"delay_first_V [hh:mm:ss]": "00:00:01"}, {"Sweep time": "00:00:02"}, {"Exposure time": "01:30:00"},
+        {"Measurement time": "00:00:12"}, {"Cleaning date": "2026-01-20"}, {"Ramp": "00:01:00"},
+    ],
+    ids=lambda fields: next(iter(fields)),
+)  # fmt: skip
+def test_a_look_alike_key_neither_wins_nor_stands_in(tmp_path, wrong):
+    right = {"Date": "2026-06-15", "Time": "12:00:00", "Irradiance": 812, "Temperature": 47.5}
+    for content in above_or_in_columns(wrong | right):
+        (sweep,) = read(tmp_path, content)
+        assert (sweep.time, sweep.irradiance, sweep.temperature) == (NOON, 812, 47.5), content[:200]
+    for content in above_or_in_columns(wrong):
+        (sweep,) = read(tmp_path, content, needs_time=False)
+        assert (sweep.irradiance, sweep.temperature) == (None, None), content[:200]
+
+
+@pytest.mark.parametrize(
+    ("fields", "name", "value"),
+    [
+        ({"Lämpötila (°C)": 47.5}, "temperature", 47.5),
+        ({"Power density (mW/cm2)": 81.2}, "irradiance", 812),
+        ({"Temp 1": 47.5, "Temp 2": 21}, "temperature", 47.5),
+        ({"Irradiance 1": 812, "Irradiance 2": 95}, "irradiance", 812),
+    ],
+)
+def test_a_doubtful_reading_is_left_out_and_the_advice_brings_it_in(tmp_path, caplog, fields, name, value):
+    for content in above_or_in_columns(fields):
+        caplog.clear()
+        assert getattr(read(tmp_path, content)[0], name) is None
+        assert getattr(read(tmp_path, content, **advised(caplog.text))[0], name) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "Time,2026-06-15 12:00\nDate,17:30:54 - 15.06.2026",
+        "Shoot date,2026-06-15 12:00",
+        "Date,2026-06-15\nShoot time,12:00",
+    ],
+)
+def test_a_doubtful_time_is_refused_and_the_advice_brings_it_in(tmp_path, top):
+    (refusal,) = read(tmp_path, f"{top}\n{PLAIN}")
+    assert read(tmp_path, f"{top}\n{PLAIN}", **advised(refusal.message))[0].time == NOON
+
+
+def test_a_column_of_times_of_day_that_an_option_names_keeps_its_date(tmp_path):
+    text = "Date,Time,Godzina,V,I\n" + lines("2026-06-15,09:00,12:00,{v},{i}")
+    assert read(tmp_path, text, time_column="Godzina")[0].time == NOON
+
+
+def test_an_impossible_irradiance_is_left_out_with_a_note(tmp_path, caplog):
+    assert read(tmp_path, "Irradiance,-812\n" + PLAIN)[0].irradiance is None
+    assert "-812 W/m² is impossible" in caplog.text
+
+
+def test_a_key_can_give_the_id(tmp_path):
+    assert read(tmp_path, "Sample name: S1\n" + PLAIN, string_column="Sample name")[0].string == "S1"
+
+
+def scan(heading, labels, time="2026-06-15 12:00"):
+    curves = [ONE, (V * 0, I * 0), TWO]
+    rows = (lines(f"inv1,{time},{label},ok,{{v}},{{i}}", *c) for label, c in zip(labels, curves, strict=True))
+    return f"Inverter,Time,{heading},State,V,I\n" + "".join(rows), curves
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [("PV_Input", "123"), ("Ketju", "123"), ("Port", "ABC"), ("Where", ("PV1", "PV2", "PV3"))],
+)
+def test_a_column_that_tells_apart_the_curves_of_one_moment_is_part_of_the_id(tmp_path, heading, labels):
+    text, curves = scan(heading, labels)
+    items = read(tmp_path, text)
+    assert_curves(items, *curves)
+    assert [sweep.string for sweep in items] == [f"inv1/{label}" for label in labels]
+
+
+def test_a_second_column_of_names_is_not_lost_behind_the_first(tmp_path):
+    text = scan("Channel", "123")[0].replace("Inverter", "Name")
+    assert [sweep.string for sweep in read(tmp_path, text)] == ["inv1/1", "inv1/2", "inv1/3"]
+
+
+def test_a_column_that_changes_within_a_sweep_is_no_id(tmp_path):
+    text = "Time,Gear,V,I\n" + lines("2026-06-15 12:00,{g},{v},{i}", g=np.arange(40) // 14)
+    assert_curves(read(tmp_path, text), ONE)
+
+
+def test_the_advice_on_an_unknown_column_keeps_the_known_part_of_the_id(tmp_path, caplog):
+    text = (
+        "Inverter,Time,Roof,V,I\n" + lines("1,2026-06-15 12:00,east,{v},{i}") + lines("1,2026-06-15 12:01,west,{v},{i}")
+    )
+    assert [sweep.string for sweep in read(tmp_path, text)] == ["1", "1"]
+    assert [sweep.string for sweep in read(tmp_path, text, **advised(caplog.text))] == ["1/east", "1/west"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "\n".join(message(time=NOON, port=port) for port in "ab"),
+        "time,port,V,I\n" + "".join(f'{NOON},{port},"{V.tolist()}","{I.tolist()}"\n' for port in "ab"),
+    ],
+    ids=["messages", "lists"],
+)
+def test_curves_with_one_id_and_one_time_get_advice_that_works(tmp_path, caplog, content):
+    read(tmp_path, content)
+    assert re.search("several curves have the id 'roof'.*--string-column", caplog.text)
+    assert [sweep.string for sweep in read(tmp_path, content, string_column="port")] == ["a", "b"]
+
+
+def pairs(template, separator):
+    return lambda v, i: joined((template.format(v=x, i=y) for x, y in zip(v, i, strict=True)), separator)
+
+
+def two(write):
+    return lambda v, i: f'"{write(v)}","{write(i)}"'
+
+
+def printed(values):
+    return np.array2string(values, max_line_width=12, floatmode="unique")
+
+
+IN_CELLS = {
+    "numpy's print, over many lines": ("v,i", two(printed)),
+    "numpy's repr": ("volts_curve,amps_curve", two(repr)),
+    "numpy's scalars": ("V,I", two(lambda x: str(list(x)))),
+    "tuples": ("voltages,currents", two(lambda x: tuple(x.tolist()))),
+    "R": ("V,I", two(lambda x: f"c({joined(x, ', ')})")),
+    "PostgreSQL": ("V,I", two(lambda x: f"{{{joined(x)}}}")),
+    "bars": ("V,I", lambda v, i: f"{joined(v, '|')},{joined(i, '|')}"),
+    "spaces": ("V,I", lambda v, i: f"{joined(v, ' ')},{joined(i, ' ')}"),
+    "unknown names": ("y,x", lambda v, i: two(np.ndarray.tolist)(i, v)),
+    "with powers": ("p_curve,i_curve,v_curve", lambda v, i: f'"{(v * i).tolist()}",' + two(np.ndarray.tolist)(i, v)),
+    "beside plain readings": ("Voltage,Current,V_list,I_list", lambda v, i: "30,7," + two(np.ndarray.tolist)(v, i)),
+    "milliamperes": ("U (V),I (mA)", lambda v, i: two(np.ndarray.tolist)(v, (i * 1e3).round(1))),
+    "pairs, current first": ("ivdf", lambda v, i: "I*V#" + pairs("{i}*{v}", "#")(v, i)),
+    "pairs with colons": ("curve", pairs("{v}:{i}", ";")),
+    "pairs with spaces": ("data", pairs("{v} {i}", "|")),
+    "pairs in brackets": ("points", lambda v, i: '"[' + pairs("[{v}, {i}]", ", ")(v, i) + ']"'),
+    "pairs with commas": ("I-V curve", lambda v, i: '"' + pairs("{v},{i}", ";")(v, i) + '"'),
+    "objects": ("points", lambda v, i: '"[' + pairs("{{'i': {i}, 'u': {v}}}", ", ")(v, i) + ']"'),
+}
+
+
+@pytest.mark.parametrize("form", IN_CELLS)
+def test_a_cell_may_hold_a_whole_sweep(tmp_path, form):
+    headings, write = IN_CELLS[form]
+    rows = f"2026-06-15 12:00,{write(*ONE)},800\n2026-06-15 12:10,{write(*TWO)},500\n"
+    items = read(tmp_path, f"time,{headings},poa\n{rows}")
+    assert_curves(items, ONE, TWO)
+    assert [(s.string, s.time, s.irradiance) for s in items] == [("roof", NOON, 800), ("roof", NOON + 600, 500)]
+
+
+def test_an_empty_list_costs_only_its_row(tmp_path):
+    night, day = read(tmp_path, f'time,V,I\n2026-06-15 00:00,[],[]\n2026-06-15 12:00,"{V.tolist()}","{I.tolist()}"\n')
+    assert night.reason == "too_few_points"
+    assert_curves([day], ONE)
+
+
+@pytest.mark.parametrize(
+    "headings", ["Voltage,Isc", "V,light.dat", "V,Sample 3", "U,Run 1", "Voc,I", "Module 1,Current"]
+)
+def test_of_two_columns_one_known_heading_is_enough(tmp_path, caplog, headings):
+    assert_curves(read(tmp_path, f"{headings}\n{lines('{v},{i}')}"), ONE)
+    assert "--current-column" in caplog.text
+
+
+def test_rows_without_labels_may_be_voltages_and_currents_in_turn(tmp_path):
+    assert_curves(read(tmp_path, "".join(joined(row) + "\n" for row in (V, I, V2, I2))), ONE, TWO)
+
+
+def test_rows_that_cannot_be_told_get_advice_that_works(tmp_path):
+    order = np.random.default_rng(1).permutation(40)
+    curves = [(v[order], i[order]) for v, i in (ONE, TWO)] * 5
+    (refusal,) = read(tmp_path, "".join(f"{joined(v)}\n{joined(i)}\n" for v, i in curves))
+    assert "Start rows of voltages with V, and of currents with I" in refusal.message
+    assert_curves(read(tmp_path, "".join(f"V,{joined(v)}\nI,{joined(i)}\n" for v, i in curves)), *curves)
