@@ -8,6 +8,7 @@ from pvcore import Curve, Fit, physics
 
 _MOST_AMPERES = 100.0  # several strings in parallel stay below this
 _MOST_AMPERES_OF_A_CELL = 22.0  # a wafer of 210 mm gives 19
+_TWILIGHT_AMPERES = 1.0  # of a module; in such light, a pyranometer may well read below zero
 _MOST_VOLTS = 2500.0
 _LEAST_VOLTS_PER_CELL, _MOST_VOLTS_PER_CELL = 0.42, 1.35
 _LEAST_IDEALITY = 0.75
@@ -22,6 +23,7 @@ class Mistake(NamedTuple):
 def likely_mistakes(sweep: Sweep, curve: Curve, fit: Fit, previous: Fit | None = None) -> list[Mistake]:
     """`previous` is the last good fit under the same id."""
     found = []
+    is_twilight = curve.isc < _TWILIGHT_AMPERES and curve.voc > _MOST_VOLTS_PER_CELL
     if curve.isc > (_MOST_AMPERES if curve.voc > _MOST_VOLTS_PER_CELL else _MOST_AMPERES_OF_A_CELL):
         message = f"Isc is {curve.isc:.4g} A. If the current is in mA, set its unit or scale it by 0.001."
         found.append(Mistake("current_unit", message))
@@ -35,7 +37,7 @@ def likely_mistakes(sweep: Sweep, curve: Curve, fit: Fit, previous: Fit | None =
     if sweep.irradiance is not None and sweep.irradiance > physics.MAX_IRRADIANCE:
         message = f"the irradiance is {sweep.irradiance:.4g} W/m², more than sunlight. Check its unit and scale."
         found.append(Mistake("irradiance_unit", message))
-    elif sweep.irradiance is not None and sweep.irradiance <= 0.0:
+    elif sweep.irradiance is not None and sweep.irradiance <= 0.0 and not is_twilight:
         message = (
             f"the irradiance is {sweep.irradiance:.4g} W/m², yet the curve is lit. Check the sensor, and its column."
         )
