@@ -4,6 +4,7 @@ diagnosis = diagnose(Outline.of_curve(today), Expectation(Outline.of_curve(when_
 diagnosis.total.value, [(cause.kind, cause.suspects) for cause in diagnosis.causes]
 """
 
+from pvcore.diagnosis.advice import ADVICE, advice
 from pvcore.diagnosis.diagnose import diagnose
 from pvcore.diagnosis.expectation import Expectation, Layout
 from pvcore.diagnosis.kinds import KINDS
@@ -12,6 +13,7 @@ from pvcore.diagnosis.results import Cause, Diagnosis, Measured
 from pvcore.diagnosis.suspects import SUSPECTS, Circumstances, rank_suspects
 
 __all__ = [
+    "ADVICE",
     "KINDS",
     "SUSPECTS",
     "Cause",
@@ -21,6 +23,7 @@ __all__ = [
     "Layout",
     "Measured",
     "Outline",
+    "advice",
     "diagnose",
     "rank_suspects",
 ]
