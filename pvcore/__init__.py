@@ -11,6 +11,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pvcore.bulk import Fits, fit_each, fit_many
     from pvcore.curve.curve import Curve
     from pvcore.curve.refusal import REASONS, Refusal
     from pvcore.fitting.fit import fit, fit_joint, with_bypass
@@ -30,17 +31,21 @@ __all__ = [
     "Curve",
     "DoubleDiode",
     "Fit",
+    "Fits",
     "OpposedDiodes",
     "Refusal",
     "SingleDiode",
     "TripleDiode",
     "WeakGroup",
     "fit",
+    "fit_each",
     "fit_joint",
+    "fit_many",
     "with_bypass",
 ]
 _HOMES = (
-    "curve.curve curve.refusal fitting.fit fitting.result models models.bypass models.opposed models.parallel solvers"
+    "curve.curve curve.refusal fitting.fit fitting.result models models.bypass models.opposed models.parallel solvers "
+    "bulk"
 )
 
 

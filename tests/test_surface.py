@@ -16,7 +16,7 @@ from ivwatch.config import Config
 
 # The simulator's parts call these on each other, and the tracker packs observations into those.
 INTERNAL = re.compile(
-    r"pvcore\.simulate\.(Circuit\.(current|in_series|pmp|row|table|voltage)|Fault\.(full_size|progress)"
+    r"pvcore\.Fits\(|pvcore\.simulate\.(Circuit\.(current|in_series|pmp|row|table|voltage)|Fault\.(full_size|progress)"
     r"|Site\.(days|season)|String\.at|Tracer\.(hours|measure))\b|pvcore\.drift\.Observation\.(flags|irradiance|packed)"
 )
 

@@ -46,7 +46,7 @@ class Rules:
             temperature=case.temperature,
             bounds=self.bounds,
             seed=seed,
-            budget=self.budget,
+            budget=self.budget if self.polish else self.budget_of(contender),  # so none has a closed-form start
             polish=self.polish,
             trace=self.trace,
         )

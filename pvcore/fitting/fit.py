@@ -3,43 +3,27 @@
 import functools
 import operator
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pvcore import physics
 from pvcore.curve.curve import Curve
 from pvcore.curve.refusal import Refusal
 from pvcore.fitting import groups, strategy
+from pvcore.fitting.description import Request, describe, facts_of, make_request
 from pvcore.fitting.problem import Bounds, Problem, Search, Solution
 from pvcore.fitting.result import Fit
-from pvcore.fitting.selection import is_significant, select
+from pvcore.fitting.selection import select
 from pvcore.models import CIRCUITS, MODELS, RESIDUALS, Parameters
 from pvcore.models.bypass import BypassDiodes
 from pvcore.models.circuit import Circuit
 from pvcore.solvers import SOLVERS
 
 _CHOICES = {"model": MODELS, "residual": RESIDUALS, "loss": ("squared", "absolute"), "solver": SOLVERS}
-_LOW_IRRADIANCE = 100.0  # W/m²
-_LOW_SIGNAL_TO_NOISE = 50.0
-_POOR_RMSE = 0.01  # of Isc, or of Voc for the voltage residual
-_POOR_NOISE_RATIO = 2.5
-_HOPELESS_RMSE = 0.5
-_FLAT_PLATEAU = 0.25  # of Voc
+HOPELESS_RMSE = 0.5
 _JOINT_TOLERANCE = 0.05
-
-
-@dataclass(slots=True)
-class _Request:
-    residual: str
-    absolute: bool
-    bounds: Bounds | None
-    how: Search
-    cells_in_series: int
-    temperature: float
-    assumed: tuple[str, ...]
-    low_light: bool
+_LM, _LM_ALONE = Search("lm", 0, None, True, 0), Search("lm", 0, None, False, 0)
 
 
 def fit(
@@ -73,7 +57,8 @@ def fit(
         bounds: (low, high) by parameter name, in place of the bounds derived from the curve. A name without its
             diode's number bounds every diode.
         seed: The same seed gives the same result.
-        budget: The most evaluations that one run of the solver may make. Each solver has its own default.
+        budget: The most evaluations that one run of the solver may make. Each solver has its own default. With a
+            budget or a trace, `mnms`, `coa` and `lm` have no closed-form start, and search as they were published.
         polish: Follow the solver with Gauss-Newton steps. Turn it off to see what the solver reaches alone.
         trace: How many points of `Fit.convergence` to keep.
 
@@ -86,24 +71,8 @@ def fit(
     circuit = CIRCUITS.get(model)
     if circuit is None or residual not in circuit.objectives or loss != "squared":
         check_choices(model, residual, loss)
-    if (budget is not None and operator.index(budget) < 1) or trace < 0:
-        raise ValueError("the budget must be at least 1, and trace at least 0")
-
-    assumed: tuple[str, ...] = ()
-    coldest, hottest = physics.POSSIBLE_TEMPERATURES
-    if temperature is None or not coldest <= temperature <= hottest:
-        temperature, assumed = physics.REFERENCE_TEMPERATURE, ("temperature",)
-    if cells_in_series is None:
-        cells_in_series, assumed = physics.estimate_cells(curve.voc, temperature), ("cells_in_series", *assumed)
-    elif not 1 <= cells_in_series < 1e9:
-        raise ValueError(f"cells_in_series must be at least 1, not {cells_in_series}")
-    low_light = curve.isc < _LOW_SIGNAL_TO_NOISE * curve.noise or (
-        irradiance is not None and abs(irradiance) < _LOW_IRRADIANCE
-    )
-    how = Search(solver, operator.index(seed) % 2**63, budget and int(budget), polish, trace)
-    request = _Request(
-        residual, loss == "absolute", bounds, how, int(cells_in_series), float(temperature), assumed, low_light
-    )
+    how = make_search(solver, seed, budget, polish, trace)
+    request = make_request(facts_of(curve), residual, loss, bounds, how, cells_in_series, temperature, irradiance)
     if circuit is not None:
         return _fit_as(curve, start, request, model)
     fit_as = functools.cache(functools.partial(_fit_as, curve, start, request))
@@ -140,8 +109,10 @@ def with_bypass(curve: Curve, found: Fit, start: Fit | None = None) -> Fit:
         return found
     last = start and (start.bypass or start)
     begin = replace(last, simpler=found.single, bypass=None) if last and last.model == "bypass" else found.single
-    how, low_light = Search("lm", 0, None, True, 0), "low_light" in found.flags
-    request = _Request("exact", False, None, how, found.cells_in_series, found.temperature, found.assumed, low_light)
+    request = make_request(
+        facts_of(curve), "exact", "squared", None, _LM, found.cells_in_series, found.temperature, None
+    )
+    request.assumed, request.low_light = found.assumed, "low_light" in found.flags
     try:
         bypass = replace(_fit_as(curve, begin, request, "bypass"), simpler=found.single)
     except Refusal:  # `found` is so hopeless that only bounds or `polish=False` can have let it through
@@ -159,40 +130,51 @@ def check_choices(model: str, residual: str, loss: str = "squared", solver: str 
         raise ValueError(f"the {model} model has no {residual} residual: choose from {', '.join(possible)}")
 
 
-def _fit_as(curve: Curve, start: Any, request: _Request, model: str) -> Fit:
+def make_search(solver: str, seed: int, budget: int | None, polish: bool, trace: int) -> Search:
+    if (budget is not None and operator.index(budget) < 1) or trace < 0:
+        raise ValueError("the budget must be at least 1, and trace at least 0")
+    return Search(solver, operator.index(seed) % 2**63, budget and int(budget), bool(polish), trace)
+
+
+def _fit_as(curve: Curve, start: Any, request: Request, model: str) -> Fit:
     circuit, how = CIRCUITS[model], request.how
     own_start = _start_for(model, start)
-    thermal_voltage = request.cells_in_series * physics.thermal_voltage(request.temperature)
     if model == "bypass":
-        return _fit_groups(curve, start, request, thermal_voltage)
-    problem = Problem(curve, circuit, request.residual, request.absolute, thermal_voltage, request.bounds)
+        return _fit_groups(curve, start, request)
+    problem = Problem(curve, circuit, request.residual, request.absolute, request.thermal_voltage, request.bounds)
     simpler = branch = None
     if request.residual == "stf":
         (solution, branch), warm = strategy.solve_stf(problem, own_start, how), False
-    elif circuit.simpler is None or not how.polish:
+    elif circuit.simpler is None:
         solution, warm = strategy.solve(problem, own_start, how)
+        solution = strategy.look_beyond(problem, solution) if how.polish else solution
+    elif not how.polish:
+        solution, warm = strategy.solve(problem, own_start, how)
+        # This takes no part in the search. It is what `Fit.single` promises.
+        simpler = _fit_as(curve, None, _request_for_simpler(replace(request, how=_LM_ALONE), "single"), "single")
     else:
         simpler = _fit_as(curve, start, _request_for_simpler(request, circuit.simpler), circuit.simpler)
         problem.evaluations += simpler.evaluations
         solution, warm = strategy.solve_richer(problem, own_start, simpler.parameters, how)
-    if curve.flat_top and how.polish and branch is None:
-        solution = strategy.disregard_flat_top(problem, solution)
-    if not solution.rmse < _HOPELESS_RMSE and how.polish and not request.bounds and request.residual != "implicit":
+    if not solution.rmse < HOPELESS_RMSE and how.polish and not request.bounds and request.residual != "implicit":
         raise Refusal(
             "unphysical", f"the nearest {model}-diode curve misses by {solution.rmse:.0%}: this is not an I-V sweep."
         )
     return _describe(problem, solution, request, warm, branch, simpler)
 
 
-def _fit_groups(curve: Curve, start: Any, request: _Request, thermal_voltage: float) -> Fit:
+def _fit_groups(curve: Curve, start: Any, request: Request) -> Fit:
     read = groups.without_padding(curve)
 
     def pose(circuit: Circuit) -> Problem:
-        return Problem(read, circuit, request.residual, request.absolute, thermal_voltage, request.bounds)
+        return Problem(read, circuit, request.residual, request.absolute, request.thermal_voltage, request.bounds)
 
-    quick = replace(request, how=Search("lm", 0, None, True, 0))  # the single diode is only there to be beaten
+    quick = replace(request, how=_LM)  # the single diode is only there to be beaten
     single = _fit_as(curve, start.healthy if isinstance(start, BypassDiodes) else start, quick, "single")
-    rival = single if read is curve else _fit_as(read, single, quick, "single")
+    rival = single
+    if read is not curve:
+        request = replace(request, facts=facts_of(read))
+        rival = _fit_as(read, single, replace(request, how=_LM), "single")
     last = start.bypass or start if isinstance(start, Fit) else start
     problem, solution, warm = groups.solve(pose, last if last and last.model == "bypass" else None, rival, request.how)
     problem.scale.cells = request.cells_in_series
@@ -210,7 +192,7 @@ def _start_for(model: str, start: Any) -> Any:
     return start if start is not None and start.model == model else None
 
 
-def _request_for_simpler(request: _Request, model: str) -> _Request:
+def _request_for_simpler(request: Request, model: str) -> Request:
     """With the residual and bounds that the simpler circuit has, and a quick solver: it only supplies starts."""
     circuit = CIRCUITS[model]
     bounds = {}
@@ -224,47 +206,8 @@ def _request_for_simpler(request: _Request, model: str) -> _Request:
 
 
 def _describe(
-    problem: Problem, solution: Solution, request: _Request, warm: bool, branch: int | None, simpler: Fit | None
+    problem: Problem, solution: Solution, request: Request, warm: bool, branch: int | None, simpler: Fit | None
 ) -> Fit:
-    curve = problem.curve
-    parameters, stderr, undetermined, conductance_stderr = problem.circuit.describe(
-        solution.x.tolist(), solution.covariance.tolist(), problem.scale
-    )
-    if curve.flat_top and curve.voltage[curve.flat_top - 1] > _FLAT_PLATEAU * curve.voc:
-        shunt = "resistance_shunt_1" if parameters.model == "opposed" else "resistance_shunt"
-        undetermined += () if shunt in undetermined else (shunt,)
-    flags = curve.flags
-    if flags and parameters.model == "opposed":
-        flags = tuple(flag for flag in flags if flag != "s_shaped")  # which is what this model is for
-    if flags and parameters.model == "bypass" and parameters.groups:
-        flags = tuple(flag for flag in flags if flag != "stepped")
-    if request.low_light:
-        flags += ("low_light",)
-    if solution.rmse > _POOR_RMSE and solution.rmse * curve.isc > _POOR_NOISE_RATIO * curve.noise:
-        flags += ("poor_fit",)
-    unit = curve.voc if request.residual == "voltage" else curve.isc
-    if (
-        simpler is not None
-        and simpler.residual == request.residual
-        and not is_significant(solution.rmse * unit, simpler.rmse, len(curve) - solution.x.size)
-    ):  # a diode fitted to the noise can have a small standard error
-        undetermined = tuple(dict.fromkeys(undetermined + problem.circuit.added))
-    return Fit(
-        parameters,
-        stderr,
-        solution.rmse * unit,
-        problem.evaluations,
-        flags,
-        undetermined,
-        request.how.solver,
-        request.residual,
-        request.cells_in_series,
-        request.temperature,
-        request.assumed,
-        conductance_stderr,
-        warm,
-        branch,
-        simpler,
-        0,
-        tuple((problem.trace * unit).tolist()) if request.how.trace else (),
-    )
+    found = solution.x.tolist(), problem.covariance(solution.x).tolist(), solution.rmse, problem.solver_rmse
+    trace = problem.trace.tolist()
+    return describe(request, problem.circuit, problem.scale, *found, problem.evaluations, warm, branch, simpler, trace)

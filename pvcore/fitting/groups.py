@@ -14,7 +14,7 @@ import numpy as np
 
 from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
-from pvcore.fitting import steps
+from pvcore.fitting import steps, strategy
 from pvcore.fitting.problem import Problem, Search, Solution
 from pvcore.fitting.result import Fit
 from pvcore.models.bypass import MOST_GROUPS, BypassDiodes, circuit_of, lifted, with_groups
@@ -185,7 +185,7 @@ def _add_group(pose: Pose, fewer: _Found, dents: list[list[float]], how: Search)
     # The scouts only choose the start: the solver sets out from there, not from where they ended.
     solution = _search(problem, start, how, _COLD)
     if how.polish and (scouted := problem.settle(scout.x, _COLD.polish)).cost < solution.cost:
-        solution = replace(solution, cost=scouted.cost, x=scouted.x, rmse=scouted.rmse, covariance=scouted.covariance)
+        solution = scouted
     if how.polish and _TELLING_SPAN < solution.x[HEALTHY + SPAN :: GROUP].max() < _NARROWEST_SUBSTRING / curve.voc:
         other = pose(circuit_of(count, breakdown=True))
         broken = min((other.settle(x.copy(), _COLD.polish) for x in (solution.x, start)), key=lambda s: s.cost)
@@ -207,14 +207,20 @@ def _starts(problem: Problem, fewer: _Found, dents: list[list[float]]) -> Iterat
 
 
 def _search(problem: Problem, x: Floats, how: Search, effort: _Effort) -> Solution:
-    if not how.polish or how.budget or how.trace:
+    if how.budget or how.trace:
         return problem.search(x, how, warm=True)
+    if not how.polish:
+        return strategy.to_the_end(problem, x, how)
     if how.solver != "lm":
         with problem.sampled(effort.points_per_group * ((x.size - HEALTHY) // GROUP)):
             x = problem.search(
                 x, Search(how.solver, how.seed, effort.evaluations_per_dimension * x.size, False, 0), warm=True
             ).x
-    return problem.settle(x, effort.polish)
+        problem.solver_rmse = problem.settle(x, 0).rmse
+    solution = problem.settle(x, effort.polish)
+    if how.solver == "lm":
+        problem.solver_rmse = solution.rmse
+    return solution
 
 
 def _found(problem: Problem, solution: Solution) -> _Found:
@@ -255,5 +261,7 @@ def _is_evident(rmse_without: float, solution: Solution, points: float) -> bool:
 def _is_distinct(found: _Found) -> bool:
     """Two groups that share one step, or one that only rounds another's corner, leave each other undetermined."""
     problem, solution, _ = found
-    undetermined = problem.circuit.describe(solution.x.tolist(), solution.covariance.tolist(), problem.scale)[2]
+    undetermined = problem.circuit.describe(
+        solution.x.tolist(), problem.covariance(solution.x).tolist(), problem.scale
+    )[2]
     return not any(name.startswith(("substrings", "current_loss")) for name in undetermined)

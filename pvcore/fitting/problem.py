@@ -11,15 +11,19 @@ import numpy as np
 from pvcore import solvers
 from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
-from pvcore.fitting.covariance import polish_with_covariance, search_axes
+from pvcore.fitting import local
+from pvcore.fitting.covariance import covariance
 from pvcore.models.circuit import Circuit, Scale
-from pvcore.objectives.table import ABSOLUTE, PIVOT, VARIANT, lay_out
+from pvcore.objectives.table import ABSOLUTE, PIVOT, VARIANT, I, V, lay_out
 
 Bounds = Mapping[str, tuple[float, float]]
 
 _COLD = np.empty((0, 0))
 _NO_TRACE = np.empty(0)
-_POLISH_EVALUATIONS = 3000
+POLISH_EVALUATIONS = 3000
+# The relative differences in cost at which a search near a start ends: after an earlier fit, with none, and with no
+# polish to follow either.
+WARM_TOLERANCE, COLD_TOLERANCE, UNPOLISHED_TOLERANCE = 1e-3, 1e-5, 1e-11
 _LOG_I0_RANGE = (-90.0, 2.0)  # of I0/Isc
 _TINY = 1e-30  # stands for a bound of 0, which has no logarithm
 
@@ -39,13 +43,10 @@ class Search:
 class Solution:
     cost: float
     x: Floats
-    covariance: Floats
     rmse: float  # in the units of the problem's scale
 
 
 class Problem:
-    __slots__ = ("circuit", "curve", "data", "evaluations", "lower", "objective", "scale", "trace", "upper")
-
     def __init__(
         self,
         curve: Curve,
@@ -58,9 +59,11 @@ class Problem:
         address, variant = circuit.objectives[residual]
         self.curve, self.circuit, self.objective = curve, circuit, address()
         self.scale = Scale(curve.voc, curve.isc, thermal_voltage)
-        self.lower, self.upper = circuit.lower, circuit.upper
+        self.lower, self.upper, self.hidden = circuit.lower, circuit.upper, circuit.hidden_bounds
+        self.absolute, self._given = absolute, I if residual == "voltage" else V
         self.data = lay_out(curve.points, curve.voc, curve.isc, self.lower.size, variant)
         self.evaluations = 0
+        self.solver_rmse = math.inf  # the least that a search has reached before its polish
         self.trace = _NO_TRACE
         if absolute:
             self.data[ABSOLUTE] = 1.0
@@ -71,42 +74,60 @@ class Problem:
         """One of the circuit's starts, in this problem's coordinates."""
         return np.array(start if self.scale.pivot else self.circuit.unpivot(start))
 
-    def search(self, x: Floats, how: Search, *, warm: bool) -> Solution:
-        """Run the solver from `x`, which a cold search may ignore, and polish what it finds if `how` says so."""
-        if warm and how.solver == "lm" and how.polish and not (how.trace or how.budget):
-            return self.settle(x)  # which is the same descent
+    def estimate(self) -> Floats | None:
+        """The circuit's closed form, if it has one."""
+        x = self.circuit.estimate(self.data)
+        self.evaluations += x is not None
+        return x if x is None or self.scale.pivot else self.point(x.tolist())
+
+    def take_better(self, x: Floats, other: Floats) -> None:
+        local.take_better(self.objective, self.data, x, other)
+        self.evaluations += 2
+
+    def search(self, x: Floats, how: Search, *, warm: bool, tolerance: float = WARM_TOLERANCE) -> Solution:
+        """Run the solver near `x` if `warm`, and over all the bounds if not. Polish what it finds if `how` says so."""
+        if warm and how.solver == "lm" and not (how.trace or how.budget):
+            solution = self.settle(x)  # the solver and the polish are one descent
+            self.solver_rmse = min(self.solver_rmse, solution.rmse)
+            return solution
         search, evaluations_per_dimension = solvers.load(how.solver)
         spread = _COLD
         if warm:
-            spread = search_axes(self.objective, self.data, self.lower, self.upper, x)
+            spread = local.search_axes(self.objective, self.data, self.lower, self.upper, x)
             self.evaluations += 1
         budget = how.budget or evaluations_per_dimension * x.size
         if how.trace:
             self.trace = np.full(how.trace, math.inf)
-        self.evaluations += search(
-            self.objective, self.data, self.lower, self.upper, x, spread, budget, how.seed, self.trace
-        )[1]
-        return self.settle(x, _POLISH_EVALUATIONS if how.polish else 0)
-
-    def settle(self, x: Floats, polish: int = _POLISH_EVALUATIONS) -> Solution:
-        """Descend from `x` with up to `polish` Gauss-Newton steps."""
-        found = polish_with_covariance(self.objective, self.data, self.lower, self.upper, x, polish)
-        covariance, cost, rmse, evaluations = found
+        reached, evaluations = search(
+            self.objective, self.data, self.lower, self.upper, x, spread, budget, how.seed, self.trace, tolerance
+        )
         self.evaluations += evaluations
-        return Solution(cost, x, covariance, rmse)
+        if self.absolute and how.polish:
+            reached = self.settle(x, 0).rmse
+        self.solver_rmse = min(self.solver_rmse, reached)
+        return self.settle(x, POLISH_EVALUATIONS if how.polish else 0)
+
+    def settle(self, x: Floats, polish: int = POLISH_EVALUATIONS) -> Solution:
+        """Descend from `x` with up to `polish` Gauss-Newton steps."""
+        cost, rmse, evaluations = local.polish(self.objective, self.data, self.lower, self.upper, x, polish)
+        self.evaluations += evaluations
+        return Solution(cost, x, rmse)
+
+    def covariance(self, x: Floats) -> Floats:
+        return covariance(self.objective, self.data, self.lower, self.upper, self.hidden, x, self._given)
 
     @contextlib.contextmanager
     def sampled(self, most: int) -> Iterator[None]:
         """For a while, work on at most this many of the points, evenly chosen."""
-        curve, whole = self.curve, self.data
+        curve, whole, reached = self.curve, self.data, self.solver_rmse
         points = curve.points[:, :: -(len(curve) // -most)].copy()
         self.data = lay_out(points, curve.voc, curve.isc, self.lower.size, int(whole[VARIANT]))
         self.data[PIVOT], self.data[ABSOLUTE] = whole[PIVOT], whole[ABSOLUTE]
         yield
-        self.data = whole
+        self.data, self.solver_rmse = whole, reached
 
     def _restrict(self, bounds: Bounds) -> None:
-        self.lower, self.upper = self.lower.copy(), self.upper.copy()
+        self.lower, self.upper, self.hidden = self.lower.copy(), self.upper.copy(), self.hidden.copy()
         if any(name.startswith("saturation_current") for name in bounds):
             # A range of I0 is a box only where the coordinate is ln I0 itself.
             self.scale.pivot = self.data[PIVOT] = 0.0
@@ -127,6 +148,7 @@ class Problem:
                     least = min(self.lower[j], most - 0.5 * abs(most)) if open_low and self.lower[j] else least
                     most = max(self.upper[j], least + abs(least)) if open_high else most
                 self.lower[j], self.upper[j] = least, most
+                self.hidden[:, j] *= open_low, open_high
 
 
 def _checked(name: str, bound: tuple[float, float]) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+import functools
 import math
 from dataclasses import dataclass, fields
 from typing import Any
@@ -45,6 +46,10 @@ class Fit:
     """For `model="auto"`, how many sweeps in a row have favoured another model."""
     convergence: tuple[float, ...] = ()
     """With `trace`, the solver's best cost at even steps of its budget."""
+    polished: bool = True
+    """Gauss-Newton steps followed the solver, so `rmse` and the parameters are not its work alone."""
+    solver_rmse: float | None = None
+    """What the solver reached alone. None if it did not run, as when descents had already fitted the curve exactly."""
     bypass: "Fit | None" = None
     """From `with_bypass`: the bypass fit of a sweep that is stepped, or that one diode misses."""
 
@@ -78,6 +83,8 @@ class Fit:
             "stderr": _by_name(self.stderr),
             "undetermined": list(self.undetermined),
             "rmse": self.rmse,
+            "polished": self.polished,
+            "solver_rmse": self.solver_rmse,
             "evaluations": self.evaluations,
             "cells_in_series": self.cells_in_series,
             "temperature_c": self.temperature,
@@ -94,11 +101,15 @@ class Fit:
         return document if self.branch is None else document | {"branch": self.branch}
 
 
+@functools.cache
+def _names(kind: type, others: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*(field.name for field in fields(kind) if field.type is float), *others]))
+
+
 def _by_name(parameters: Any) -> dict[str, float | None]:
     return _numbers(parameters, "resistance_shunt")
 
 
 def _numbers(record: Any, *others: str) -> dict[str, float | None]:
-    names = dict.fromkeys([*(field.name for field in fields(record) if field.type is float), *others])
-    values = {name: getattr(record, name) for name in names}
+    values = {name: getattr(record, name) for name in _names(record.__class__, others)}
     return {name: value if math.isfinite(value) else None for name, value in values.items()}

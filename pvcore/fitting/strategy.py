@@ -4,36 +4,34 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from pvcore.compiled.jit import Floats
-from pvcore.fitting.problem import Problem, Search, Solution
-from pvcore.objectives import stf
-from pvcore.objectives.table import ABSOLUTE, PIVOT, VARIANT, lay_out
+import numpy as np
 
-# A warm fit is suspect when its error is over this share of Isc, and noise does not account for it.
+from pvcore.compiled.jit import Floats
+from pvcore.fitting.problem import COLD_TOLERANCE, UNPOLISHED_TOLERANCE, Problem, Search, Solution
+from pvcore.objectives import stf
+from pvcore.objectives.table import ABSOLUTE, VARIANT
+
+# These follow a valley from one point, so they gain by starting from the circuit's closed form.
+GUIDED_SOLVERS = ("mnms", "coa", "lm")
+# A search near a start is suspect when its error is over this share of Isc, and noise does not account for it.
 _SUSPECT_RMSE = 0.005
 _SUSPECT_NOISE_RATIO = 3.0
-_SAME_COST = 1e-3
+_SAME_COST = 2e-3
 _PERFECT = 1e-12
+_RESTARTS, _WORTHWHILE_RESTART = 20, 1e-8
 _CLEAR_GAIN = 0.9
-_CLIPPING_GAIN = 0.7
 _SCOUTING_EVALUATIONS = 60
 _FINALISTS = 4
 VALLEY_EVALUATIONS_PER_DIMENSION = 100
 
 
-def _is_suspect(problem: Problem, solution: Solution) -> bool:
-    return (
-        solution.rmse > _SUSPECT_RMSE and solution.rmse * problem.curve.isc > _SUSPECT_NOISE_RATIO * problem.curve.noise
-    )
+def is_suspect(rmse: Any, isc: Any, noise: Any) -> Any:
+    """Of one fit, or of arrays of them."""
+    return (rmse > _SUSPECT_RMSE) & (rmse * isc > _SUSPECT_NOISE_RATIO * noise)
 
 
 def _guess(problem: Problem) -> Floats:
     return problem.point(problem.circuit.guess(problem.curve))
-
-
-def _is_confirmed(problem: Problem, solution: Solution) -> bool:
-    """A stepped curve fits badly from any start. A descent from elsewhere shows that far sooner than a cold search."""
-    return abs(problem.settle(_guess(problem), _SCOUTING_EVALUATIONS).cost / solution.cost - 1.0) < _SAME_COST
 
 
 def _best(*solutions: Solution) -> Solution:
@@ -41,17 +39,62 @@ def _best(*solutions: Solution) -> Solution:
 
 
 def solve(problem: Problem, start: Any, how: Search) -> tuple[Solution, bool]:
-    """Search warm if there is a start, and cold if there is none or it went wrong. Says whether warm sufficed."""
-    if start is None:
+    """Search near the start or the closed form, and over all the bounds if there is neither or they led nowhere.
+
+    Says whether a warm search sufficed. With a budget or a trace there is no closed form, so that solvers can be set
+    against each other as they were published.
+    """
+    guided = how.solver in GUIDED_SOLVERS and not (how.budget or how.trace or problem.absolute)
+    curve, x = problem.curve, _adapted(problem, start)
+    if warm := x is not None:
+        # A descent would only save the passes that choosing takes. A flagged shape misleads the closed form.
+        if guided and how.solver != "lm" and not curve.flags and (estimate := problem.estimate()) is not None:
+            problem.take_better(x, estimate)
+        near = problem.search(x, how, warm=True)
+    elif guided and (x := problem.estimate()) is not None:
+        near = (
+            problem.search(x, how, warm=True, tolerance=COLD_TOLERANCE) if how.polish else to_the_end(problem, x, how)
+        )
+    else:
         return problem.search(_guess(problem), how, warm=False), False
+    if not is_suspect(near.rmse, curve.isc, curve.noise):
+        return near, warm
+    # A stepped curve fits badly from any start. A descent from elsewhere shows that far sooner than a wide search.
+    check = problem.settle(_guess(problem), _SCOUTING_EVALUATIONS)
+    if abs(check.cost / near.cost - 1.0) < _SAME_COST:
+        return near, warm
+    best = _best(near, problem.search(_guess(problem), how, warm=False))
+    return problem.settle(check.x) if how.polish and check.cost < best.cost else best, False
+
+
+def to_the_end(problem: Problem, x: Floats, how: Search) -> Solution:
+    """With no polish to follow, the solver starts again along fresh axes for as long as that gains anything."""
+    best = problem.search(x, how, warm=True, tolerance=UNPOLISHED_TOLERANCE)
+    for _ in range(_RESTARTS):
+        last, best = best, problem.search(best.x.copy(), how, warm=True, tolerance=UNPOLISHED_TOLERANCE)
+        if best.cost < _PERFECT or best.cost > (1.0 - _WORTHWHILE_RESTART) * last.cost:
+            break
+    return best
+
+
+def _adapted(problem: Problem, start: Any) -> Floats | None:
     try:
-        x = problem.point(problem.circuit.adapt(start, problem.curve))
+        return None if start is None else problem.point(problem.circuit.adapt(start, problem.curve))
     except (ArithmeticError, ValueError):  # parameters that no device has, such as a shunt of 0 Ω
-        return solve(problem, None, how)
-    warm = problem.search(x, how, warm=True)
-    if not _is_suspect(problem, warm) or _is_confirmed(problem, warm):
-        return warm, True
-    return _best(warm, solve(problem, None, how)[0]), False
+        return None
+
+
+def look_beyond(problem: Problem, solution: Solution) -> Solution:
+    """A very cold cell lies past the usual bounds. So does a shaded string, but wider ones do not make that fit."""
+    usual, outer = problem.upper, problem.circuit.outer_bound
+    if outer is None or solution.x.item(-1) < usual.item(-1) or not problem.hidden[1, -1]:
+        return solution
+    problem.upper = np.append(usual[:-1], outer)
+    beyond = problem.settle(solution.x.copy())
+    if not is_suspect(beyond.rmse, problem.curve.isc, problem.curve.noise):
+        return beyond
+    problem.upper = usual
+    return solution
 
 
 def solve_richer(problem: Problem, start: Any, simpler: Any, how: Search) -> tuple[Solution, bool]:
@@ -59,7 +102,8 @@ def solve_richer(problem: Problem, start: Any, simpler: Any, how: Search) -> tup
 
     The solver then only has to find a valley: following one to its end is what costs it most, and the polish least.
     """
-    how = replace(how, budget=how.budget or VALLEY_EVALUATIONS_PER_DIMENSION * problem.lower.size)
+    valley = VALLEY_EVALUATIONS_PER_DIMENSION * problem.lower.size
+    how = replace(how, budget=how.budget or (valley if start is None else valley // 2))  # a start lies in one already
     starts = [problem.point(x) for x in problem.circuit.extend(simpler, problem.curve)]
     contained = problem.settle(starts[0].copy(), 0)
     if start is None:
@@ -102,7 +146,7 @@ def solve_stf(problem: Problem, start: Any, how: Search) -> tuple[Solution, int]
     first = solve(problem, start, how)[0]
     if how.polish:  # where U is large trans is level, and a search can come to rest there
         first = _best(first, problem.settle(_guess(problem)))
-    found = {stf.FIRST_BRANCHES[0]: first}
+    found, alone = {stf.FIRST_BRANCHES[0]: first}, problem.solver_rmse
 
     def best_branch() -> int:
         return min(found, key=lambda branch: found[branch].cost)
@@ -125,17 +169,5 @@ def solve_stf(problem: Problem, start: Any, how: Search) -> tuple[Solution, int]
             pass
     while visit(best_branch() - 1) or visit(best_branch() + 1):
         pass
+    problem.data[VARIANT], problem.solver_rmse = best_branch(), alone  # the later searches began at polished points
     return found[best_branch()], best_branch()
-
-
-def disregard_flat_top(problem: Problem, solution: Solution) -> Solution:
-    """Equal currents from 0 V on are a coarse reading, or a clipped one. If they spoil the fit, leave them out."""
-    curve, whole = problem.curve, problem.data
-    if len(curve) - curve.flat_top < 2 * solution.x.size:
-        return solution
-    points = curve.points[:, curve.flat_top :].copy()
-    problem.data = lay_out(points, curve.voc, curve.isc, solution.x.size, int(whole[VARIANT]))
-    problem.data[PIVOT], problem.data[ABSOLUTE] = whole[PIVOT], whole[ABSOLUTE]
-    rest = problem.settle(solution.x.copy())
-    problem.data = whole
-    return rest if rest.cost < _CLIPPING_GAIN * solution.cost else solution

@@ -102,6 +102,12 @@ class BypassCircuit(Circuit):
         self.lower = np.concatenate([_HEALTHY.lower, _LEAST * groups])
         self.upper = np.concatenate([_HEALTHY.upper, _MOST * groups])
 
+    @property
+    def natural_bounds(self) -> set[tuple[int, str]]:
+        """A group can really be at the end of any of its ranges, but for its width's."""
+        shapes = [j for j in range(HEALTHY, self.lower.size) if (j - HEALTHY) % GROUP != SPAN]
+        return super().natural_bounds | {(j, side) for j in shapes for side in ("lower", "upper")}
+
     def coordinates(self, parameters: BypassDiodes, scale: Scale) -> list[float]:
         x = _HEALTHY.coordinates(parameters.healthy, scale)
         for group in parameters.groups:

@@ -1,5 +1,6 @@
 """What every circuit provides. Coordinates are in units of the curve's Voc and Isc, so bounds need no set-up."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -47,6 +48,22 @@ class Circuit(ABC):
     lower: Floats
     upper: Floats
     pivoted: tuple[int, ...]  # the coordinates whose meaning depends on the pivot
+    outer_bound: float | None = None  # of the last coordinate, for the rare device that lies beyond `upper`
+
+    @property
+    def natural_bounds(self) -> set[tuple[int, str]]:
+        """Each (coordinate, "lower" or "upper") at which a device can really be, such as no leakage."""
+        return {(j, "lower") for j, bound in enumerate(self.lower) if bound == 0.0}
+
+    @functools.cached_property
+    def hidden_bounds(self) -> Floats:
+        """1 for each of the other lower bounds, and in a second row for the upper. They only confine the search."""
+        natural, coordinates = self.natural_bounds, range(self.lower.size)
+        return np.array([[float((j, side) not in natural) for j in coordinates] for side in ("lower", "upper")])
+
+    def estimate(self, data: Floats) -> Floats | None:
+        """A point close to the optimum, if the circuit has a closed form. `data` is as in `objectives.table`."""
+        return None
 
     @abstractmethod
     def coordinates(self, parameters: Any, scale: Scale) -> list[float]:

@@ -108,6 +108,11 @@ class OpposedCircuit(Circuit):
     lower, upper = np.log(_RANGES).T.copy()
     pivoted = (_U,)
 
+    @property
+    def natural_bounds(self) -> set[tuple[int, str]]:
+        """These stand for zero and infinity, which have no logarithm."""
+        return {(_RS, "lower"), (_RP1, "upper"), (_I02, "lower"), (_RP2, "lower"), (_RP2, "upper")}
+
     def coordinates(self, parameters: OpposedDiodes, scale: Scale) -> list[float]:
         x = [0.0] * 8
         for name, (j, _) in _PARAMETERS.items():

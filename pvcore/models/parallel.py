@@ -22,10 +22,11 @@ from pvcore.models.circuit import (
     Objective,
     Scale,
 )
+from pvcore.models.estimate import TYPICAL_B, estimate
 from pvcore.objectives import multi, single, stf
 
-# b = Voc/nNsVth is about 22 for silicon, and 43 for gallium arsenide or for silicon at -40 °C.
-_MIN_B, _MAX_B, _TYPICAL_B = 1.5, 70.0, 20.0
+# The range of b = Voc/nNsVth that is searched, and that of gallium arsenide in liquid nitrogen.
+_MIN_B, _MAX_B, _CRYOGENIC_B = 1.5, 70.0, 250.0
 _DIODE_NAMES = ("saturation_current", "nNsVth", "ideality")
 _NO_LEAKAGE = 1e-9  # of Isc, at Voc
 
@@ -46,7 +47,7 @@ class _Parallel:
 
     def current(self, voltage: ArrayLike) -> Floats:
         """The delivered current at each voltage, A."""
-        scale = Scale(_TYPICAL_B * self._diodes()[0][1], abs(self.photocurrent) or 1.0, 1.0)
+        scale = Scale(TYPICAL_B * self._diodes()[0][1], abs(self.photocurrent) or 1.0, 1.0)
         return ParallelCircuit(self.model, type(self), simpler=None).solve(self, voltage, scale)
 
 
@@ -113,6 +114,10 @@ class ParallelCircuit(Circuit):
             self.objectives |= {"exact": Objective(single.objective, 0), "stf": Objective(stf.objective, 0)}
         self.lower = np.array([0.8, 0.0, 0.0] + [-12.0 if count == 1 else -20.0, _MIN_B] * count)
         self.upper = np.array([2.0, 1.0, 2.0] + [2.5, _MAX_B] * count)
+        self.outer_bound = _CRYOGENIC_B if count == 1 else None
+
+    def estimate(self, data: Floats) -> Floats | None:
+        return estimate(data) if self.simpler is None else None
 
     def coordinates(self, parameters: _Parallel, scale: Scale) -> list[float]:
         volts, amperes, pivot = scale.volts, scale.amperes, scale.pivot
@@ -128,6 +133,8 @@ class ParallelCircuit(Circuit):
         rs, g = x[1], x[2]
         rs_error, g_error = sqrt(covariance[1][1]), sqrt(covariance[2][2])
         undetermined: tuple[str, ...] = ()
+        if not covariance[0][0] < (DETERMINED_RESISTANCE * x[0]) ** 2:
+            undetermined += ("photocurrent",)
         if not rs_error < DETERMINED_RESISTANCE * rs:
             undetermined += ("resistance_series",)
         if g < _NO_LEAKAGE or not g_error < DETERMINED_RESISTANCE * g:
@@ -142,7 +149,7 @@ class ParallelCircuit(Circuit):
             b, b_variance = x[u + 1], covariance[u + 1][u + 1]
             log_error = sqrt(abs(covariance[u][u] + pivot * (b_variance - 2.0 * covariance[u][u + 1])))
             i0, a, a_error = exp(x[u] - pivot * b) * amperes, volts / b, sqrt(b_variance) / b
-            if not (a_error < DETERMINED_IDEALITY and _MIN_B < b < _MAX_B):
+            if not a_error < DETERMINED_IDEALITY:
                 undetermined += tuple([name + self._suffixes[k] for name in _DIODE_NAMES])
             elif not log_error < DETERMINED_LOG:
                 undetermined += ("saturation_current" + self._suffixes[k],)
@@ -155,7 +162,7 @@ class ParallelCircuit(Circuit):
         # The junction reaches its knee at about 0.85 Voc; what is missing at the terminals is lost in Rs.
         rs = min(max(0.85 - curve.vmp / curve.voc, 0.01), 0.5)
         count = len(self.pivoted)
-        diodes = [(-1.5 * k, _TYPICAL_B * 0.6**k) for k in range(count)]
+        diodes = [(-1.5 * k, TYPICAL_B * 0.6**k) for k in range(count)]
         return _through_the_curve(rs, 0.02, diodes, curve)
 
     def adapt(self, parameters: _Parallel, curve: Curve) -> list[float]:

@@ -33,11 +33,12 @@ _DIODE = JACOBIAN + 5
 @internal
 def _halley_step(table: Floats, source: float, rs: float, g: float, log_i0: float, b: float) -> None:
     """Improve the residuals, with one exponential a point and no branch."""
+    # In two loops, because one long chain of dependent operations takes half as long again.
     for k in range(table.shape[1]):
-        current = table[I, k] + table[RESIDUAL, k]
-        junction = table[V, k] + current * rs
-        diode = fast_exp(log_i0 + b * junction)
-        error = source - diode - g * junction - current
+        table[_DIODE, k] = fast_exp(log_i0 + b * (table[V, k] + (table[I, k] + table[RESIDUAL, k]) * rs))
+    for k in range(table.shape[1]):
+        current, diode = table[I, k] + table[RESIDUAL, k], table[_DIODE, k]
+        error = source - diode - g * (table[V, k] + current * rs) - current
         slope = 1.0 + rs * (b * diode + g)
         step = error * slope / (slope * slope + 0.5 * error * diode * (b * rs) ** 2)
         table[RESIDUAL, k] += step

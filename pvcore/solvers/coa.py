@@ -23,7 +23,6 @@ _GLOBAL_TRIALS_PER_DIMENSION = 100
 _FIRST_BOX = 0.1  # of the bounds
 _GROWTH, _SHRINKAGE = 1.25, 1.25**-0.25
 _COLD_TOLERANCE = 1e-11
-_WARM_TOLERANCE = 1e-4
 _ROUNDING = 1e-15
 _CHAOS, _CENTRE, _TRIAL, _STEP, _PATH, _UNFOLDED = range(6)
 
@@ -78,12 +77,13 @@ def search(
     budget: int,
     seed: int,
     trace: Floats,
+    tolerance: float,
 ) -> tuple[float, int]:
     size, warm = best.size, spread.size > 0
     box, work = np.empty((size, size)), np.zeros((6, size))
     chaos, centre, trial = work[_CHAOS], work[_CENTRE], work[_TRIAL]
     stream = new_stream(seed)
-    tolerance = _WARM_TOLERANCE if warm else _COLD_TOLERANCE
+    tolerance = tolerance if warm else _COLD_TOLERANCE
     lowest, evaluations = math.inf, 0
     while evaluations < budget:
         cost = math.inf
@@ -117,7 +117,7 @@ def search(
                 trial[row] = _fold(moved, lower[row], upper[row])
             tried = evaluate(objective, trial, data)
             evaluations += 1
-            flat_trials = 0 if abs(tried - cost) > tolerance * cost + _ROUNDING else flat_trials + 1
+            flat_trials = 0 if abs(tried - cost) > tolerance * (cost + tolerance) + _ROUNDING else flat_trials + 1
             if tried < cost:
                 cost = tried
                 for j in range(size):

@@ -140,6 +140,7 @@ def search(
     budget: int,
     seed: int,
     trace: Floats,
+    tolerance: float,
 ) -> tuple[float, int]:
     normal = np.empty(best.size * (best.size + 1))
     return descend(objective, data, lower, upper, best, normal, 1e-9 if spread.size else 1e-2, budget, trace)

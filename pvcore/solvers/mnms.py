@@ -5,7 +5,8 @@ never leaves the bounds. The centroid is weighted by 1/cost, the coefficients ad
 contraction keeps the reflected point, and the simplex is rebuilt around its best vertex every 100·D iterations.
 
 Two things are ours. The paper always spends its whole budget, and we stop when restarts gain nothing. And a warm start
-skips the sampling and lays the first simplex along `spread`, where the cost is nearly round.
+skips the sampling and lays the first simplex along `spread`, where the cost is nearly round. The seed chooses
+which way each edge points.
 """
 
 import math
@@ -14,13 +15,12 @@ import numpy as np
 
 from pvcore.compiled.jit import Floats, internal, kernel
 from pvcore.solvers.objective import close_trace, evaluate, record
-from pvcore.solvers.random import new_stream, uniform
+from pvcore.solvers.random import Stream, new_stream, uniform
 
 EVALUATIONS_PER_DIMENSION = 4000
 
 # How far the vertices' costs may differ, relatively, when a simplex counts as converged.
 _COLD_TOLERANCE = 1e-10
-_WARM_TOLERANCE = 4e-4
 _WORTHWHILE_RESTART = 1e-9
 _ROUNDING = 1e-15
 
@@ -39,17 +39,18 @@ def _sine_bound(angles: Floats, vertex: int, lower: Floats, upper: Floats, x: Fl
 
 
 @internal
-def _lay_simplex(angles: Floats, best: Floats, spread: Floats, lower: Floats, upper: Floats, warm: bool) -> None:
-    size = best.size
+def _lay_simplex(angles: Floats, best: Floats, spread: Floats, lower: Floats, upper: Floats, stream: Stream) -> None:
+    size, warm = best.size, spread.size > 0
     for j in range(size):
         angles[0, j] = _angle(best[j], lower[j], upper[j])
     for vertex in range(1, size + 1):
+        sign = -1.0 if warm and uniform(stream) < 0.5 else 1.0
         for j in range(size):
             angles[vertex, j] = angles[0, j]
             if warm and spread[j, vertex - 1] != 0.0:
-                moved = best[j] + spread[j, vertex - 1]
+                moved = best[j] + sign * spread[j, vertex - 1]
                 if not lower[j] <= moved <= upper[j]:
-                    moved = best[j] - spread[j, vertex - 1]
+                    moved = best[j] - sign * spread[j, vertex - 1]
                 angles[vertex, j] = _angle(moved, lower[j], upper[j])
         if not warm:
             angles[vertex, vertex - 1] *= 1.05
@@ -129,6 +130,7 @@ def search(
     budget: int,
     seed: int,
     trace: Floats,
+    tolerance: float,
 ) -> tuple[float, int]:
     size, warm = best.size, spread.size > 0
     angles, costs, x = np.empty((size + 4, size)), np.empty(size + 3), np.empty(size)
@@ -145,10 +147,10 @@ def search(
                 best[j] = x[j]
         record(trace, budget, evaluations, cost)
 
-    tolerance = _WARM_TOLERANCE if warm else _COLD_TOLERANCE
+    tolerance = tolerance if warm else _COLD_TOLERANCE
     fruitless = 0
     while evaluations + size < budget and fruitless < 2:
-        _lay_simplex(angles, best, spread, lower, upper, warm)
+        _lay_simplex(angles, best, spread, lower, upper, stream)
         costs[0] = cost
         for vertex in range(1, size + 1):
             _sine_bound(angles, vertex, lower, upper, x)
@@ -157,7 +159,7 @@ def search(
         evaluations += size
         converged = False
         for _ in range(100 * size):
-            converged = costs[size] - costs[0] <= tolerance * costs[0] + _ROUNDING
+            converged = costs[size] - costs[0] <= tolerance * (costs[0] + tolerance) + _ROUNDING
             if converged or evaluations == budget:
                 break
             evaluations += _iterate(objective, data, lower, upper, angles, costs, x, budget - evaluations)

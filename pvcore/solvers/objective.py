@@ -9,13 +9,15 @@ Calling through an address lets each solver and each model be compiled and cache
 
 Every solver is a kernel of this form:
 
-    search(objective, data, lower, upper, best, spread, budget, seed, trace) -> (cost, evaluations)
+    search(objective, data, lower, upper, best, spread, budget, seed, trace, tolerance) -> (cost, evaluations)
 
 - `best` receives the best point found, which lies within `lower` and `upper`. A bound pair may be equal.
 - `spread` is empty (0 x 0) for a cold start. For a warm start `best` holds the start, and the columns of the D x D
   `spread` are independent steps, each of about the size by which the optimum may be away.
 - No more than `budget` evaluations are made. A solver that has converged may stop sooner.
 - `trace` (which may be empty) receives the best cost after each `budget / len(trace)` evaluations.
+- From a warm start, costs that differ by less than `tolerance`, relatively, may count as converged. A solver that
+  would gain little by it keeps its own rule.
 """
 
 from collections.abc import Callable
@@ -27,7 +29,7 @@ from numba.extending import intrinsic
 
 from pvcore.compiled.jit import Floats, c_function, inlined
 
-Search = Callable[[int, Floats, Floats, Floats, Floats, Floats, int, int, Floats], tuple[float, int]]
+Search = Callable[[int, Floats, Floats, Floats, Floats, Floats, int, int, Floats, float], tuple[float, int]]
 
 _POINTER = types.CPointer(types.float64)
 objective_function = c_function(types.float64(_POINTER, _POINTER, _POINTER))

@@ -64,6 +64,7 @@ def population_search(evolve: Callable[[Run], None]) -> Search:
         budget: int,
         seed: int,
         trace: Floats,
+        tolerance: float,
     ) -> tuple[float, int]:
         allowed = min(budget, _WARM_EVALUATIONS_PER_DIMENSION * best.size) if spread.size else budget
         frame, tally = np.array((lower, upper, best, best, best)), np.array((0.0, allowed, math.inf, math.inf, 0.0))

@@ -1,13 +1,9 @@
 """Choose the curves for `ivwatch compare`, and run every contender on them."""
 
-import itertools
-import os
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import click
 import numpy as np
@@ -18,14 +14,11 @@ from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.escaping import printable
 from ivwatch.text.times import iso_time
 from pvcore import Curve, Refusal, fit
+from pvcore.bulk import in_threads, usable_cores
 from pvcore.comparison import Case, Contender, Outcome, Rules, Study, measure
 
 _CANDIDATES_PER_CASE = 16
 _QUEUED_PER_JOB = 32  # enough that one long run leaves no core idle
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def choose_cases(sweeps: Iterable[Sweep | Rejected], most: int) -> list[Case]:
@@ -65,7 +58,9 @@ def _case(sweep: Sweep) -> Case | Rejected:
     return Case(name, curve, sweep.cells_in_series, sweep.temperature)
 
 
-def conduct(cases: Sequence[Case], contenders: Sequence[Contender], rules: Rules, seeds: range, jobs: int) -> Study:
+def conduct(
+    cases: Sequence[Case], contenders: Sequence[Contender], rules: Rules, seeds: range, jobs: int | None
+) -> Study:
     """Raises `ValueError`, before any long work, if the bounds do not suit a model."""
     polished = replace(rules, polish=True, budget=None, trace=0)
     references = {
@@ -77,7 +72,8 @@ def conduct(cases: Sequence[Case], contenders: Sequence[Contender], rules: Rules
 
     tasks = ((rules, case, contender, seed) for case in cases for seed in seeds for contender in contenders)
     total = len(cases) * len(seeds) * len(contenders)
-    done = list(progress(_in_threads(_run, tasks, jobs), "Comparing", total=total))
+    runs = in_threads(lambda task: _run(*task), tasks, jobs or usable_cores(), _QUEUED_PER_JOB)
+    done = list(progress(runs, "Comparing", total=total))
     outcomes = {}
     for k, contender in enumerate(contenders):
         own = done[k :: len(contenders)]
@@ -92,18 +88,3 @@ def _run(rules: Rules, case: Case, contender: Contender, seed: int) -> Outcome:
     except Refusal:  # a polished fit that ends far from the curve is refused, but here a miss is a result
         return _run(replace(rules, polish=False), case, contender, seed)
     return measure(case, result, rules, time.thread_time() - started)
-
-
-def _in_threads(function: Callable[..., Outcome], tasks: Iterator[tuple[Any, ...]], jobs: int) -> Iterator[Outcome]:
-    """Results in order. Threads use every core, because the kernels release the GIL."""
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        queued: deque[Future[Outcome]] = deque()
-        while True:
-            wanted = _QUEUED_PER_JOB * jobs - len(queued)
-            queued.extend(pool.submit(function, *task) for task in itertools.islice(tasks, wanted))
-            if not queued:
-                return
-            yield queued.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -1,18 +1,23 @@
 """What `ivwatch fit` makes of each sweep."""
 
+import itertools
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import pvcore
 from ivwatch.errors import ConfigError, Failure
 from ivwatch.pipeline.mistakes import Mistake, likely_mistakes
 from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.times import iso_time
-from pvcore import Curve, Fit, Refusal, fit, fit_joint
+from pvcore import Curve, Fit, Refusal, fit_joint
 
 Choices = dict[str, Any]  # keyword arguments of `pvcore.fit`
+
+_CONDITIONS = ("cells_in_series", "temperature", "irradiance")
+_REMEMBERED_STRINGS = 10_000  # to notice two devices under one id; an archive may give every sweep its own
 
 
 class Outcome(NamedTuple):
@@ -41,7 +46,14 @@ class Outcome(NamedTuple):
         }
         if self.fit is None or (curve := self.curve) is None:
             asked = {name: choices[name] for name in ("model", "solver", "residual")}
-            empty = {"parameters": None, "stderr": None, "rmse": None, "evaluations": 0}
+            empty = {
+                "parameters": None,
+                "stderr": None,
+                "rmse": None,
+                "polished": False,
+                "solver_rmse": None,
+                "evaluations": 0,
+            }
             return head | {"message": self.message, "flags": []} | asked | empty
         measured = {"i_sc": curve.isc, "v_oc": curve.voc, "i_mp": curve.imp, "v_mp": curve.vmp, "p_mp": curve.pmp}
         tail = {
@@ -52,24 +64,42 @@ class Outcome(NamedTuple):
         return head | self.fit.to_dict() | tail | ({} if self.sweeps is None else {"sweeps": self.sweeps})
 
 
-def fit_each(items: Iterable[Sweep | Rejected], choices: Choices) -> Iterator[Outcome]:
+def fit_each(items: Iterable[Sweep | Rejected], choices: Choices, jobs: int | None = 1) -> Iterator[Outcome]:
+    read, *ahead = itertools.tee(((item, _curve(item)) for item in items), 5)
+    curves = (curve for _, curve in ahead.pop())
+    conditions = {name: _each(name, sweeps) for name, sweeps in zip(_CONDITIONS, ahead, strict=True)}
     previous: dict[str, Fit] = {}
-    for item in items:
-        if isinstance(item, Rejected):
-            yield Outcome(*item)
+    for result, (item, curve) in zip(_fitted(curves, jobs, conditions | choices), read, strict=True):
+        if isinstance(result, Refusal):
+            yield Outcome(item.string, item.time, result.reason, result.message)
             continue
-        try:
-            curve = Curve(item.voltage, item.current)
-            result = fit(curve, **_conditions(item), **choices)
-        except Refusal as refusal:
-            yield Outcome(item.string, item.time, refusal.reason, refusal.message)
-            continue
-        except ValueError as error:  # the bounds do not suit the model
-            raise ConfigError(str(error)) from None
+        assert isinstance(item, Sweep) and isinstance(curve, Curve)
         mistakes = likely_mistakes(item, curve, result, previous.get(item.string))
         if not result.flags:
             previous[item.string] = result
+            if len(previous) > _REMEMBERED_STRINGS:
+                previous.clear()
         yield Outcome(item.string, item.time, None, None, curve, result, mistakes, item.irradiance)
+
+
+def _curve(item: Sweep | Rejected) -> Curve | Refusal:
+    if isinstance(item, Rejected):
+        return Refusal(item.reason, item.message)
+    try:
+        return Curve(item.voltage, item.current)
+    except Refusal as refusal:
+        return refusal
+
+
+def _each(condition: str, sweeps: Iterator[tuple[Sweep | Rejected, object]]) -> Iterator[float | None]:
+    return (getattr(item, condition, None) for item, _ in sweeps)
+
+
+def _fitted(curves: Iterator[Curve | Refusal], jobs: int | None, options: Choices) -> Iterator[Fit | Refusal]:
+    try:
+        yield from pvcore.fit_each(curves, jobs=jobs, **options)
+    except ValueError as error:  # the bounds do not suit the model
+        raise ConfigError(str(error)) from None
 
 
 def fit_together(items: Iterable[Sweep | Rejected], choices: Choices) -> Iterator[Outcome]:
@@ -109,7 +139,7 @@ def _joint_outcome(sweeps: list[Sweep], curves: list[Curve], choices: Choices) -
 
 
 def _conditions(sweep: Sweep) -> dict[str, Any]:
-    return {"cells_in_series": sweep.cells_in_series, "temperature": sweep.temperature, "irradiance": sweep.irradiance}
+    return {name: getattr(sweep, name) for name in _CONDITIONS}
 
 
 def _median(readings: Iterable[float | None]) -> float | None:

@@ -20,12 +20,15 @@ _SYMBOLS = {
     "ideality": ("n", ""),
 }
 _TEXT_COLUMNS = ("string", "time", "model", "notes")
+_PAGE_ROWS = 10_000  # are aligned together and printed, so that any number of sweeps fits in memory
 
 
 class FitTable:
     def __init__(self) -> None:
         self._rows: list[dict[str, str]] = []
         self._results = Counter[str]()
+        self._polished = False
+        self._marks = set[str]()
         self._first: Outcome | None = None
 
     def add(self, outcome: Outcome) -> None:
@@ -35,28 +38,38 @@ class FitTable:
         if outcome.fit is None or outcome.curve is None:
             row["notes"] = f"{outcome.reason}: {outcome.message}"
         else:
+            self._polished |= outcome.fit.polished
             row |= _cells(outcome.curve, outcome.fit, outcome.sweeps)
+        if len(self._rows) == _PAGE_ROWS:
+            self._show_page()
         self._rows.append(row)
 
     def show(self) -> None:
-        if len(self._rows) == 1 and self._first is not None:
+        if self._results.total() == 1 and self._first is not None:
             _show_one(self._first)
         elif self._rows:
             self._show_many()
 
-    def _show_many(self) -> None:
+    def _show_page(self) -> None:
         used = dict.fromkeys(name for row in self._rows for name, cell in row.items() if cell)
         if {row["model"] for row in self._rows if "model" in row} == {"single"}:
             del used["model"]
         headers = sorted(used, key=lambda name: (name != "string", name != "time", name == "notes", "RMSE" in name))
         numeric = [name for name in headers if name not in _TEXT_COLUMNS]
         print_table(headers, ([row.get(name, "") for name in headers] for row in self._rows), numeric=numeric)
-        print("\n" + ", ".join(f"{count:,} {result}" for result, count in self._results.most_common()) + ".")
-        marks = {cell[-1:] for row in self._rows for name, cell in row.items() if name not in _TEXT_COLUMNS}
-        if "?" in marks:
+        print()
+        self._marks |= {cell[-1:] for row in self._rows for name, cell in row.items() if name not in _TEXT_COLUMNS}
+        self._rows.clear()
+
+    def _show_many(self) -> None:
+        self._show_page()
+        print(", ".join(f"{count:,} {result}" for result, count in self._results.most_common()) + ".")
+        if "?" in self._marks:
             print("? The curve does not determine this value.")
-        if "*" in marks:
+        if "*" in self._marks:
             print("* The number of cells or the temperature was assumed: give --cells and --temperature.")
+        if self._polished:
+            print("Gauss-Newton steps polished these fits. The solver's RMSE is what it had reached before them.")
 
 
 def _names(fit: Fit) -> list[str]:
@@ -96,8 +109,18 @@ def _cells(curve: Curve, fit: Fit, sweeps: int | None) -> dict[str, str]:
         cells["loss (%)"] = f"{100.0 * fit.parameters.power_loss:.1f}{mark}"
     cells["branch"] = str(fit.branch or "")
     cells[f"RMSE ({_rmse_unit(fit)})"] = f"{fit.rmse:.3e}"
+    if fit.polished:
+        cells[f"{fit.solver}'s RMSE"] = "not run" if fit.solver_rmse is None else f"{fit.solver_rmse:.3e}"
     cells["notes"] = "; ".join(filter(None, [", ".join(fit.flags), *weak_groups(fit)]))
     return cells
+
+
+def _credit(fit: Fit) -> str:
+    if not fit.polished:
+        return f"Not polished: this is what {fit.solver} reached alone."
+    if fit.solver_rmse is None:
+        return f"Polished: Gauss-Newton steps found this, and {fit.solver} did not run."
+    return f"Polished by Gauss-Newton steps: {fit.solver} alone reached {fit.solver_rmse:.8e} {_rmse_unit(fit)}."
 
 
 def _show_one(outcome: Outcome) -> None:
@@ -126,6 +149,7 @@ def _show_one(outcome: Outcome) -> None:
     branch = "" if fit.branch is None else f", branch {fit.branch}"
     print(f"\nRMSE {fit.rmse:.8e} {_rmse_unit(fit)} ({fit.residual} residual{branch})")
     print(f"Model {fit.model}, solver {fit.solver}, {fit.evaluations:,} evaluations")
+    print(_credit(fit))
     if fit.flags:
         print(f"Flags: {', '.join(fit.flags)}")
     if "stepped" in fit.flags and fit.model != "bypass":

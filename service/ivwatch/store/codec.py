@@ -31,6 +31,7 @@ _VALUES = {model: operator.attrgetter(*names) for model, names in _NAMES.items()
 _NUMBERS = {model: struct.Struct(f"<3d2IB?{2 * len(names)}d") for model, names in _NAMES.items()}
 # After a bypass fit's numbers: how many groups, and `breakdown`; then each group's values, and their errors.
 _GROUPS, _GROUP = struct.Struct("<B?"), struct.Struct(f"<{len(dataclasses.fields(WeakGroup))}d")
+_ALONE = struct.Struct("<d")  # the solver's own RMSE comes first, if the line of words says "alone"
 
 
 def _checked(decode: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -58,7 +59,9 @@ def pack_fit(fit: Fit) -> bytes:
     """A line of words, the exact numbers, and then the same for the simpler fit within. A `bypass` comes between."""
     model = fit.parameters.model
     values = _VALUES[model]
-    packed = _heading((model, fit.solver, fit.residual), fit.flags, fit.undetermined, fit.assumed)
+    credit = ("alone",) * (fit.solver_rmse is not None) + ("unpolished",) * (not fit.polished)
+    packed = _heading((model, fit.solver, fit.residual, *credit), fit.flags, fit.undetermined, fit.assumed)
+    packed += b"" if fit.solver_rmse is None else _ALONE.pack(fit.solver_rmse)
     packed += _NUMBERS[model].pack(
         fit.rmse, fit.temperature, fit.conductance_stderr, fit.cells_in_series, fit.evaluations, fit.dissent, fit.warm,
         *values(fit.parameters), *values(fit.stderr),
@@ -83,7 +86,8 @@ def _unpack_groups(packed: bytes) -> tuple[tuple[Any, ...], tuple[Any, ...], byt
 @_checked
 def unpack_fit(packed: bytes) -> Fit:
     heading, _, rest = packed.partition(b"\n")
-    (model, solver, residual), flags, undetermined, assumed = _groups(heading)
+    (model, solver, residual, *credit), flags, undetermined, assumed = _groups(heading)
+    solver_rmse, rest = (_ALONE.unpack_from(rest)[0], rest[_ALONE.size :]) if "alone" in credit else (None, rest)
     layout, count = _NUMBERS[model], len(_NAMES[model])
     rmse, temperature, conductance_stderr, cells, evaluations, dissent, warm, *values = layout.unpack_from(rest)
     rest = rest[layout.size :]
@@ -104,6 +108,8 @@ def unpack_fit(packed: bytes) -> Fit:
         warm=warm,
         simpler=unpack_fit(rest) if rest else None,
         dissent=dissent,
+        polished="unpolished" not in credit,
+        solver_rmse=solver_rmse,
     )
     if (bypass := fit.simpler) and bypass.model == "bypass":
         fit = dataclasses.replace(fit, simpler=bypass.simpler)

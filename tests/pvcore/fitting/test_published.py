@@ -55,10 +55,10 @@ def test_gaos_rmses_and_branches_are_reproduced_without_bounds(name):
 
 @pytest.mark.parametrize("solver", ["mnms", "coa"])
 @pytest.mark.parametrize("name", GAO)
-def test_the_search_alone_reaches_the_optimum_from_nearly_every_seed(name, solver):
+def test_the_search_alone_reaches_the_optimum_from_every_seed(name, solver):
     curve = Curve(*published(name))
     rmses = np.array([fit(curve, solver=solver, polish=False, seed=seed).rmse for seed in range(100)])
-    assert np.sum(abs(rmses / GAO[name][1] - 1.0) < 5e-7) >= 95
+    assert np.sum(abs(rmses / GAO[name][1] - 1.0) < 5e-7) == 100
 
 
 @pytest.mark.parametrize("polish", [True, False])

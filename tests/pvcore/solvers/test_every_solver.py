@@ -80,7 +80,7 @@ def search(solver, function=SPHERE, *, lower=(-5.0,) * 5, upper=(5.0,) * 5, budg
     spread = COLD if start is None else 0.1 * np.eye(lower.size)
     trace = np.full(10, math.inf)
     cost, evaluations = solvers.load(solver)[0](
-        watched_function(), data, lower, upper, best, spread, budget, seed, trace
+        watched_function(), data, lower, upper, best, spread, budget, seed, trace, 1e-4
     )
     return Searched(best, cost, evaluations, trace, int(data[CALLS]), int(data[STRAYS]), data[LOWEST])
 

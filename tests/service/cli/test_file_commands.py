@@ -304,3 +304,25 @@ def test_fit_says_what_the_weak_cells_are_and_plots_them(tmp_path):
     assert "1.0 substrings at −30 % current" in run("fit", path, path, *options).stdout
     (found,) = fits(path, *options)
     assert found["parameters"]["power_loss"] == pytest.approx(found["groups"][0]["power_loss"])
+
+
+def test_fit_prints_the_same_for_any_number_of_jobs():
+    lit = (message(string=f"s{k}", temperature_c=20 + k % 30) for k in range(600))
+    text = "\n".join([*lit, DARK, "{broken", message(string="last")])
+    one, three = (fits("-", "--jobs", jobs, stdin=text) for jobs in (1, 3))
+    assert one == three
+    assert [(each["string"], each["temperature_c"]) for each in one[:600]] == [
+        (f"s{k}", 20 + k % 30) for k in range(600)
+    ]
+    assert [each["reason"] for each in one[600:]] == ["dark", "malformed", None]
+
+
+def test_fit_says_what_the_solver_reached_before_the_polish():
+    weak = (*RTC, "--solver", "wwo", "--budget", 1)
+    (result,) = fits(*weak)
+    assert result["polished"]
+    assert result["solver_rmse"] > 10 * result["rmse"]
+    assert f"wwo alone reached {result['solver_rmse']:.8e} A" in run("fit", *weak).stdout
+    assert f"{result['solver_rmse']:.3e}" in run("fit", RTC[0], *weak).stdout
+    assert "Not polished" in run("fit", *weak, "--no-polish").stdout
+    assert fits(*RTC, "--model", "double", "--no-polish", "--cells", 2)[0]["status"] == "ok"

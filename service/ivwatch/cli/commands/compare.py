@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ivwatch.cli.options.files import file_options
-from ivwatch.cli.options.fit import bounds_option, loss_option, read_bounds
+from ivwatch.cli.options.fit import bounds_option, jobs_option, loss_option, read_bounds
 from ivwatch.errors import Failure
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ _MOST_RUNS = 200_000  # in all; each is kept in memory
     help="rmse (default), rmspe, evaluations or time; for a case also parameters (default), or one parameter's name.",
 )
 @click.option("--alpha", type=float, default=0.05, metavar="P", help="Wilcoxon's level.  [default: 0.05]")
-@click.option("--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Runs at once.  [default: all cores]")
+@jobs_option
 @click.option("--details", is_flag=True, help="Also print each measure's spread, and the post-hoc tests.")
 @click.option("--json", "as_json", is_flag=True, help="One JSON document, with everything.")
 @click.option(
@@ -103,7 +103,7 @@ def command(
     rules = Rules(**shared, trace=_TRACE_POINTS if plot else 0)
     seeds = range(settings["seed"], settings["seed"] + settings["runs"])
     try:
-        study = compare_runs.conduct(cases, contenders, rules, seeds, jobs or compare_runs.usable_cores())
+        study = compare_runs.conduct(cases, contenders, rules, seeds, jobs)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     document = _document(study, settings)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ivwatch.cli.options.files import file_options
-from ivwatch.cli.options.fit import bounds_option, loss_option, read_bounds
+from ivwatch.cli.options.fit import bounds_option, jobs_option, loss_option, read_bounds
 from ivwatch.errors import Failure
 from ivwatch.outputs.terminal import progress
 from ivwatch.text.escaping import printable
@@ -25,8 +25,14 @@ if TYPE_CHECKING:
 @loss_option
 @bounds_option
 @click.option("--seed", type=int, default=0, metavar="N", help="The same seed gives the same result.")
-@click.option("--budget", type=click.IntRange(1, 10**12), metavar="N", help="The most evaluations in a solver's run.")
+@click.option(
+    "--budget",
+    type=click.IntRange(1, 10**12),
+    metavar="N",
+    help="The most evaluations in a solver's run, which then has no closed-form start.",
+)
 @click.option("--no-polish", is_flag=True, help="Report what the solver reaches alone, with no Gauss-Newton steps.")
+@jobs_option
 @click.option("--joint", is_flag=True, help="One fit for the repeated sweeps of each device.")
 @click.option(
     "--plot",
@@ -41,6 +47,7 @@ def command(
     as_json: bool,
     bounds: Path | None,
     no_polish: bool,
+    jobs: int | None,
     joint: bool,
     plot: Path | None,
     **choices: Any,
@@ -65,11 +72,12 @@ def command(
     choices |= {"bounds": read_bounds(bounds) if bounds else None, "polish": not no_polish}
 
     sweeps = progress(read_files(paths, replace(options, needs_time=False)), "Fitting")
+    encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
     table, drawn, warned, fitted = fit_table.FitTable(), [], set[tuple[str | None, str]](), 0
-    for outcome in (fit_results.fit_together if joint else fit_results.fit_each)(sweeps, choices):
+    for outcome in fit_results.fit_together(sweeps, choices) if joint else fit_results.fit_each(sweeps, choices, jobs):
         _warn(outcome, warned)
         if as_json:
-            print(json.dumps(outcome.to_dict(choices), allow_nan=False))
+            print(encode(outcome.to_dict(choices)))
         else:
             table.add(outcome)
         fitted += outcome.fit is not None

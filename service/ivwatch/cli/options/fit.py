@@ -12,6 +12,9 @@ from ivwatch.text.settings import read_toml
 loss_option = click.option(
     "--loss", type=click.Choice(["squared", "absolute"]), default="squared", help="[default: squared]"
 )
+jobs_option = click.option(
+    "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Fits at once.  [default: all cores]"
+)
 bounds_option = click.option(
     "--bounds",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
