@@ -249,6 +249,8 @@ def _name(path: Path) -> str:
 
 
 def _overridden(sweep: Sweep, options: FileOptions) -> Sweep:
+    if options.cells is None and options.temperature is None and options.irradiance is None:
+        return sweep
     return sweep._replace(
         cells_in_series=options.cells or sweep.cells_in_series,
         temperature=sweep.temperature if options.temperature is None else options.temperature,

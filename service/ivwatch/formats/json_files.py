@@ -14,7 +14,7 @@ from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.source import Source
 from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.errors import NoSweeps, TooLarge, Unreadable
-from ivwatch.text.numbers import exact_text, is_number
+from ivwatch.text.numbers import exact_text, is_list, is_number, split_pairs
 from ivwatch.text.units import CURRENT_UNITS, VOLTAGE_UNITS, given_unit
 
 _LARGEST_DOCUMENT = 500_000_000  # characters of JSON that is not one message a line, and so is read whole
@@ -134,7 +134,7 @@ class _Reader:
         self._searched += 1
         if self._searched > _MOST_SEARCHED:
             raise TooLarge(f"there is no sweep within the limit of {_MOST_SEARCHED:,} lists and objects")
-        if isinstance(node, list) and node and _is_point(node[0]):
+        if isinstance(node, list) and any(map(_is_point, node[:3])):
             yield from self._as_table(shared, iter(node))
         elif isinstance(node, list) and len(node) > 4 and all(_is_pair(point) for point in node[:5]):
             yield from self._as_table(shared, ({"1": p[0], "2": p[1]} for p in node if _is_pair(p)), named=False)
@@ -143,6 +143,8 @@ class _Reader:
             lists = {key: value for key, value in node.items() if isinstance(value, list) and _is_flat(value)}
             if _names_both(lists):
                 yield from self._from_lists(shared, lists)
+            elif any(isinstance(value, str) and is_list(value) and split_pairs(value) for value in node.values()):
+                yield from self._as_table(shared, iter([_plain_fields(node)]))
             else:
                 keyed = [key for key, child in node.items() if _is_sweep(child)]
                 for key, child in node.items():
@@ -168,7 +170,7 @@ class _Reader:
         self, shared: dict[str, Any], points: Iterator[Any], named: bool = True
     ) -> Iterator[Sweep | Rejected]:
         def rows() -> Iterator[Row]:
-            first: dict[str, Any] = next(points, {})
+            first: dict[str, Any] = next((point for point in points if isinstance(point, dict)), {})
             keys = list(first)
             # What the sweep shares is repeated in each row, where the options can name it as a column.
             beside = {key: _text(value) for key, value in shared.items() if key not in first and self._is_column(key)}

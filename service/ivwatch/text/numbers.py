@@ -128,19 +128,24 @@ def split_list(text: str) -> list[str]:
     return _LIST_SEPARATOR.split(text) if text else []
 
 
-def split_pairs(text: str) -> tuple[list[str], list[str]] | None:
-    """The halves of the pairs in `0*8.1#0.5*8.0` or `[[0, 8.1], [0.5, 8.0]]`: two separators take turns."""
+def split_pairs(text: str) -> list[list[str]] | None:
+    """The firsts and the seconds in `0*8.1#0.5*8.0` or `[[0, 8.1], [0.5, 8.0]]`, and the thirds if there are any."""
     numbers, between = NUMBER.findall(text), [part.strip() for part in NUMBER.split(text)[1:-1]]
-    within, after = set(between[0::2]), set(between[1::2])
-    if len(numbers) % 2 or len(within) != 1 or len(after) != 1 or within == after:
-        return None
-    return numbers[0::2], numbers[1::2]
+    for size in (2, 3):
+        separators = [set(between[place::size]) for place in range(size)]
+        if not len(numbers) % size and all(len(own) == 1 for own in separators) and separators[0] != separators[-1]:
+            return [numbers[place::size] for place in range(size)]
+    return None
 
 
 def is_list(text: str) -> bool:
     """Whether a cell holds a run of readings: little but digits, in more places than a date or an address has."""
+    if len(text) < 15:
+        return False
     start = _WRAPPING.sub("", text[:400])
-    return len(text) > 15 and len(NUMBER.findall(start)) > 7 and not re.search(r"[^\W\d]{5}|\d-\d+-\d", start[12:])
+    words = set(re.findall(r"[^\W\d]{2,}", start[:-20]))  # the keys of objects, and "nan"
+    is_other = len(words) > 3 or re.search(r"\d([-/])\d+\1\d|^(?:\d+\.){4}", start)
+    return len(NUMBER.findall(start)) > 7 and not is_other
 
 
 def json_numbers(values: list[Any], name: str) -> NDArray[np.float64]:

@@ -39,6 +39,7 @@ def above_or_in_columns(fields):
         {"Irradiance sensor temperature": 31}, {"Logger temperature": 28}, {"Glovebox (°C)": 28}, {"Tracer temp": 35},
         {"delay_first_V [hh:mm:ss]": "00:00:01"}, {"Sweep time": "00:00:02"}, {"Exposure time": "01:30:00"},
         {"Measurement time": "00:00:12"}, {"Cleaning date": "2026-01-20"}, {"Ramp": "00:01:00"},
+        {"cell1_temperature": 34},
     ],
     ids=lambda fields: next(iter(fields)),
 )  # fmt: skip
@@ -170,6 +171,7 @@ IN_CELLS = {
     "beside plain readings": ("Voltage,Current,V_list,I_list", lambda v, i: "30,7," + two(np.ndarray.tolist)(v, i)),
     "milliamperes": ("U (V),I (mA)", lambda v, i: two(np.ndarray.tolist)(v, (i * 1e3).round(1))),
     "pairs, current first": ("ivdf", lambda v, i: "I*V#" + pairs("{i}*{v}", "#")(v, i)),
+    "with powers, packed": ("ivdf", lambda v, i: "V*I*P#" + pairs("{v}*{i}*1", "#")(v, i)),
     "pairs with colons": ("curve", pairs("{v}:{i}", ";")),
     "pairs with spaces": ("data", pairs("{v} {i}", "|")),
     "pairs in brackets": ("points", lambda v, i: '"[' + pairs("[{v}, {i}]", ", ")(v, i) + ']"'),
@@ -211,3 +213,49 @@ def test_rows_that_cannot_be_told_get_advice_that_works(tmp_path):
     (refusal,) = read(tmp_path, "".join(f"{joined(v)}\n{joined(i)}\n" for v, i in curves))
     assert "Start rows of voltages with V, and of currents with I" in refusal.message
     assert_curves(read(tmp_path, "".join(f"V,{joined(v)}\nI,{joined(i)}\n" for v, i in curves)), *curves)
+
+
+@pytest.mark.parametrize("place", [0, 17, 39])
+def test_one_row_that_spells_its_id_otherwise_stays_in_its_sweep(tmp_path, place):
+    names = ["farm." if k == place else "Farm" for k in range(40)]
+    items = read(tmp_path, "string,V,I\n" + lines("{s},{v},{i}", s=names) + lines("FARM,{v},{i}", *TWO))
+    assert_curves(items, ONE, TWO)
+    assert [sweep.string for sweep in items] == ["Farm", "FARM"]
+
+
+def test_a_remark_below_the_headings_is_not_a_part_of_them(tmp_path):
+    (sweep,) = read(tmp_path, "# voltage  light.dat\n# Exported: 2023-01-05\n" + lines("{v}\t{i}"))
+    assert sweep.time is None
+
+
+def test_a_time_with_an_offset_is_no_list(tmp_path):
+    (sweep,) = read(tmp_path, f"time,ivdf\n2026-06-15T17:30:00.000+05:30,V*I#{pairs('{v}*{i}', '#')(V, I)}\n")
+    assert sweep.time == NOON
+
+
+def test_points_in_json_may_start_with_a_missing_reading(tmp_path):
+    points = [{"u": v, "i": i} for v, i in zip([None, *V[1:]], I, strict=True)]
+    assert_curves(read(tmp_path, json.dumps({"data": points})), (V[1:], I[1:]))
+
+
+@pytest.mark.parametrize(("between", "within", "mark"), [("\t", ",", "."), (";", " ", ","), (";", ",", ".")])
+def test_the_separator_within_lists_is_not_taken_for_the_table_s(tmp_path, between, within, mark):
+    rows = [["G", "U", "I"], *([800, *(joined(x, within).replace(".", mark) for x in curve)] for curve in (ONE, TWO))]
+    assert_curves(read(tmp_path, "".join(joined(row, between) + "\n" for row in rows)), ONE, TWO)
+
+
+def test_pairs_may_be_packed_in_a_text_of_json(tmp_path):
+    items = read(tmp_path, json.dumps({"time": NOON, "ivdf": "V*I#" + pairs("{v}*{i}", "#")(V, I)}))
+    assert_curves(items, ONE)
+    assert items[0].time == NOON
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["voltages first", "currents first"])
+def test_the_numbers_of_the_points_are_not_taken_for_voltages(tmp_path, step):
+    text = f"Inverter,String,Time,Type,{joined(range(1, 41))}\n"
+    for name, (v, i) in (("PV1", ONE), ("PV2", TWO)):
+        for kind, values in [("Voltage(V)", v), ("Current(A)", i)][::step]:
+            text += f"INV1,{name},2026-06-15 12:00,{kind},{joined(values)}\n"
+    items = read(tmp_path, text)
+    assert_curves(items, ONE, TWO)
+    assert [sweep[:2] for sweep in items] == [("INV1/PV1", NOON), ("INV1/PV2", NOON)]

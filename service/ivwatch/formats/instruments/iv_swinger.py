@@ -43,8 +43,8 @@ def convert(export: Export) -> Iterator[Row] | None:
 def _string(export: Export) -> str:
     """The runs in one folder are the history of one string, which is named after it."""
     within = [part for part in export.source.name.split("/")[:-1] if not re.fullmatch(_STAMP, part)]
-    above = (parent.name for parent in export.path.resolve().parents if not re.fullmatch(_STAMP, parent.name))
-    return "/".join(within) or next(above) or "iv_swinger2"
+    run = export.path.resolve().parent
+    return "/".join(within) or (run.parent.name if re.fullmatch(_STAMP, run.name) else "") or "iv_swinger2"
 
 
 def _info(curve: Path, stamp: str) -> str:

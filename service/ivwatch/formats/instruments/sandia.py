@@ -17,11 +17,15 @@ _SUMMARY = 7  # values
 
 
 def convert(export: Export) -> Iterator[Row] | None:
-    for module, counts, summary in zip(export.top[:4], export.top[1:], export.top[2:], strict=False):
+    for module, counts, summary in zip(export.top[:12], export.top[1:], export.top[2:], strict=False):
         is_module = len(module.cells) > 3 and module.cells[0].isdecimal() and all(map(is_number, module.cells[:3]))
         is_counts = len(counts.cells) == 2 and all(map(str.isdecimal, counts.cells))
         if is_module and is_counts and len(summary.cells) == _SUMMARY and all(map(is_number, summary.cells)):
-            return _table(export, module.cells[0], (row for row in export.from_row(summary) if row.cells))
+            return _table(
+                export,
+                module.cells[0],
+                (row for row in export.from_row(summary) if row.cells and not row.cells[0].startswith("#")),
+            )
     return None
 
 

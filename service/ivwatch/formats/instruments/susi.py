@@ -23,14 +23,16 @@ def _table(export: Export, header: Row) -> Iterator[Row]:
         return row.cells[1:] if (row := export.find(key)) else []
 
     names = {k: name for k, cell in enumerate(header.cells) if (name := _CURVE.fullmatch(cell))}
-    areas, times, temperatures = split_list(",".join(values("cell area"))), values("time"), values("temperature(")
+    areas = split_list(",".join(values("cell area")))
+    judged = next((row.cells[1:] for row in export.top if not row.cells[0]), [name[1] for name in names.values()])
+    times, temperatures = (dict(zip(judged, values(key), strict=False)) for key in ("time", "temperature("))
     light, base = "".join(values("power density")[:1]), export.source.options.string or export.source.name
     points = [row for row in export.from_row(header) if row.cells][1:]
     yield Row(0, ["string", "time", "irradiance (mW/cm2)", "temperature (C)", "area (cm2)", "V (V)", "J (mA/cm2)"])
-    for place, (column, name) in enumerate(names.items()):
+    for column, name in names.items():
         cell = ord((name[2] or "a").lower()) - ord("a")
         area = areas[0] if len(set(areas)) == 1 else "".join(areas[cell : cell + 1])
-        time, temperature = (own[place] if len(own) == len(names) else "" for own in (times, temperatures))
+        time, temperature = times.get(name[1], ""), temperatures.get(name[1], "")
         string = f"{base}/{name[1]}" if len(names) > 1 else base
         facts = [string, time, "" if name[1].lower().endswith("dark") else light, temperature, area]
         own = [row for row in points if row.cell(column)]

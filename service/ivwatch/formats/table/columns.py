@@ -37,6 +37,7 @@ from ivwatch.text.numbers import (
 )
 from ivwatch.text.times import has_date, is_clock, may_be_duration
 from ivwatch.text.units import Unit
+from pvcore.limits import MIN_POINTS
 
 CONDITIONS = ("irradiance", "temperature", "cells")
 KEYS = ("string", "curve")
@@ -197,6 +198,8 @@ def _check_against_cells(column: Column) -> None:
     elif key.role is None and key.text in ("t", "T") and column.is_numeric:
         # By custom t is a time and T a temperature, but no temperature has ten digits.
         column.become("time" if key.text == "t" or re.match(r"\d{10}", sample[0]) else "temperature")
+        if key.text == "t" and len(set(sample)) < MIN_POINTS and not re.match(r"\d{4}", sample[0]):
+            column.heading = Heading("t", "temperature", rank=DOUBTFUL)  # it does not run like a clock
     may_be_time = column.role not in ("string", "other", "time")
     if may_be_time and sample and all(c[:1].isalnum() and (has_date(c) or is_clock(c)) for c in sample[:20]):
         column.heading = Heading(key.text, "time", rank=DOUBTFUL if key.text else 0)

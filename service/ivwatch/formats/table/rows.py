@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ivwatch.text.errors import TooLarge
-from ivwatch.text.numbers import is_reading
+from ivwatch.text.numbers import is_list, is_reading
 
 MOST_COLUMNS = 50_000
 
@@ -216,6 +216,11 @@ def _too_wide(line: int) -> TooLarge:
 def _separator_of(lines: list[str]) -> str:
     """The separator that finds two numbers in each of the longest run of lines."""
     lines = [line for line in lines if line.strip()]
+    for (above, line), each in itertools.product(itertools.pairwise(lines[:20]), _SEPARATORS[:-1]):
+        # A list in a cell has more separators than the table has, so here the headings decide.
+        is_parted = 0 < above.count(each) == line.count(each) < _SAMPLE_WIDTH
+        if is_parted and sum(map(is_list, line.split(each))) > 1 and not is_list(above):
+            return each
     chosen = lines if len(lines) <= 100 else lines[:: len(lines) // 50]
     sample = [_LIST.sub("0", line[: 50 * _SAMPLE_WIDTH])[:_SAMPLE_WIDTH] for line in chosen]
     counts = {}

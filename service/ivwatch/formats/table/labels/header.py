@@ -75,14 +75,14 @@ def named_header(row: Row, earlier: list[Row], rows: Rows, options: FileOptions)
     ):
         return None
     texts = [[""] * shift + cells]
-    texts += [as_text(later, rows.separator, width) for later in below if not count_readings(later.cells)]
+    texts += [as_text(later, rows.separator, width) for later in below if not _is_metadata(later)]
     above = [each for each in earlier[-3:] if each.cells]
     upper = as_text(above[-1], rows.separator, width) if above else []
     if len(upper) > 1 and completes(upper, cells):
         texts.insert(int(are_units(upper)), upper)
         above.pop()
     sample = _sample(itertools.dropwhile(lambda later: later is not following[start], rows.ahead()), anchors)
-    between = tuple(later for later in below if count_readings(later.cells))
+    between = tuple(later for later in below if _is_metadata(later))
     return Header(merged(texts), sample, row, above[-1] if above else None, between)
 
 
@@ -164,6 +164,11 @@ def check_decimal_commas(header: Header, separator: str | None) -> None:
             f"line {split_up[0].line} has {len(split_up[0].cells)} values under {header.width} headings. If its commas "
             "are also decimal marks, save the file with semicolons between the columns"
         )
+
+
+def _is_metadata(row: Row) -> bool:
+    """Of a row between the names and the readings, which otherwise continues the names."""
+    return count_readings(row.cells) > 0 or (len(row.cells) == 1 and re.search(r"\w ?[:=] ", row.cells[0]) is not None)
 
 
 def _is_value(cell: str) -> bool:

@@ -174,6 +174,8 @@ def _is_about_ids(word: str) -> bool:
 def _is_plain(role: str | None, words: list[str]) -> bool:
     if role not in vocabulary.PLAIN:
         return True
+    if role == "temperature" and re.search(r"\bcell \d", " ".join(words)):
+        return False  # numbered cells are a stand's monitors, as a rule
     known = (
         vocabulary.ROLES[role],
         vocabulary.PLAIN[role],

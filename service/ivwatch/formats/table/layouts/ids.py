@@ -37,7 +37,7 @@ def adopt_ids(columns: list[Column], sample: Sequence[Row], voltage: Column, fac
         is_dated = bool(clock or facts.get("date"))
         if is_named or (is_dated and _tells_apart(column, known, sample, voltage.of(sample, strict=False))):
             column.heading = Heading(column.heading.text, "string")
-            names, known = [*names, column], [*known, column]
+            names, known = sorted([*names, column], key=lambda each: each.index), [*known, column]
             for place, each in enumerate(names):
                 each.heading = each.heading._replace(rank=GIVEN + place)
             source.note(f"{column.name} is taken as part of the id. Otherwise give --string-column.")

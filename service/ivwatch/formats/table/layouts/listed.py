@@ -10,7 +10,7 @@ import numpy as np
 from ivwatch.formats.table.columns import Column, columns_of
 from ivwatch.formats.table.labels.facts import Facts
 from ivwatch.formats.table.labels.header import Header, is_header, is_total
-from ivwatch.formats.table.labels.headings import CURRENTS, ELECTRICAL, Heading, heading
+from ivwatch.formats.table.labels.headings import ELECTRICAL, Heading, heading
 from ivwatch.formats.table.layouts.wide import along, row_sweep
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.series import Circumstances, Pair, labels_of, pairs_of
@@ -71,9 +71,9 @@ def listed_curves(columns: list[Column], sample: list[Row], facts: Facts, source
         return []
     fullest = max(sample, key=lambda row: len(set(re.findall(r"[\d.]+", row.cell(lists[-1].index)[:4000]))))
     if is_packed := len(lists) == 1:
-        if not split_pairs(cell := fullest.cell(lists[0].index)):
+        if not (parts := split_pairs(cell := fullest.cell(lists[0].index))):
             return []
-        keys = _names_of_pairs(cell) or [Heading("the first of a pair"), Heading("the second")]
+        keys = _names_in(cell, len(parts)) or [Heading(f"value {k + 1} of each point") for k in range(len(parts))]
     else:
         keys = [column.heading for column in lists]
 
@@ -81,7 +81,7 @@ def listed_curves(columns: list[Column], sample: list[Row], facts: Facts, source
         if not is_packed:
             return [split_list(row.cell(lists[place].index)) for place in places]
         cell = row.cell(lists[0].index)
-        if (halves := split_pairs(cell)) is None and NUMBER.search(cell) and not is_missing(cell):
+        if len(halves := split_pairs(cell) or []) != len(keys) and NUMBER.search(cell) and not is_missing(cell):
             raise Unreadable(f"in line {row.line}, {lists[0].name} does not hold pairs of numbers")
         return [halves[place] if halves else [] for place in places]
 
@@ -98,11 +98,11 @@ def listed_curves(columns: list[Column], sample: list[Row], facts: Facts, source
     return [(pair, label, taking(pair)) for pair, label in zip(pairs, labels_of(pairs, None), strict=True)]
 
 
-def _names_of_pairs(text: str) -> list[Heading]:
+def _names_in(text: str, count: int) -> list[Heading]:
     """From the start of `V*I#0*8.1#…`, or of `[{"u": 0, "i": 8.1}, …`."""
-    names = [heading(name) for name in re.findall(r"[^\W\d]+(?: ?[(\[][^\W\d][^()\[\]]*[)\]])?", text[:80])]
-    names = [name for name in names if name.role in ELECTRICAL][:2]
-    return names if sorted(name.role in CURRENTS for name in names) == [False, True] else []
+    words = re.findall(r"(?<![\d.])[^\W\d]+(?: ?[(\[][^\W\d][^()\[\]]*[)\]])?", text[:200])
+    names = [heading(word) for word in words[:count]]
+    return names if len(names) == count and sum(name.role in ELECTRICAL for name in names) == 2 else []
 
 
 def _typical_range(table: Floats) -> float:

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
@@ -88,6 +89,8 @@ class TallTable:
                     self._carry_down(row, previous, rows)
                 previous = row
             own = key_of(row.cells)
+            if own != key and key and group.rows and _alike(own, key) and self._respell(row, group, rows):
+                own = key = key_of(row.cells)
             if own != key:
                 if not self._interleaved:
                     yield from self._finish()
@@ -119,6 +122,16 @@ class TallTable:
             above = previous.cell(index)
             if not row.cells[index] and (index in self._sparse or next(rows.ahead(), row).cell(index) == above):
                 row.cells[index] = above
+
+    def _respell(self, row: Row, group: _Group, rows: Rows) -> bool:
+        """A lone row that spells its id otherwise, as "farm" among "FARM", is no sweep of its own."""
+        following = next(rows.ahead(), Row(0, []))
+        is_lone = any(row.cell(index) != following.cell(index) for index in self._keys)
+        stray, model = (row, group.rows[-1]) if is_lone else (group.rows[0], row)
+        is_stray = (is_lone or len(group.rows) == 1) and not self._interleaved
+        for index in self._keys if is_stray else ():
+            stray.cells[index] = model.cells[index]
+        return is_stray
 
     def _interruption(self, first: Row, rows: Rows) -> tuple[list[Row], bool]:
         """The rows that are no points, and whether points of this table follow them."""
@@ -237,6 +250,11 @@ def _picker(columns: list[int]) -> Callable[[list[str]], tuple[str, ...]]:
 
 def _blank(pair: Pair, facts: Facts) -> Readings:
     return Readings(pair.voltage.heading, pair.current.heading, facts)
+
+
+def _alike(one: tuple[str, ...], other: tuple[str, ...]) -> bool:
+    folded = {tuple(unicodedata.normalize("NFKC", cell).casefold().rstrip(".") for cell in key) for key in (one, other)}
+    return len(folded) == 1
 
 
 def _changes(cells: list[str]) -> list[tuple[int, str]]:

@@ -68,6 +68,8 @@ class GridTable:
         self._start, self._end = min(grid), max(grid) + 1
         names = [heading("" if index in grid else cell) for index, cell in enumerate(top.cells)]
         self._names_rows = next((index for index, name in enumerate(names) if name.role == "voltage"), None)
+        labelled = self._names_rows is not None and self._names_rows > 0
+        self._is_numbered = self._names_rows is None and self._find_labels(rows)
         self._corner = next((name for name in names if name.role in CURRENTS), Heading())
         sweeps = (row for row in itertools.islice(rows.ahead(), 400) if self._fits(row) and not self._is_voltages(row))
         sample = [*(self._waiting or ()), *itertools.islice(sweeps, _SAMPLE_ROWS)]
@@ -76,8 +78,7 @@ class GridTable:
         self._current = along(currents[::-1], self._corner, source)
         if not currents:  # it was night: the voltages have to show the decimal mark
             self._current.decimal = self._voltage.decimal
-        # Where each row says what it holds, the first is no header: the others' ids stand in it too.
-        labelled = self._names_rows is not None and self._names_rows > 0
+        # Where the first row is labelled like the others, it is no header: their ids stand in it too.
         outside = [Row(row.line, self._outside(row)) for row in sample]
         headings = [] if labelled else names[: self._start] + names[self._end :]
         columns = columns_of(headings, outside, source, BESIDE_THE_CURVE, facts.given())
@@ -91,6 +92,16 @@ class GridTable:
         self._around = Circumstances(columns, source)
         self._sample = sample
 
+    def _find_labels(self, rows: Rows) -> bool:
+        """The top row may only number the points, while each row below says whether it holds voltages or currents."""
+        pair = list(itertools.islice(rows.ahead(), 2))
+        for index in range(self._start):
+            roles = [heading(row.cell(index)).role for row in pair]
+            if "voltage" in roles and any(role in CURRENTS for role in roles):
+                self._names_rows, self._waiting = index, None if roles[0] == "voltage" else []
+                return True
+        return False
+
     @property
     def has_curves(self) -> bool:
         """Whether the first rows with readings run like currents, and are not points of curves side by side."""
@@ -100,10 +111,11 @@ class GridTable:
             known = np.abs(current[np.isfinite(current)])
             if looks_like_current(voltage, current) and known.min() < 0.5 * known.max():
                 return True
-        return False
+        return self._is_numbered
 
     def read(self, rows: Rows) -> Iterator[Sweep | Rejected]:
-        if self._voltages in ([str(k + first) for k in range(len(self._voltages))] for first in (0, 1)):
+        counts = ([str(k + first) for k in range(len(self._voltages))] for first in (0, 1))
+        if self._voltages in counts and not self._is_numbered:
             self._source.note(f"the headings {self._voltages[0]} to {self._voltages[-1]} are taken as voltages.")
         for row in rows:
             if not row.cells or is_total(row):
