@@ -17,7 +17,7 @@ _MOST_UNPACKED = 2_000_000_000  # bytes
 # openpyxl loads these parts whole, and makes an object of each tag. By a pattern of its name: the most bytes and tags.
 _PARTS = {
     "sharedstrings": (16_000_000, 200_000),
-    r"styles|workbook|content_types|\.rels|docprops/.*xml|theme|chart": (4_000_000, 40_000),
+    r"styles|workbook|content_types|\.rels|docprops/.*xml|theme|chart": (4_000_000, 15_000),
 }
 _LONGEST_ROW = 1_000_000  # bytes: 16,384 cells of numbers
 _MOST_PACKED = 100  # a sheet packs about tenfold, since it spells out the place of each cell

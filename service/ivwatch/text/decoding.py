@@ -11,8 +11,10 @@ from ivwatch.text.errors import TooLarge, Unreadable
 GZIP = b"\x1f\x8b"
 LONGEST_LINE = 64_000_000
 
-_MOST_PACKED = 200  # Readings pack 3- to 30-fold. Only the same few lines, over and over, pack more than this.
-_MOST_BARREN = 400_000  # bytes of such lines; an honest stretch of them, such as a night of zeros, still gives sweeps
+# Readings pack 3- to 30-fold. Only one sweep over and over packs 200-fold, and only a few bytes over and over 400-fold.
+# For each of these, the bytes that may pass without a sweep: the readers look ahead before they give the first.
+_MOST_BARREN = {400: 50_000, 200: 400_000}
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -89,11 +91,12 @@ class Unpacking(io.RawIOBase):
             if not (data or packed or self._inflater.eof):
                 raise EOFError("it ends before its end mark")
         self._given += len(data)
-        if self._given > max(_MOST_BARREN, _MOST_PACKED * self._taken):
-            raise TooLarge(
-                f"it unpacks to more than the limit of {_MOST_BARREN:,} bytes without a sweep, for data packed "
-                f"{_MOST_PACKED}-fold. If it is sound, unpack it first"
-            )
+        for fold, most in _MOST_BARREN.items():
+            if self._given > max(most, fold * self._taken):
+                raise TooLarge(
+                    f"it unpacks to more than the limit of {most:,} bytes without a sweep, for data packed "
+                    f"{fold}-fold. If it is sound, unpack it first"
+                )
         buffer[: len(data)] = data
         return len(data)
 

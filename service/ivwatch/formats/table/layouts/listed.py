@@ -15,10 +15,13 @@ from ivwatch.formats.table.layouts.wide import along, row_sweep
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.series import Circumstances, Pair, labels_of, pairs_of
 from ivwatch.formats.table.source import Readings, Source
+from ivwatch.formats.values import check_points
 from ivwatch.sweep import Floats, Rejected, Sweep
-from ivwatch.text.errors import Unreadable
+from ivwatch.text.errors import TooLarge, Unreadable
 from ivwatch.text.numbers import NUMBER, is_missing, is_reading, split_list, split_pairs
 from pvcore.limits import MIN_POINTS
+
+_LONGEST_POINT = 60  # characters, as in {"voltage": 31.123456789, "current": 8.123456789}
 
 Cells = tuple[list[str], list[str]]
 Curve = tuple[Pair, str, Callable[[Row], Cells]]  # its columns, its label, and how to take it from a row
@@ -78,6 +81,10 @@ def listed_curves(columns: list[Column], sample: list[Row], facts: Facts, source
         keys = [column.heading for column in lists]
 
     def items(row: Row, places: tuple[int, ...]) -> list[list[str]]:
+        if max(len(row.cell(column.index)) for column in lists) > _LONGEST_POINT * (
+            most := source.options.limits.points
+        ):
+            raise TooLarge(f"a list in line {row.line} has more than limits.points, {most:,}")
         if not is_packed:
             return [split_list(row.cell(lists[place].index)) for place in places]
         cell = row.cell(lists[0].index)
@@ -86,6 +93,7 @@ def listed_curves(columns: list[Column], sample: list[Row], facts: Facts, source
         return [halves[place] if halves else [] for place in places]
 
     own = items(fullest, tuple(range(len(keys))))
+    check_points(max(map(len, own)), source.options.limits)
     points = [Row(fullest.line, list(cells)) for cells in itertools.zip_longest(*own, fillvalue="")]
     inner = columns_of(keys, points[:: len(points) // 400 + 1], source, optional=())
     pairs = pairs_of(inner, points, facts, source)
