@@ -100,7 +100,7 @@ class _Run:
         circuit, lasting = string.at(day, light[:, None], warmth[:, None])
         circuit = self._wandered(circuit)
         voc = circuit.voltage(0.0)
-        shares = np.linspace(0.0, 1.0, self.tracer.points)
+        shares = self.tracer.shares
         voltage = voc * shares
         current = circuit.current(voltage, voc)
 

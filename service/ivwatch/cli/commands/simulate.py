@@ -40,7 +40,10 @@ _DEFAULT_FAULT_DAY = 25.0
 @click.option("--sweeps-per-day", type=click.IntRange(1, 43_200), default=12, show_default=True)
 @click.option("--points", type=click.IntRange(8, 100_000), default=100, show_default=True, help="In each sweep.")
 @click.option("--noise", type=click.FloatRange(0.0, 1.0), default=0.001, show_default=True, help="A share of Isc.")
-@click.option("--inverter", is_flag=True, help="Scan as an inverter does: down from Voc, with a flat plateau.")
+@click.option("--voltage-noise", type=click.FloatRange(0.0, 1.0), default=0.0, help="A share of Voc.")
+@click.option("--voltage-step", type=click.FloatRange(0.0), default=0.0, help="The converter's resolution, V.")
+@click.option("--current-step", type=click.FloatRange(0.0), default=0.0, help="The converter's resolution, A.")
+@click.option("--inverter", is_flag=True, help="Scan as an inverter does: down from Voc, with a padded top.")
 @click.option("--sensors/--no-sensors", default=True, show_default=True, help="Irradiance and temperature readings.")
 @click.option("--latitude", type=click.FloatRange(-90.0, 90.0), default=40.0, show_default=True)
 @click.option("--cloudiness", type=click.FloatRange(0.0, 1.0), default=0.4, show_default=True)
@@ -62,7 +65,8 @@ def command(output: Path | None, start: datetime.datetime | None, faults: tuple[
     try:
         placed = [_parse_fault(text, count) for text in faults]
         absent: dict[str, Any] = {} if given["sensors"] else {"irradiance_error": None, "temperature_error": None}
-        tracer = Tracer(given["sweeps_per_day"], given["points"], given["noise"], given["inverter"], **absent)
+        own = ("sweeps_per_day", "points", "noise", "inverter", "voltage_noise", "voltage_step", "current_step")
+        tracer = Tracer(**{name: given[name] for name in own}, **absent)
         site = Site(latitude=given["latitude"], cloudiness=given["cloudiness"])
     except ValueError as error:
         raise click.UsageError(f"{error}.") from None
