@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pvcore.curve.curve import Curve
 from pvcore.curve.refusal import Refusal
 from pvcore.fitting.description import describe, facts_of, make_request
 from pvcore.fitting.fit import HOPELESS_RMSE
+from pvcore.fitting.parts import has_parts
 from pvcore.fitting.problem import Search
 from pvcore.fitting.result import Fit
 from pvcore.fitting.strategy import is_suspect
@@ -28,6 +29,10 @@ class Task(NamedTuple):
     irradiance: float | None
 
 
+def _is_plain(curve: Curve | Refusal) -> TypeGuard[Curve]:
+    return isinstance(curve, Curve) and not has_parts(curve)
+
+
 class Batch:
     """A row of numbers takes a third of the memory of a `Fit`, and no time under the GIL."""
 
@@ -35,11 +40,11 @@ class Batch:
         self, tasks: Sequence[Task], residual: str, how: Search, fit_alone: Callable[[Task], Fit | Refusal]
     ) -> None:
         self._residual, self._how = residual, how
-        usable = [(k, task.curve) for k, task in enumerate(tasks) if isinstance(task.curve, Curve)]
+        usable = [(k, task.curve) for k, task in enumerate(tasks) if _is_plain(task.curve)]
         self._flags: list[tuple[str, ...]] = [()] * len(tasks)
         self._given = np.zeros((len(tasks), 8))
         self._found = np.zeros((len(tasks), COVARIANCE + SIZE * SIZE))
-        unusual = [k for k, task in enumerate(tasks) if isinstance(task.curve, Refusal)]
+        unusual = [k for k, task in enumerate(tasks) if not _is_plain(task.curve)]
         if usable:
             places, curves = zip(*usable, strict=True)
             unusual += self._fit(places, curves, tasks)

@@ -1,7 +1,10 @@
 """Points that the instrument made, not the device. Each function drops one kind, and returns how many are left."""
 
+import math
+
 from pvcore.compiled.jit import Floats, any_int, internal
 from pvcore.curve import thresholds as t
+from pvcore.curve.glitches import drop_glitches
 from pvcore.curve.key_points import KeyPoints, first_above
 from pvcore.limits import MIN_POINTS
 
@@ -28,28 +31,55 @@ def _false_start(v: Floats, i: Floats, key: KeyPoints) -> int:
 
 
 @internal
-def _spikes(v: Floats, i: Floats, key: KeyPoints) -> int:
-    """A few lone readings far from two neighbours that agree. Many of them are noise, and stay."""
-    count, size, spikes = v.size, t.SPIKE * max(key.isc, key.imp), 0
-    for dropping in range(2):
-        for k in range(v.size - 2, 0, -1):
-            apart = abs(i[k - 1] - i[k + 1])
-            if abs(2.0 * i[k] - i[k - 1] - i[k + 1]) - apart > 2.0 * size and apart < t.AGREEMENT * size:
-                spikes += 1
-                count = _drop(v, i, count, k, k + dropping)
-        if spikes == 0 or spikes > 1 + v.size // t.POINTS_PER_SPIKE:
-            break
-    return count
+def _far_forward(v: Floats, i: Floats, key: KeyPoints) -> int:
+    """A dim cell that is swept to its usual voltage takes far more current than it ever gives."""
+    end = v.size
+    while end > MIN_POINTS and i[end - 1] < -t.MOST_FORWARD * key.isc:
+        end -= 1
+    return end
 
 
 @internal
-def _end_spikes(v: Floats, i: Floats, key: KeyPoints) -> int:
-    """A first reading far from the two after it, or a last one at which the current leaps back up."""
-    size = t.SPIKE * max(key.isc, key.imp) + (t.SIGMAS + 1.0) * key.noise
-    if i[-1] > max(i[-2], i[-3]) + size:
-        return _drop(v, i, v.size, v.size - 1, v.size)
-    lone = abs(i[1] - i[2]) < t.AGREEMENT * size and abs(i[0] - i[1]) > size and v[1] - v[0] < t.FIRST_GAP * key.voc
-    return _drop(v, i, v.size, any_int(0), any_int(lone))
+def _tail_terms(v: Floats, i: Floats, key: KeyPoints, k: int, origin: int) -> tuple[float, float, float]:
+    """The current, the diode's term and the voltage of point `k`, each measured from point `origin`."""
+    # The plateau is followed only so far: a step tilts its line, which would then pass below the tail.
+    plateau = max(key.plateau_current + key.plateau_slope * key.vmp, 0.5 * (1.0 + t.LONGEST_TAIL) * key.isc)
+    diode = math.log((plateau - i[k]) / (plateau - i[origin]))
+    return (i[k] - i[origin]) / key.isc, diode, (v[k] - v[origin]) / key.voc
+
+
+@internal
+def _overshot_end(v: Floats, i: Floats, key: KeyPoints) -> int:
+    """A reading at open circuit that the rest of the sweep overshoots, as when Voc is measured apart from it.
+
+    The tail is V = a + b·I + c·ln(Ip - I), the diode's equation with Ip the plateau's current, fitted by least squares.
+    """
+    first, lowest, ends = v.size, v.size - 1, 0
+    while first > 0 and i[first - 1] < (t.TAIL if v.size - first > t.TAIL_POINTS else t.LONGEST_TAIL) * key.isc:
+        first -= 1
+        lowest = first if i[first] < i[lowest] else lowest
+        ends += i[first] <= 0.0
+    count = v.size - first - 1
+    # An inverter's scan, known by its flat top, begins at Voc, so nothing in it has had time to drift.
+    trusted = i[0] == i[1] and lowest == v.size - 1 and i[lowest] == 0.0
+    if count < t.TAIL_POINTS // 2 + 1 or i[lowest] > t.ZERO_CURRENT * key.isc or ends > 1 or trusted:
+        return v.size
+    sx = sy = sz = sxx = sxy = syy = sxz = syz = szz = 0.0
+    for k in range(first, v.size):
+        if k != lowest:
+            x, y, z = _tail_terms(v, i, key, k, lowest)
+            sx, sy, sz = sx + x, sy + y, sz + z
+            sxx, sxy, syy, sxz, syz, szz = sxx + x * x, sxy + x * y, syy + y * y, sxz + x * z, syz + y * z, szz + z * z
+    x, y, z = sx / count, sy / count, sz / count
+    sxx, sxy, syy, sxz, syz, szz = sxx - x * sx, sxy - x * sy, syy - y * sy, sxz - x * sz, syz - y * sz, szz - z * sz
+    determinant = sxx * syy - sxy * sxy
+    b, c = (sxz * syy - syz * sxy) / determinant, (syz * sxx - sxz * sxy) / determinant
+    short = z - b * x - c * y
+    leverage = 1.0 / count + (x * x * syy - 2.0 * x * y * sxy + y * y * sxx) / determinant
+    variance = (szz - b * sxz - c * syz) / (count - 3) * (1.0 + leverage)
+    if short > t.OVERSHOOT and short * short > t.SIGMAS**2 * variance:
+        return _drop(v, i, v.size, lowest, lowest + 1)
+    return v.size
 
 
 @internal
@@ -93,9 +123,10 @@ def _clipped_voltage(v: Floats, i: Floats, key: KeyPoints) -> int:
 @internal
 def drop_artefact(v: Floats, i: Floats, key: KeyPoints) -> int:
     """Drop the first kind that shows: each distorts the key points by which the next is judged."""
-    count = _spikes(v, i, key)
+    count = drop_glitches(v, i, key, any_int(0) > 0)
     count = _false_start(v, i, key) if count == v.size else count
     count = _reverse_conduction(v, i, key) if count == v.size else count
-    count = _end_spikes(v, i, key) if count == v.size else count
+    count = _far_forward(v, i, key) if count == v.size else count
     count = _clipped_voltage(v, i, key) if count == v.size else count
-    return _clipped_current(v, i, key) if count == v.size else count
+    count = _clipped_current(v, i, key) if count == v.size else count
+    return _overshot_end(v, i, key) if count == v.size else count

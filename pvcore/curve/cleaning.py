@@ -5,11 +5,13 @@ import math
 from pvcore.compiled.jit import Floats, any_int, internal, kernel
 from pvcore.curve import thresholds as t
 from pvcore.curve.artefacts import drop_artefact
+from pvcore.curve.directions import turning_point
+from pvcore.curve.glitches import drop_glitches
 from pvcore.curve.key_points import KeyPoints, find_key_points, flat_end, line_through
-from pvcore.curve.shape import find_shape
+from pvcore.curve.shape import find_shape, judge_top
 from pvcore.limits import MIN_POINTS
 
-USABLE, MOSTLY_MISSING, ALL_ZERO, TOO_FEW, NO_POWER, ONLY_NOISE, NO_KNEE, NO_PLATEAU, STRAIGHT = range(9)
+USABLE, MOSTLY_MISSING, ALL_ZERO, TOO_FEW, NO_POWER, ONLY_NOISE, NO_KNEE, NO_PLATEAU, STRAIGHT, TURNS_BACK = range(10)
 
 
 @internal
@@ -28,21 +30,23 @@ def _keep_readings(v: Floats, i: Floats) -> tuple[int, int]:
 @internal
 def _orient(v: Floats, i: Floats) -> None:
     """Choose the signs so that the current falls with the voltage and the power quadrant is the first."""
-    sum_v = sum_i = sum_vi = 0.0
-    lowest = highest = i[0]
+    low = high = 0  # the extreme readings have no say, since one may be a glitch
     for k in range(v.size):
-        sum_v += v[k]
-        sum_i += i[k]
-        sum_vi += v[k] * i[k]
-        lowest, highest = i[k] if i[k] < lowest else lowest, i[k] if i[k] > highest else highest
+        low, high = k if i[k] < i[low] else low, k if i[k] > i[high] else high
+    sum_v = sum_i = sum_vi = count = 0.0
+    lowest, highest = math.inf, -math.inf
+    for k in range(v.size):
+        if k != low and k != high:
+            sum_v, sum_i, sum_vi, count = sum_v + v[k], sum_i + i[k], sum_vi + v[k] * i[k], count + 1.0
+            lowest, highest = i[k] if i[k] < lowest else lowest, i[k] if i[k] > highest else highest
     if lowest > 0.5 * highest or highest < 0.5 * lowest:  # all plateau: the slope says nothing
         sign_v, sign_i = math.copysign(1.0, sum_v), math.copysign(1.0, sum_i)
     else:
-        sign_i = -1.0 if sum_vi > sum_v * sum_i / v.size else 1.0
+        sign_i = -1.0 if sum_vi > sum_v * sum_i / count else 1.0
         balance = 0.0  # power in the first quadrant less power in the third
         for k in range(v.size):
             power = v[k] * i[k] * sign_i
-            balance += math.copysign(power, v[k]) if power > 0.0 else 0.0
+            balance += math.copysign(power, v[k]) if power > 0.0 and k != low and k != high else 0.0
         sign_v = math.copysign(1.0, balance)
         sign_i *= sign_v
     for k in range(v.size):
@@ -57,6 +61,9 @@ def _precedes(v: float, i: float, other_v: float, other_i: float) -> bool:
 @internal
 def _order(v: Floats, i: Floats) -> None:
     """Shell sort, by voltage and then by falling current, so that the order of arrival leaves no trace."""
+    if v[0] > v[-1]:  # a falling sweep then needs no sorting
+        for k in range(v.size // 2):
+            v[k], i[k], v[-1 - k], i[-1 - k] = v[-1 - k], i[-1 - k], v[k], i[k]
     disorder = 0
     for k in range(1, v.size):
         disorder += _precedes(v[k], i[k], v[k - 1], i[k - 1])
@@ -92,8 +99,15 @@ def _is_straight(v: Floats, i: Floats, key: KeyPoints) -> bool:
 
 
 @internal
+def _is_dark(key: KeyPoints, last_v: float, last_i: float) -> bool:
+    """Whether the power is only a meter's offset on a dark curve that ended at this point."""
+    dim = key.isc * t.MOST_FORWARD < -last_i
+    return key.isc < -t.LEAST_LIGHT * last_i or (dim and key.voc < t.DARK_VOC * last_v)
+
+
+@internal
 def _judge(v: Floats, i: Floats, key: KeyPoints) -> int:
-    if key.isc < t.LEAST_CURRENT or key.voc < t.LEAST_VOLTAGE or key.isc < -t.LEAST_LIGHT * i[-1]:
+    if key.isc < t.LEAST_CURRENT or key.voc < t.LEAST_VOLTAGE:
         return NO_POWER
     if _is_noise(i, key):
         return ONLY_NOISE
@@ -114,21 +128,32 @@ def _judge(v: Floats, i: Floats, key: KeyPoints) -> int:
 
 @kernel
 def tidy(points: Floats) -> tuple[int, int, int, int, float, float, float, float, float, float]:
-    """Tidy in place. Returns the verdict, the count, the flat top, the shape, the step and the key points."""
+    """Tidy in place. Returns the verdict, the count, the flat top, the shape, the step and the key points.
+
+    A sweep that turns back is only given its signs: its points stay in their order.
+    """
     count, missing = _keep_readings(points[0], points[1])
     if 2 * missing > points.shape[1] or count < MIN_POINTS:
         verdict = ALL_ZERO if count == 0 and points.shape[1] > 1 else TOO_FEW
         return MOSTLY_MISSING if 2 * missing > points.shape[1] else verdict, count, 0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     v, i = points[0, :count], points[1, :count]
     _orient(v, i)
+    if turning_point(v):
+        return TURNS_BACK, count, 0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     _order(v, i)
-    key = find_key_points(v, i)
-    for _ in range(t.ROUNDS):
-        count = drop_artefact(v, i, key) if key.isc else count
+    last_v, last_i = v[-1], min(max(i[-1], i[-2]), 0.0)  # of two, since one may be a glitch
+    verdict, shape, step, key = NO_POWER, 0, 0.0, find_key_points(v, i)
+    for rounds_left in range(t.ROUNDS, -1, -1):
+        count = drop_artefact(v, i, key) if key.isc and rounds_left else count
+        if count == v.size:
+            verdict = NO_POWER if _is_dark(key, last_v, last_i) else _judge(v, i, key)
+            shape, step = find_shape(v, i, key) if verdict == USABLE else (0, 0.0)
+            count = drop_glitches(v, i, key, shape > 0) if shape and rounds_left else count
         if count == v.size:
             break
         v, i = points[0, :count], points[1, :count]
         key = find_key_points(v, i)
-    verdict, flat = _judge(v, i, key), flat_end(i, any_int(0), count)
-    shape, step = find_shape(v, i, key) if verdict == USABLE else (0, 0.0)
-    return verdict, count, flat * (flat >= t.FLAT_POINTS), shape, step, key.isc, key.voc, key.imp, key.vmp, key.noise
+    flat = flat_end(i, any_int(0), count)
+    flat *= flat >= t.FLAT_POINTS
+    shape |= judge_top(v, i, key, flat) if flat else 0
+    return verdict, count, flat, shape, step, key.isc, key.voc, key.imp, key.vmp, key.noise

@@ -1,22 +1,26 @@
 """One I-V sweep, tidied and ready to fit."""
 
+import contextlib
+import copy
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pvcore.compiled.jit import Floats
-from pvcore.curve import cleaning, thresholds
+from pvcore.curve import cleaning, directions, thresholds
 from pvcore.curve.refusal import Refusal
-from pvcore.curve.shape import S_SHAPED, STEPPED, UNSTABLE_LIGHT
+from pvcore.curve.shape import CLIPPED, S_SHAPED, SHARP_TOP, STEPPED, UNSTABLE_LIGHT
 from pvcore.limits import MAX_POINTS, MIN_POINTS
 
-_SHAPE_NAMES = ((STEPPED, "stepped"), (S_SHAPED, "s_shaped"), (UNSTABLE_LIGHT, "unstable_light"))
-_SHAPE_FLAGS = [tuple(name for bit, name in _SHAPE_NAMES if shape & bit) for shape in range(8)]
+_SHAPE_NAMES = ((STEPPED, "stepped"), (S_SHAPED, "s_shaped"), (UNSTABLE_LIGHT, "unstable_light"), (CLIPPED, "clipped"))
+_SHAPE_FLAGS = [tuple(name for bit, name in _SHAPE_NAMES if shape & bit) for shape in range(2 * SHARP_TOP)]
 
 
 class Curve:
     """A sweep in volts and amperes.
 
-    The points may come in any order, with either sign, and with gaps (None or NaN). Padding, lone spikes, clipped
+    The points may come in any order, with either sign, and with gaps (None or NaN). Padding, glitches, clipped
     readings and reverse conduction are dropped. What is left is in `voltage` (rising) and `current` (positive when
     delivered). Raises `Refusal` if it cannot be fitted.
 
@@ -28,10 +32,26 @@ class Curve:
         noise: Standard deviation of the current on the plateau, A.
         step: Depth of the deepest step below the curve's concave hull, as a fraction of Isc. Noise adds to it.
         flat_top: How many of the first points have exactly the same current, if that is more than chance.
-        flags: Any of `stepped`, `s_shaped` and `unstable_light`.
+        sharp_top: The flat top ends in a corner on the knee, so it may be the instrument's limit and not padding.
+        flags: Any of `stepped`, `s_shaped`, `unstable_light`, `clipped` and `hysteresis`.
+        forward, reverse: With `hysteresis`, the sweep towards open circuit and the one away from it, of which this
+            curve is the mean. Otherwise None.
     """
 
-    __slots__ = ("flags", "flat_top", "imp", "isc", "noise", "points", "step", "vmp", "voc")
+    __slots__ = (
+        "flags",
+        "flat_top",
+        "forward",
+        "imp",
+        "isc",
+        "noise",
+        "points",
+        "reverse",
+        "sharp_top",
+        "step",
+        "vmp",
+        "voc",
+    )
 
     def __init__(self, voltage: ArrayLike, current: ArrayLike) -> None:
         volts, amperes = _readings(voltage, "voltage"), _readings(current, "current")
@@ -39,14 +59,34 @@ class Curve:
             raise Refusal("malformed", f"the sweep has {volts.size} voltages but {amperes.size} currents.")
         if volts.size > MAX_POINTS:
             raise Refusal("too_large", f"the sweep has {volts.size} points, and the limit is {MAX_POINTS}.")
-        points = np.array((volts, amperes))
+        self.forward: Curve | None = None
+        self.reverse: Curve | None = None
+        verdict = self._tidy(np.array((volts, amperes)))
+        if verdict == cleaning.TURNS_BACK:
+            verdict = self._join_directions()
+        if verdict:
+            raise self._refusal(verdict, volts.size)
+
+    def _tidy(self, points: Floats) -> int:
         verdict, count, self.flat_top, shape, self.step, self.isc, self.voc, self.imp, self.vmp, self.noise = (
             cleaning.tidy(points)
         )
-        self.points: Floats = points if count == volts.size else points[:, :count].copy()
-        self.flags = _SHAPE_FLAGS[shape]
-        if verdict:
-            raise self._refusal(verdict, volts.size)
+        self.points: Floats = points if count == points.shape[1] else points[:, :count].copy()
+        self.flags, self.sharp_top = _SHAPE_FLAGS[shape], shape >= SHARP_TOP
+        return verdict
+
+    def _join_directions(self) -> int:
+        """Take the mean of two directions that differ, and all the points of two that agree."""
+        both = self.points
+        with contextlib.suppress(Refusal):  # a way back that is no curve on its own adds only points
+            forward, reverse = (Curve(*each) for each in directions.split(both))
+            mean = directions.mean_if_apart(forward.points, reverse.points, forward.voc, forward.isc)
+            if mean is not None and self._tidy(mean) == cleaning.USABLE:
+                # Where one direction was interpolated, the mean has dents that the device has not.
+                shared = (flag for flag in forward.flags if flag in reverse.flags)
+                self.forward, self.reverse, self.flags = forward, reverse, (*shared, "hysteresis")
+                return cleaning.USABLE
+        return self._tidy(np.ascontiguousarray(both[:, np.argsort(both[0])]))
 
     def __len__(self) -> int:
         return int(self.points.shape[1])
@@ -66,6 +106,15 @@ class Curve:
     def pmp(self) -> float:
         """The most power measured, W."""
         return self.imp * self.vmp
+
+    def after(self, isc: float, voc: float, pmp: float) -> "Curve":
+        """This curve, flagged `clipped` if an earlier sweep with these key points had the same top in other light."""
+        same_top = self.sharp_top and math.isclose(isc, self.isc, rel_tol=thresholds.SAME_LIMIT)
+        if not same_top or math.isclose(pmp * self.voc, self.pmp * voc, rel_tol=thresholds.OTHER_LIGHT):
+            return self
+        clipped = copy.copy(self)
+        clipped.flags = tuple(dict.fromkeys((*self.flags, "clipped")))
+        return clipped
 
     def _refusal(self, verdict: int, given: int) -> Refusal:
         if verdict == cleaning.MOSTLY_MISSING:
@@ -101,8 +150,8 @@ class Curve:
         return Refusal("incomplete", "the sweep is a straight line, as from a resistor, so it has no knee to fit.")
 
     def _is_offset(self) -> bool:
-        """A shapeless trickle: barely above the noise, or milliamperes from a module. That is the meter's offset."""
-        trickle = self.isc < thresholds.OFFSET_CURRENT and self.voc > thresholds.MODULE_VOLTAGE
+        """A shapeless trickle: barely above the noise, or a few counts of the converter. That is the meter's offset."""
+        trickle = self.isc < thresholds.OFFSET_CURRENT and np.unique(self.current).size <= thresholds.OFFSET_LEVELS
         return trickle or self.isc < thresholds.OFFSET_SIGNAL_TO_NOISE * self.noise
 
 

@@ -52,13 +52,48 @@ def flat_end(i: Floats, first: int, end: int) -> int:
 
 
 @internal
+def off_chord(v: Floats, i: Floats, left: int, k: int, right: int) -> float:
+    """How far the current of point `k` is above the line between two others."""
+    span = v[right] - v[left]
+    share = (v[k] - v[left]) / span if span > 0.0 else 0.5
+    return float(i[k] - (1.0 - share) * i[left] - share * i[right])
+
+
+@internal
+def resolution(i: Floats) -> float:
+    """The smallest change of current. Coarse readings make stairs that no averaging removes."""
+    smallest = math.inf
+    for k in range(1, i.size):
+        change = abs(i[k] - i[k - 1])
+        smallest = change if 0.0 < change < smallest else smallest
+    return smallest
+
+
+@internal
+def roughness(v: Floats, i: Floats, first: int, end: int, without: int) -> float:
+    """The standard deviation of the current where the curve bends, from third divided differences.
+
+    Those that hold point `without` are left out, and so are repeated currents, which may be padding.
+    """
+    total, count = 0.0, 0
+    for k in range(max(first, 0), min(end, v.size) - 3):
+        if k <= without <= k + 3 or i[k] == i[k + 1] == i[k + 2] == i[k + 3]:
+            continue
+        a, b, c = v[k + 1] - v[k], v[k + 2] - v[k + 1], v[k + 3] - v[k + 2]
+        w0, w1, w2, w3 = b * c * (b + c), c * (a + b) * (a + b + c), a * (b + c) * (a + b + c), a * b * (a + b)
+        gain = w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3
+        if gain > 0.0:
+            total += abs(w0 * i[k] - w1 * i[k + 1] + w2 * i[k + 2] - w3 * i[k + 3]) / math.sqrt(gain)
+            count += 1
+    return total / max(count, 1) * math.sqrt(math.pi / 2.0)
+
+
+@internal
 def _scatter(v: Floats, i: Floats, first: int, end: int) -> float:
     """The standard deviation of the current, from how far each point lies off the line between its neighbours."""
     total = 0.0
     for k in range(first + 1, end - 1):
-        span = v[k + 1] - v[k - 1]
-        share = (v[k] - v[k - 1]) / span if span > 0.0 else 0.5
-        total += abs(i[k] - (1.0 - share) * i[k - 1] - share * i[k + 1])
+        total += abs(off_chord(v, i, k - 1, k, k + 1))
     return total / max(end - first - 2, 1) * math.sqrt(math.pi / 3.0)
 
 
@@ -96,11 +131,11 @@ def find_key_points(v: Floats, i: Floats) -> KeyPoints:
     plateau_end = max(first_above(v, t.PLATEAU_END * voc), first + 2)
     plateau_current, plateau_slope = line_through(v, i, first, plateau_end)
 
-    varied = flat_end(i, first, plateau_end)
+    varied = flat_end(i, first, v.size)
     if varied - first < t.FLAT_POINTS:
         noise = _scatter(v, i, first, plateau_end)
     else:  # an inverter that repeats one current near 0 V shows its noise only beyond that
-        noise = _scatter(v, i, varied - 1, max(plateau_end, first_above(v, t.KNEE_START * voc)))
+        noise = roughness(v, i, varied - 1, max(varied + t.SHOULDER_POINTS, peak), any_int(-1))
 
     end = min(max(first_above(v, max(t.ISC_STRETCH * voc, t.LATE_START_STRETCH * v[first])), first + 2), plateau_end)
     while end < plateau_end and v[end - 1] - v[first] < t.LEAST_STRETCH * voc:

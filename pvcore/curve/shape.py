@@ -6,9 +6,9 @@ import numpy as np
 
 from pvcore.compiled.jit import Floats, internal, kernel
 from pvcore.curve import thresholds as t
-from pvcore.curve.key_points import KeyPoints, first_above
+from pvcore.curve.key_points import KeyPoints, first_above, resolution
 
-STEPPED, S_SHAPED, UNSTABLE_LIGHT = 1, 2, 4
+STEPPED, S_SHAPED, UNSTABLE_LIGHT, CLIPPED, SHARP_TOP = 1, 2, 4, 8, 16
 _MAX_BINS = 96  # more than a curve of the longest shape fills
 _V, _I, _WEIGHT, _HULL = range(4)
 
@@ -66,16 +66,6 @@ def _steepness(bins: Floats, left: int, right: int) -> float:
 
 
 @internal
-def _resolution(i: Floats) -> float:
-    """The smallest change of current. Coarse readings make stairs that no averaging removes."""
-    smallest = math.inf
-    for k in range(1, i.size):
-        change = abs(i[k] - i[k - 1])
-        smallest = change if 0.0 < change < smallest else smallest
-    return smallest
-
-
-@internal
 def _current_rises(bins: Floats, count: int, noise: float) -> bool:
     lowest, lowest_weight = bins[_I, 0], bins[_WEIGHT, 0]
     for k in range(1, count):
@@ -115,9 +105,26 @@ def find_shape(v: Floats, i: Floats, key: KeyPoints) -> tuple[int, float]:
             if (
                 significant
                 and depth > (t.LEAST_DENT if shelf < 1.0 else t.LEAST_KINK)
-                and depth * key.isc > _resolution(i)
+                and depth * key.isc > resolution(i)
             ):
                 shape |= STEPPED
         elif significant and depth > t.LEAST_KINK:
             shape |= S_SHAPED if bins[_I, right] < t.KINK_CURRENT else STEPPED
     return shape, step
+
+
+@internal
+def judge_top(v: Floats, i: Floats, key: KeyPoints, flat: int) -> int:
+    """Padding ends on the shoulder. A top that ends in a corner on the knee may be a limit, and one past Pmp is."""
+    end = min(flat + t.FLAT_POINTS, v.size)
+    if end - flat < 2 or v[flat] < t.KNEE_START * key.voc or key.noise * t.SIGMAS > t.CLEAR_FALL * key.isc:
+        return 0
+    for k in range(flat + 1, end):
+        if i[k] == i[k - 1]:  # the top is only the first stair of coarse readings
+            return 0
+    if t.LEAST_VMP * key.voc < key.vmp <= v[flat] and v[flat + 1] * i[flat + 1] < v[flat] * i[flat]:
+        return SHARP_TOP | CLIPPED
+    below = flat
+    while below < v.size - 1 and i[0] - i[below] < t.CLEAR_GLITCH * key.isc:
+        below += 1
+    return SHARP_TOP if (i[0] - i[below]) * key.voc > t.SHARP_SLOPE * key.isc * (v[below] - v[flat - 1]) else 0

@@ -43,6 +43,7 @@ _FLAGS = {
     "stepped": STEPPED,
     "s_shaped": KINKED,
     "unstable_light": UNSTABLE,
+    "clipped": UNSTABLE,  # its Isc is not the light's
     "resistance_series": NO_SERIES,
     "resistance_shunt": NO_SHUNT,
     "resistance_shunt_1": NO_SHUNT,

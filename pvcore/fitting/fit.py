@@ -12,6 +12,7 @@ from pvcore.curve.curve import Curve
 from pvcore.curve.refusal import Refusal
 from pvcore.fitting import groups, strategy
 from pvcore.fitting.description import Request, describe, facts_of, make_request
+from pvcore.fitting.parts import in_parts
 from pvcore.fitting.problem import Bounds, Problem, Search, Solution
 from pvcore.fitting.result import Fit
 from pvcore.fitting.selection import select
@@ -26,6 +27,7 @@ _JOINT_TOLERANCE = 0.05
 _LM, _LM_ALONE = Search("lm", 0, None, True, 0), Search("lm", 0, None, False, 0)
 
 
+@in_parts
 def fit(
     curve: Curve,
     start: Fit | Parameters | None = None,

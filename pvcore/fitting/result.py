@@ -24,7 +24,7 @@ class Fit:
     evaluations: int
     """Passes over the points, in all searches and polishing."""
     flags: tuple[str, ...] = ()
-    """What makes it unfit for trending: `stepped`, `s_shaped`, `unstable_light`, `low_light`, `poor_fit`."""
+    """Any of `stepped`, `s_shaped`, `unstable_light`, `clipped`, `hysteresis`, `low_light` and `poor_fit`."""
     undetermined: tuple[str, ...] = ()
     """The parameters that the curve does not pin down. Their values are not measurements."""
     solver: str = "mnms"
@@ -52,6 +52,15 @@ class Fit:
     """What the solver reached alone. None if it did not run, as when descents had already fitted the curve exactly."""
     bypass: "Fit | None" = None
     """From `with_bypass`: the bypass fit of a sweep that is stepped, or that one diode misses."""
+    forward: "Fit | None" = None
+    """With `hysteresis`, the fit of the sweep towards open circuit. This fit is then of the mean of both directions."""
+    reverse: "Fit | None" = None
+    """With `hysteresis`, the fit of the sweep from open circuit."""
+
+    @property
+    def is_sound(self) -> bool:
+        """No flag speaks against comparing it with other sweeps. Hysteresis does not: it is averaged out."""
+        return not self.flags or self.flags == ("hysteresis",)
 
     @property
     def model(self) -> str:
@@ -98,6 +107,8 @@ class Fit:
             ]
         elif self.bypass:
             document["bypass"] = self.bypass.to_dict()
+        if self.forward and self.reverse:
+            document |= {"forward": self.forward.to_dict(), "reverse": self.reverse.to_dict()}
         return document if self.branch is None else document | {"branch": self.branch}
 
 

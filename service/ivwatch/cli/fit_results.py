@@ -37,6 +37,14 @@ class Outcome(NamedTuple):
     def title(self) -> str:
         return f"{self.string}" if self.time is None else f"{self.string} {iso_time(self.time)}"
 
+    @property
+    def directions(self) -> list[tuple[str, Curve, Fit]]:
+        """Of a sweep with hysteresis."""
+        curve, found = self.curve, self.fit
+        if not (found and found.forward and found.reverse and curve and curve.forward and curve.reverse):
+            return []
+        return [("forward", curve.forward, found.forward), ("reverse", curve.reverse, found.reverse)]
+
     def to_dict(self, choices: Choices) -> dict[str, Any]:
         head = {
             "string": self.string,
@@ -55,17 +63,23 @@ class Outcome(NamedTuple):
                 "evaluations": 0,
             }
             return head | {"message": self.message, "flags": []} | asked | empty
-        measured = {"i_sc": curve.isc, "v_oc": curve.voc, "i_mp": curve.imp, "v_mp": curve.vmp, "p_mp": curve.pmp}
-        tail = {
+        tail: dict[str, Any] = {
             "irradiance_w_m2": self.irradiance,
-            "curve": {"points": len(curve)} | measured,
+            "curve": _key_points(curve),
             "warnings": [mistake._asdict() for mistake in self.mistakes],
         }
+        for name, way, fitted in self.directions:
+            tail[name] = fitted.to_dict() | {"curve": _key_points(way)}
         return head | self.fit.to_dict() | tail | ({} if self.sweeps is None else {"sweeps": self.sweeps})
 
 
+def _key_points(curve: Curve) -> dict[str, float]:
+    measured = {"i_sc": curve.isc, "v_oc": curve.voc, "i_mp": curve.imp, "v_mp": curve.vmp, "p_mp": curve.pmp}
+    return {"points": len(curve)} | measured
+
+
 def fit_each(items: Iterable[Sweep | Rejected], choices: Choices, jobs: int | None = 1) -> Iterator[Outcome]:
-    read, *ahead = itertools.tee(((item, _curve(item)) for item in items), 5)
+    read, *ahead = itertools.tee(_with_curves(items), 5)
     curves = (curve for _, curve in ahead.pop())
     conditions = {name: _each(name, sweeps) for name, sweeps in zip(_CONDITIONS, ahead, strict=True)}
     previous: dict[str, Fit] = {}
@@ -75,11 +89,25 @@ def fit_each(items: Iterable[Sweep | Rejected], choices: Choices, jobs: int | No
             continue
         assert isinstance(item, Sweep) and isinstance(curve, Curve)
         mistakes = likely_mistakes(item, curve, result, previous.get(item.string))
-        if not result.flags:
+        if result.is_sound:
             previous[item.string] = result
             if len(previous) > _REMEMBERED_STRINGS:
                 previous.clear()
         yield Outcome(item.string, item.time, None, None, curve, result, mistakes, item.irradiance)
+
+
+def _with_curves(items: Iterable[Sweep | Rejected]) -> Iterator[tuple[Sweep | Rejected, Curve | Refusal]]:
+    tops: dict[str | None, tuple[float, float, float]] = {}  # of each string's last sweep that may have been clipped
+    for item in items:
+        curve = _curve(item)
+        if isinstance(curve, Curve) and curve.sharp_top:
+            if item.string in tops and (clipped := curve.after(*tops[item.string])) is not curve:
+                curve = clipped
+            else:
+                if len(tops) > _REMEMBERED_STRINGS:
+                    tops.clear()
+                tops[item.string] = curve.isc, curve.voc, curve.pmp
+        yield item, curve
 
 
 def _curve(item: Sweep | Rejected) -> Curve | Refusal:

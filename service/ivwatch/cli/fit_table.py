@@ -43,10 +43,15 @@ class FitTable:
         if len(self._rows) == _PAGE_ROWS:
             self._show_page()
         self._rows.append(row)
+        for name, curve, fit in outcome.directions:
+            self._rows.append(row | _cells(curve, fit, None) | {"notes": ", ".join((f"{name} direction", *fit.flags))})
 
     def show(self) -> None:
         if self._results.total() == 1 and self._first is not None:
             _show_one(self._first)
+            for name, curve, fit in self._first.directions:
+                print(f"\nThe {name} direction alone")
+                _show_one(self._first._replace(curve=curve, fit=fit))
         elif self._rows:
             self._show_many()
 
@@ -152,5 +157,7 @@ def _show_one(outcome: Outcome) -> None:
     print(_credit(fit))
     if fit.flags:
         print(f"Flags: {', '.join(fit.flags)}")
+    if "hysteresis" in fit.flags:
+        print("The sweep runs there and back, and the two directions differ. This is the fit of their mean.")
     if "stepped" in fit.flags and fit.model != "bypass":
         print("One diode misreads a stepped curve. Try --model bypass.")

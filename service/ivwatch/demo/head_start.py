@@ -11,6 +11,7 @@ class _ReadyMadeCurve(Curve):
     def __init__(self) -> None:
         voltage = np.linspace(0.0, 1.0, 60)
         self.points, self.flat_top = np.array([voltage, 1.0 - np.exp(20.0 * (voltage - 1.0))]), 0
+        self.forward, self.reverse, self.sharp_top = None, None, False
         self.isc, self.voc, self.imp, self.vmp, self.noise, self.step, self.flags = 1.0, 1.0, 0.95, 0.85, 0.0, 0.0, ()
 
 

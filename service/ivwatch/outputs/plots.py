@@ -164,7 +164,7 @@ def _draw_many(figure: Any, fits: Sequence[FittedSweep]) -> None:
         measured.append(np.column_stack((voltage, current)))
         modelled.append(np.column_stack((voltage, fit.parameters.current(voltage))))
         misses.append(np.column_stack((voltage, 100.0 * residuals / _full_scale(curve, fit))))
-    colours = [_FLAGGED if fit.flags else _MEASURED for _, _, fit in sample]
+    colours = [_MEASURED if fit.is_sound else _FLAGGED for _, _, fit in sample]
     alpha = max(0.25, min(0.8, 10.0 / len(sample)))
     top.add_collection(LineCollection(measured, colors=colours, linewidths=1.6, alpha=alpha))
     top.add_collection(LineCollection(modelled, colors=_FITTED, linewidths=0.4, alpha=alpha))
@@ -177,7 +177,7 @@ def _draw_many(figure: Any, fits: Sequence[FittedSweep]) -> None:
     bottom.set(xlabel="Voltage (V)", ylabel=f"Fit − measured ({unit})")
 
     errors = np.array([max(100.0 * fit.rmse / _full_scale(curve, fit), 1e-15) for _, curve, fit in fits])
-    flagged = np.array([bool(fit.flags) for _, _, fit in fits])
+    flagged = np.array([not fit.is_sound for _, _, fit in fits])
     axes = history.subplots()
     for chosen, colour, label in ((~flagged, _MEASURED, "no flags"), (flagged, _FLAGGED, "flagged")):
         if chosen.any():

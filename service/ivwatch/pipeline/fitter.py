@@ -75,6 +75,8 @@ class Fitter:
         if sweep.cells_in_series is None and fitting.cells_in_series is not None:
             sweep = sweep._replace(cells_in_series=fitting.cells_in_series)
         start = string.start and string.start.fit
+        if string.start is not None:
+            job.curve = curve = curve.after(string.start.isc, string.start.voc, string.start.pmp)
         estimate = None if sweep.cells_in_series else _standing_estimate(string, curve)
         began = time.perf_counter()
         try:
@@ -125,7 +127,7 @@ def _marked_as_estimate(found: Fit) -> Fit:
 
 def _is_better_start(found: Fit, start: Fit) -> bool:
     # `auto` counts its dissenting sweeps in the start, and those with a kink are flagged.
-    return not found.flags or bool(start.flags) or found.dissent != start.dissent or found.model != start.model
+    return found.is_sound or not start.is_sound or found.dissent != start.dissent or found.model != start.model
 
 
 def _cores() -> int:

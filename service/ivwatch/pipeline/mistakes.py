@@ -80,7 +80,7 @@ def _cell_count(cells: int, curve: Curve, fit: Fit) -> Mistake | None:
 
 
 def _other_device(curve: Curve, fit: Fit, previous: Fit) -> Mistake | None:
-    if fit.flags or previous.flags:
+    if not (fit.is_sound and previous.is_sound):
         return None
     before = previous.single.parameters
     if not (before.saturation_current > 0.0 and before.photocurrent > 0.0):

@@ -32,6 +32,8 @@ _NUMBERS = {model: struct.Struct(f"<3d2IB?{2 * len(names)}d") for model, names i
 # After a bypass fit's numbers: how many groups, and `breakdown`; then each group's values, and their errors.
 _GROUPS, _GROUP = struct.Struct("<B?"), struct.Struct(f"<{len(dataclasses.fields(WeakGroup))}d")
 _ALONE = struct.Struct("<d")  # the solver's own RMSE comes first, if the line of words says "alone"
+# A fit with hysteresis opens with this mark and the sizes of its directions' fits, which come before its own.
+_BOTH_WAYS, _DIRECTIONS = b"<", struct.Struct("<c2H")
 
 
 def _checked(decode: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -57,6 +59,10 @@ def _groups(heading: bytes) -> list[tuple[str, ...]]:
 
 def pack_fit(fit: Fit) -> bytes:
     """A line of words, the exact numbers, and then the same for the simpler fit within. A `bypass` comes between."""
+    if fit.forward and fit.reverse:
+        forward, reverse = pack_fit(fit.forward), pack_fit(fit.reverse)
+        mean = pack_fit(dataclasses.replace(fit, forward=None, reverse=None))
+        return _DIRECTIONS.pack(_BOTH_WAYS, len(forward), len(reverse)) + forward + reverse + mean
     model = fit.parameters.model
     values = _VALUES[model]
     credit = ("alone",) * (fit.solver_rmse is not None) + ("unpolished",) * (not fit.polished)
@@ -85,6 +91,11 @@ def _unpack_groups(packed: bytes) -> tuple[tuple[Any, ...], tuple[Any, ...], byt
 
 @_checked
 def unpack_fit(packed: bytes) -> Fit:
+    if packed.startswith(_BOTH_WAYS):
+        _, first, second = _DIRECTIONS.unpack_from(packed)
+        rest = packed[_DIRECTIONS.size :]
+        forward, reverse, mean = map(unpack_fit, (rest[:first], rest[first : first + second], rest[first + second :]))
+        return dataclasses.replace(mean, forward=forward, reverse=reverse)
     heading, _, rest = packed.partition(b"\n")
     (model, solver, residual, *credit), flags, undetermined, assumed = _groups(heading)
     solver_rmse, rest = (_ALONE.unpack_from(rest)[0], rest[_ALONE.size :]) if "alone" in credit else (None, rest)

@@ -12,11 +12,13 @@ AT_REFERENCE = "at 1000\u00a0W/m² and 25\u00a0°C"
 
 CONDITIONS = {"critical": "Critical", "warning": "Warning", "silent": "Silent", "learning": "Learning", "ok": "OK"}
 
-UNTRACKED_FLAGS = ("stepped", "s_shaped", "unstable_light")
+UNTRACKED_FLAGS = ("stepped", "s_shaped", "unstable_light", "clipped")
 FLAGS = {
     "stepped": "has steps",
     "s_shaped": "has a kink near Voc",
     "unstable_light": "was taken in changing light",
+    "clipped": "is cut off at the instrument's limit of current",
+    "hysteresis": "differs between its two directions (their mean is used)",
     "low_light": "was taken in low light",
     "poor_fit": "fits the model poorly",
 }

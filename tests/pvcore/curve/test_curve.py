@@ -65,9 +65,9 @@ def bypassed(device):
     return v, i + device[0] * np.exp((v / v[0] - 1.0) * 12.0) * (v < 0)
 
 
-def clipped(device, *, current=np.inf, voltage=np.inf):
+def clipped(device, voltage):
     v, i = sweep(device, noise=NOISE)
-    return np.minimum(v, voltage * v[-1]), np.minimum(i, current * i[0])
+    return np.minimum(v, voltage * v[-1]), i
 
 
 # Forms with other points, which are judged against the truth.
@@ -77,7 +77,6 @@ PARTIAL = {
     "past Voc": lambda d: past_voc(d, -np.inf),
     "compliance limit past Voc": lambda d: past_voc(d, -0.3),
     "zero past Voc": lambda d: past_voc(d, 0.0),
-    "current clipped on the plateau": lambda d: clipped(d, current=0.97),
     "voltage clipped": lambda d: clipped(d, voltage=0.96),
     "reverse bias": lambda d: sweep(d, start=-0.3, noise=NOISE),
     "bypass diodes conducting": bypassed,
@@ -180,3 +179,34 @@ def test_a_sweep_that_stops_just_past_the_knee_is_still_fitted_exactly(weather, 
     curve = Curve(*sweep(device, stop=0.9, points=points))
     assert curve.voc == pytest.approx(singlediode(*device)["v_oc"], rel=0.06)
     assert fit(curve).parameters.resistance_series == pytest.approx(device[2], rel=1e-4)
+
+
+@pytest.mark.parametrize("limit", [np.inf, 0.1], ids=["unlimited", "with a compliance limit"])
+@pytest.mark.parametrize(("device", "stop"), [(DEVICES["cell"], 0.85), ((0.035, 1e-12, 0.1, 1e5, 0.027), 0.75)])
+def test_a_cell_in_dim_light_that_is_swept_to_its_usual_voltage_is_fitted(device, stop, limit):
+    dim = (0.01 * device[0], *device[1:])
+    voltage = np.linspace(-0.1, stop, 150)
+    current = i_from_v(voltage, *dim) + np.random.default_rng(0).normal(0.0, NOISE * dim[0], voltage.size)
+    assert current[-1] < -500.0 * dim[0]
+    result = fit(Curve(voltage, np.maximum(current, -limit * device[0])))
+    assert (result.parameters.photocurrent, result.parameters.nNsVth) == pytest.approx((dim[0], dim[4]), rel=0.01)
+    assert not result.flags
+
+
+@pytest.mark.parametrize("offset", [1e-9, 1e-6, 1e-4])
+def test_a_dark_cell_with_a_meters_offset_is_dark(offset):
+    voltage = np.linspace(-0.2, 0.7, 150)
+    with pytest.raises(Refusal, match="no power"):
+        Curve(voltage, i_from_v(voltage, 0.0, 1e-9, 0.05, 800.0, 0.032) + offset)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.002])
+def test_a_clean_sweep_of_milliamperes_that_stops_early_is_incomplete_and_not_dark(noise):
+    with pytest.raises(Refusal, match="voltage limit") as refusal:
+        Curve(*sweep((0.01, 1e-12, 20.0, 5e4, 0.3), stop=0.6, noise=noise))
+    assert refusal.value.reason == "incomplete"
+
+
+def test_an_idle_input_that_reads_a_count_or_two_is_dark():
+    with pytest.raises(Refusal, match="only noise"):
+        Curve(np.linspace(30.0, 0.0, 64), np.full(64, 0.01))

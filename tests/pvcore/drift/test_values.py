@@ -48,7 +48,7 @@ def test_rate_appears_after_half_a_year_and_its_interval_holds_the_truth():
 
 
 def test_shunt_on_a_flat_plateau_is_not_exported():
-    status = run([String("s")], 24, inverter=True, points=64, **NO_SENSORS).plant.status("s")
+    status = run([String("s")], 24, inverter=True, points=64, shoulder=0.0, **NO_SENSORS).plant.status("s")
     assert status.baseline["resistance_series"] == pytest.approx(6.0, rel=0.12)
     assert "resistance_shunt" not in status.baseline | status.reference | status.drift
     assert any("do not determine resistance_shunt" in note for note in status.notes)

@@ -100,6 +100,7 @@ def test_what_was_not_given_or_cannot_be_is_marked_as_assumed():
 def test_absolute_loss_is_less_moved_by_outliers():
     voltage, current = sweep()
     current[150:190:8] += 0.3
+    current[151:190:8] += 0.3  # lone ones would be dropped as glitches
     squared, absolute = (fit(Curve(voltage, current), loss=loss).parameters for loss in ("squared", "absolute"))
     assert absolute.resistance_series == pytest.approx(MODULE[2], rel=1e-3)
     assert squared.resistance_series != pytest.approx(MODULE[2], rel=1e-2)
@@ -186,8 +187,11 @@ def assert_physical_or_refused(voltage, current, model="single"):
         assert "nan" not in refusal.message
     else:
         document = json.loads(json.dumps(result.to_dict(), allow_nan=False))
-        assert all(value >= 0.0 for value in dataclasses.astuple(result.parameters))
-        assert all(value is not None for name, value in document["parameters"].items() if "shunt" not in name)
+        values = (getattr(result.parameters, field.name) for field in dataclasses.fields(result.parameters))
+        assert all(value >= 0.0 for value in values if isinstance(value, float))
+        assert all(group.current_loss >= 0.0 for group in getattr(result.parameters, "groups", ()))
+        infinite = [name for name, value in document["parameters"].items() if value is None]
+        assert all("shunt" in name or name == "padding" for name in infinite)
 
 
 @given(st.lists(st.tuples(st.floats(), st.floats()) | st.tuples(st.floats(-5, 50), st.floats(-1, 10)), max_size=60))

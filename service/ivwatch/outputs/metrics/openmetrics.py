@@ -54,7 +54,7 @@ def _series(reader: Reader, name: str, since: float, until: float) -> dict[tuple
 def _sweeps(reader: Reader, name: str, since: float, until: float) -> Iterator[Moment]:
     """As on /metrics, flagged fits are shown only for a string that has no others."""
     sweeps = reader.sweeps(name, since=since, until=until)
-    for sweep in [each for each in sweeps if each.fit and not each.fit.flags] or sweeps:
+    for sweep in [each for each in sweeps if each.fit and each.fit.is_sound] or sweeps:
         if sweep.fit and sweep.isc and sweep.voc and sweep.pmp:
             weather = sweep.irradiance, sweep.temperature
             yield (

@@ -20,4 +20,4 @@ def sample_fits(reader: Reader, name: str) -> Fits:
         return Fits([], [])
     split = latest[0].time - RECENT_DAYS * DAY
     samples = reader.sample(name, _MOST_EARLIER, until=split), reader.sample(name, _MOST_RECENT, since=split)
-    return Fits(*([sweep for sweep in sample if sweep.fit and not sweep.fit.flags] for sample in samples))
+    return Fits(*([sweep for sweep in sample if sweep.fit and sweep.fit.is_sound] for sample in samples))

@@ -56,7 +56,7 @@ class SweepView(NamedTuple):
 
     @property
     def misfit(self) -> bool:
-        return self.fit is not None and bool(set(self.fit.flags) - {"low_light"})
+        return self.fit is not None and bool(set(self.fit.flags) - {"low_light", "hysteresis"})
 
     @property
     def fit(self) -> Fit | None:

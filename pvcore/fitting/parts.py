@@ -1,0 +1,59 @@
+"""Sweeps that take more than one fit: those with hysteresis, and those whose top may be the instrument's limit."""
+
+import copy
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any, TypeVar, cast
+
+from pvcore.curve.curve import Curve
+from pvcore.fitting.result import Fit
+from pvcore.limits import MIN_POINTS
+
+Fitter = TypeVar("Fitter", bound=Callable[..., Fit])
+
+_CLEAR_GAIN = 0.7  # of the RMSE: a top that costs less than this does not pull the fit
+
+
+def has_parts(curve: Curve) -> bool:
+    return curve.sharp_top or curve.forward is not None
+
+
+def in_parts(fit: Fitter) -> Fitter:
+    """Let `fit`, which fits the points that it is given, take such sweeps too."""
+
+    @functools.wraps(fit)
+    def fit_any(curve: Curve, start: Any = None, *arguments: Any, **options: Any) -> Fit:
+        found = fit(curve, start, *arguments, **options)
+        if not has_parts(curve):
+            return found
+        if curve.sharp_top and len(curve) - curve.flat_top >= MIN_POINTS:
+            rest = copy.copy(curve)
+            rest.points, rest.flat_top = curve.points[:, curve.flat_top :].copy(), 0
+            found = _weigh_top(curve, found, fit(rest, found, *arguments, **options))
+        elif "clipped" in curve.flags:  # too little is left to measure anything by
+            found = replace(found, undetermined=tuple(found.to_dict()["parameters"]))
+        if curve.forward is None or curve.reverse is None:
+            return found
+        forward, reverse = (fit_any(each, found, *arguments, **options) for each in (curve.forward, curve.reverse))
+        return replace(found, forward=forward, reverse=reverse)
+
+    return cast(Fitter, fit_any)
+
+
+def _weigh_top(curve: Curve, whole: Fit, rest: Fit) -> Fit:
+    """Leave out a top that is known to be clipped. If it may as well be padding, keep it, and let the errors say so."""
+    evaluations = whole.evaluations + rest.evaluations
+    if "clipped" in curve.flags:
+        unseen = tuple(name for name in whole.undetermined if name.startswith("resistance_shunt"))
+        unknown = tuple(dict.fromkeys(("photocurrent", *rest.undetermined, *unseen)))
+        return replace(rest, evaluations=evaluations, undetermined=unknown, warm=whole.warm)
+    if rest.rmse > _CLEAR_GAIN * whole.rmse or rest.model != whole.model:
+        return replace(whole, evaluations=evaluations)
+    errors = {}
+    for name in (field.name for field in fields(whole.stderr) if field.type is float):
+        apart = getattr(whole.parameters, name) - getattr(rest.parameters, name)
+        if math.isfinite(apart):  # two standard errors then reach the other fit
+            errors[name] = math.hypot(getattr(whole.stderr, name), 0.5 * apart)
+    return replace(whole, evaluations=evaluations, stderr=replace(whole.stderr, **errors))
