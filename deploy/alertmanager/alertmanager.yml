@@ -7,6 +7,9 @@ route:
   group_interval: 5m
   repeat_interval: 1d
   routes:
+    # Strings that fall silent together have one cause, however many inverters they are on.
+    - matchers: ['alertname = "IvwatchStringSilent"']
+      repeat_interval: 5d
     # Strings are judged once a day and repaired within weeks, so they need no daily reminder. Alertmanager forgets
     # what it has sent after five days (--data.retention), so a longer interval has no effect.
     - matchers: ['string != ""']
@@ -17,7 +20,7 @@ route:
 inhibit_rules:
   # These explain the silence.
   - source_matchers: ['alertname =~ "Ivwatch(BrokerLost|SubscriptionRefused|StorageFailing|Stuck)"']
-    target_matchers: ['alertname = "IvwatchNoSweeps"']
+    target_matchers: ['alertname =~ "Ivwatch(NoSweeps|StringSilent)"']
     equal: [instance]
   - source_matchers: ['alertname = "IvwatchStorageFailing"']
     target_matchers: ['alertname = "IvwatchStorageLow"']

@@ -56,6 +56,7 @@ def plant():
     worst_columns = [
         ("Power lost", worst, "percentunit"),
         ("Watts", of_worst(lost), "watt"),
+        ("kWh a year", of_worst(series("yearly_loss_kwh")), "none"),
         ("Rs drift", drift("resistance_series"), "percentunit"),
         ("Rsh drift", drift("resistance_shunt"), "percentunit"),
         ("Ideality drift", drift("ideality"), "percentunit"),
@@ -71,6 +72,10 @@ def plant():
         number("With a critical alert", alerting("critical"), colours=[(None, GOOD), (1, CRITICAL)]),
         number("Power lost", f"sum({lost}) / sum({baseline_power})", "percentunit", LOSS_COLOURS),
         number("Power lost in full sun", f"sum({lost})", "watt"),
+        number("Energy lost since the baselines", f"sum({series('energy_lost_kwh')})", "kwatth", width=6),
+        number("Its worth at the tariff", f"sum({series('money_lost')})", width=6),
+        number("A year of the raised faults", f"sum({series('alert_yearly_loss_kwh')})", "kwatth", width=6),
+        number("A year of all losses, at the tariff", f"sum({series('yearly_cost')})", width=6),
         listing(f"The {_WORST} worst strings", worst_columns, 14, colours=LOSS_COLOURS),
         listing("Alerts", [("Raised", since, "dateTimeFromNow")], 10).no_value("No alerts"),
         panels.bars("Power lost by cause", "{{cause}}", f"sort_desc(sum by (cause) ({watts}))", "watt", 8),

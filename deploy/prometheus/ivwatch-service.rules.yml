@@ -72,12 +72,13 @@ groups:
           description: Sweeps that were sent while the daemon was away are gone.
           runbook_url: docs/runbook.md#ivwatchsessionlost
 
-      # Longer than a day, so that nights and a tracer that sweeps once a day stay quiet.
+      # Only until the daemon knows a string. From then on it follows their rhythm, and IvwatchStringSilent tells.
       - alert: IvwatchNoSweeps
         expr: |
           sum without (result) (increase(ivwatch_sweeps_total{result!="duplicate"}[26h])) == 0
           and last_over_time(up[1w] offset 26h)
           and up == 1
+          unless sum without (state) (ivwatch_strings) > 0
         for: 10m
         labels:
           severity: critical

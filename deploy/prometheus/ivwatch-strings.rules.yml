@@ -3,16 +3,19 @@
 groups:
   - name: ivwatch-strings
     rules:
-      # One series for each raised alert, whose value is the share of power that it costs (0 if that is not known).
+      # One series for each raised alert that nobody has acknowledged, with the share of power that it costs, or 0.
       # `inverter` is the id up to its last slash. The last term holds the series while the daemon is down or starting,
       # or each restart would resolve every alert and raise it again.
       - record: string:ivwatch_alert_power_loss:ratio
         expr: |
           label_replace(
-              ivwatch_string_alert * on (job, instance, string, kind) group_left ()
-                label_replace(ivwatch_string_power_loss_ratio, "kind", "$1", "cause", "(.+)")
-            or
-              ivwatch_string_alert * 0,
+            (
+                ivwatch_string_alert * on (job, instance, string, kind) group_left ()
+                  label_replace(ivwatch_string_power_loss_ratio, "kind", "$1", "cause", "(.+)")
+              or
+                ivwatch_string_alert * 0
+            )
+            unless on (job, instance, string, kind) ivwatch_string_alert_acknowledged,
             "inverter", "$1", "string", "(?s)(.*)/[^/]*"
           )
           or
@@ -128,7 +131,7 @@ groups:
           description: The irradiance or temperature reading is off. The string itself may be healthy.
           runbook_url: docs/runbook.md#ivwatchsensor
 
-      # Measured against the newest sweep of its peers, so that neither the night nor a stopped plant raises it.
+      # For rules of your own.
       - record: string:ivwatch_last_sweep:timestamp_seconds
         expr: |
           label_replace(
@@ -137,14 +140,11 @@ groups:
           )
 
       - alert: IvwatchStringSilent
-        expr: |
-          max by (job, instance, inverter) (string:ivwatch_last_sweep:timestamp_seconds{inverter!=""})
-            - on (job, instance, inverter) group_right () string:ivwatch_last_sweep:timestamp_seconds
-          > 26 * 3600
-        for: 2h
+        expr: round(string:ivwatch_alert_power_loss:ratio{kind="silent"}, 0.001)
+        for: 1m
         labels:
-          severity: warning
+          severity: "{{ $labels.severity }}"
         annotations:
-          summary: "{{ $labels.string }} has sent no sweep for {{ $value | humanizeDuration }} while its peers report"
-          description: Its tracer channel has stopped, its sweeps cannot be read, or it was renamed or removed.
+          summary: "{{ $labels.string }} has stopped sending sweeps"
+          description: Its tracer or inverter has stopped, its sweeps cannot be read, or it was renamed or removed.
           runbook_url: docs/runbook.md#ivwatchstringsilent

@@ -6,6 +6,7 @@ from typing import Any
 from pvcore import diagnosis
 
 KINDS = tuple(diagnosis.KINDS)
+CONNECTOR_WEIGHT = 2.0
 
 Values = dict[str, float]
 Intervals = dict[str, tuple[float | None, float | None]]
@@ -40,6 +41,17 @@ class Alert(_Plain):
     evidence: str = ""
     advice: str = ""
     """`text` is these two: what was seen and what it costs, and what to check."""
+    onset: float | None = None
+    """The time of the first visit that showed it."""
+    recovering: bool = False
+    """The latest visits no longer show it. Its loss is then that of the last one that did, and not in the status's."""
+    recovered: float | None = None
+    """Once it has ended by itself: the fraction of baseline power that came back."""
+
+    @property
+    def urgency(self) -> float:
+        """What to rank alerts by: the loss, which counts double if a connector is suspected, since that can burn."""
+        return (self.power_loss or 0.0) * (CONNECTOR_WEIGHT if self.suspects[:1] == ("connector",) else 1.0)
 
 
 @dataclass(frozen=True, slots=True)

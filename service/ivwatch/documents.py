@@ -12,7 +12,9 @@ def iso_or_none(seconds: float | None) -> str | None:
 
 def alert_document(alert: Alert) -> dict[str, Any]:
     times = {"start": iso_or_none(alert.start), "end": iso_or_none(alert.end)}
-    return alert.to_dict() | times | {"state": "raised" if alert.end is None else "ended"}
+    document = alert.to_dict()
+    times |= {name: iso_or_none(document[name]) for name in ("onset", "acknowledged_until") if name in document}
+    return document | times | {"state": "raised" if alert.end is None else "ended"}
 
 
 def status_document(status: StringStatus) -> dict[str, Any]:

@@ -78,9 +78,10 @@ def multiply(state, total):
             "strings (id, name, tracking, severity, loss, serial, last_sweep) "
             "SELECT new, label, tracking, severity, loss, serial, last_sweep FROM copies JOIN strings ON id = original",
             "tracks SELECT new, json_set(status, '$.string', label), dump FROM copies JOIN tracks ON string = original",
-            "alerts SELECT new, kind, severity, start, end, text, power_loss, watts "
+            "alerts (string, kind, severity, start, end, text, power_loss, watts, details) "
+            "SELECT new, kind, severity, start, end, text, power_loss, watts, details "
             "FROM copies JOIN alerts ON string = original",
-            "days SELECT new, day, summary FROM copies JOIN days ON string = original "
+            "days SELECT new, day, summary, ledger FROM copies JOIN days ON string = original "
             "WHERE new < 1100 OR new % 100 = 0",
         ):
             database.execute(f"INSERT INTO {statement}")

@@ -21,7 +21,7 @@ def running(state, config="", **options):
     """A pipeline on this state, as after a start of the daemon."""
     config = configured(config)
     state.mkdir(parents=True, exist_ok=True)
-    with contextlib.closing(Store(state, config.retention, durable=False)) as store:
+    with contextlib.closing(Store(state, config, durable=False)) as store:
         yield Pipeline(store, config, **options)
 
 

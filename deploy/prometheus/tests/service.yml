@@ -130,6 +130,18 @@ tests:
               runbook_url: docs/runbook.md#ivwatchnosweeps
       - { alertname: IvwatchNoSweeps, eval_time: 61h10m, exp_alerts: [] }
 
+  - name: once the daemon has strings, their silence is its own alert and does not page here too
+    interval: 5m
+    input_series:
+      - series: 'up{job="ivwatch", instance="gw"}'
+        values: 1x400
+      - series: 'ivwatch_sweeps_total{job="ivwatch", instance="gw", result="fitted"}'
+        values: 9x400
+      - series: 'ivwatch_strings{job="ivwatch", instance="gw", state="tracking"}'
+        values: 4x400
+    alert_rule_test:
+      - { alertname: IvwatchNoSweeps, eval_time: 30h, exp_alerts: [] }
+
   - name: a new daemon has a day to get its first sweep
     interval: 5m
     input_series:

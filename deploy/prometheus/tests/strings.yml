@@ -182,38 +182,59 @@ tests:
     alert_rule_test:
       - { alertname: IvwatchSeriesResistance, eval_time: 7m, exp_alerts: [] }
 
-  - name: a string falls silent beside its peers; one with no peers and a stopped inverter do not count
-    interval: 5m
+  - name: a whole inverter falls silent, and so does an id without a slash
+    interval: 1m
     input_series:
-      - series: 'ivwatch_string_last_sweep_timestamp_seconds{job="ivwatch", instance="gw", string="a/s1"}'
-        values: 0+300x400
-      - series: 'ivwatch_string_last_sweep_timestamp_seconds{job="ivwatch", instance="gw", string="a/s2"}'
-        values: 0x400
-      - series: 'ivwatch_string_last_sweep_timestamp_seconds{job="ivwatch", instance="gw", string="b/s1"}'
-        values: 0x400
-      - series: 'ivwatch_string_last_sweep_timestamp_seconds{job="ivwatch", instance="gw", string="b/s2"}'
-        values: 0x400
-      - series: 'ivwatch_string_last_sweep_timestamp_seconds{job="ivwatch", instance="gw", string="lone1"}'
-        values: 0+300x400
-      - series: 'ivwatch_string_last_sweep_timestamp_seconds{job="ivwatch", instance="gw", string="lone2"}'
-        values: 0x400
+      - series: 'up{job="ivwatch", instance="gw"}'
+        values: 1x30
+      - series: 'ivwatch_ready{job="ivwatch", instance="gw"}'
+        values: 1x30
+      - series: 'ivwatch_string_alert{job="ivwatch", instance="gw", string="b/s1", kind="silent", severity="warning"}'
+        values: _x5 1x9 stale
+      - series: 'ivwatch_string_alert{job="ivwatch", instance="gw", string="b/s2", kind="silent", severity="warning"}'
+        values: _x5 1x9 stale
+      - series: 'ivwatch_string_alert{job="ivwatch", instance="gw", string="lone", kind="silent", severity="warning"}'
+        values: _x5 1x9 stale
     alert_rule_test:
-      - { alertname: IvwatchStringSilent, eval_time: 25h, exp_alerts: [] }
+      - { alertname: IvwatchStringSilent, eval_time: 4m, exp_alerts: [] }
       - alertname: IvwatchStringSilent
-        eval_time: 30h
+        eval_time: 10m
         exp_alerts:
-          - exp_labels: { job: ivwatch, instance: gw, string: a/s2, inverter: a, severity: warning }
+          - exp_labels: { job: ivwatch, instance: gw, string: b/s1, inverter: b, kind: silent, severity: warning }
             exp_annotations:
-              summary: a/s2 has sent no sweep for 1d 6h 0m 0s while its peers report
-              description: Its tracer channel has stopped, its sweeps cannot be read, or it was renamed or removed.
+              summary: b/s1 has stopped sending sweeps
+              description: Its tracer or inverter has stopped, its sweeps cannot be read, or it was renamed or removed.
               runbook_url: docs/runbook.md#ivwatchstringsilent
+          - exp_labels: { job: ivwatch, instance: gw, string: b/s2, inverter: b, kind: silent, severity: warning }
+            exp_annotations:
+              summary: b/s2 has stopped sending sweeps
+              description: Its tracer or inverter has stopped, its sweeps cannot be read, or it was renamed or removed.
+              runbook_url: docs/runbook.md#ivwatchstringsilent
+          - exp_labels: { job: ivwatch, instance: gw, string: lone, kind: silent, severity: warning }
+            exp_annotations:
+              summary: lone has stopped sending sweeps
+              description: Its tracer or inverter has stopped, its sweeps cannot be read, or it was renamed or removed.
+              runbook_url: docs/runbook.md#ivwatchstringsilent
+      - { alertname: IvwatchStringSilent, eval_time: 16m, exp_alerts: [] }
 
-  - name: a peer whose clock is ahead makes nobody silent
-    interval: 5m
+  - name: an acknowledged alert is quiet until the acknowledgement ends
+    interval: 1m
     input_series:
-      - series: 'ivwatch_string_last_sweep_timestamp_seconds{job="ivwatch", instance="gw", string="a/s1"}'
-        values: 150000+300x60
-      - series: 'ivwatch_string_last_sweep_timestamp_seconds{job="ivwatch", instance="gw", string="a/s2"}'
-        values: 0+300x60
+      - series: 'up{job="ivwatch", instance="gw"}'
+        values: 1x30
+      - series: 'ivwatch_ready{job="ivwatch", instance="gw"}'
+        values: 1x30
+      - series: 'ivwatch_string_alert{job="ivwatch", instance="gw", string="b/s1", kind="silent", severity="warning"}'
+        values: 1x30
+      - series: 'ivwatch_string_alert_acknowledged{job="ivwatch", instance="gw", string="b/s1", kind="silent"}'
+        values: _x5 1x9 stale
     alert_rule_test:
-      - { alertname: IvwatchStringSilent, eval_time: 4h, exp_alerts: [] }
+      - { alertname: IvwatchStringSilent, eval_time: 10m, exp_alerts: [] }
+      - alertname: IvwatchStringSilent
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { job: ivwatch, instance: gw, string: b/s1, inverter: b, kind: silent, severity: warning }
+            exp_annotations:
+              summary: b/s1 has stopped sending sweeps
+              description: Its tracer or inverter has stopped, its sweeps cannot be read, or it was renamed or removed.
+              runbook_url: docs/runbook.md#ivwatchstringsilent

@@ -14,5 +14,6 @@ _FILES = (
     "s_shape",
     "no_output",
     "sensor",
+    "silent",
 )
 KINDS: dict[str, Kind] = {name: importlib.import_module(f"{__name__}.{name}").KIND for name in _FILES}

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
-from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, StringRule
+from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, Silence, Site, StringRule
 from ivwatch.errors import ConfigError
 from ivwatch.patterns import matches
 from ivwatch.text.errors import TooLarge
@@ -38,6 +38,8 @@ class Config(Section):
     fit: Fitting = Fitting()
     string: tuple[StringRule, ...] = ()
     drift: Drift = Drift()
+    silence: Silence = Silence()
+    site: Site = Site()
     retention: Retention = Retention()
     metrics: Metrics = Metrics()
     limits: Limits = Limits()

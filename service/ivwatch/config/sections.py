@@ -2,6 +2,7 @@
 
 import os
 import re
+from datetime import date
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 from urllib.parse import unquote, urlsplit
@@ -233,6 +234,32 @@ class Retention(Section):
         if self.curves_days > self.fits_days:
             raise ValueError("a curve is not kept longer than its fit: raise fits_days, or lower curves_days")
         return self
+
+
+class Silence(Section):
+    hours: float = Field(30.0, ge=1)  # longer than any night, and than the wait for a tracer that sweeps once a day
+
+
+class Site(Section):
+    """What turns lost power into energy and money, and what the report says of the plant."""
+
+    name: str = Field("", max_length=200)
+    tariff: float | None = Field(None, ge=0)  # for each kWh
+    currency: str = Field("", max_length=10)
+    specific_yield: float | None = Field(None, ge=100, le=3500)  # kWh a year for each kWp
+    warranty_first_year: float = Field(0.02, ge=0)
+    warranty_per_year: float | None = Field(None, ge=0)
+    commissioned: date | None = None
+
+    @field_validator("warranty_first_year", "warranty_per_year")
+    @classmethod
+    def _check_share(cls, share: float | None) -> float | None:
+        if share is not None and share > 0.1:
+            raise ValueError("this is a fraction of the module's power: write 0.005 for 0.5 %")
+        return share
+
+    def price(self, kwh: float | None) -> float | None:
+        return None if kwh is None or self.tariff is None else kwh * self.tariff
 
 
 class Metrics(Section):

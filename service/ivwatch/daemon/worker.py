@@ -31,6 +31,9 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.25
 _BATCH_SECONDS = 1.0  # slow fits go in small batches, so that a stop or a request never waits long
 _RETRY_SECONDS = 2.0
+_WATCH_SECONDS = 2.0  # how long the inbox must have been empty before a string that is not in it is missed
+_BUSY_WATCH_SECONDS = 600.0  # a large plant's inbox is never empty for long
+_CATCH_UP_SECONDS = 3600.0  # after a start, for a backlog to arrive and for the gateway's clock to be set
 
 
 def message_reader(config: Config, *first_topics: str) -> MessageReader:
@@ -114,7 +117,7 @@ class Worker:
 
     def _work(self) -> None:
         config = self._config
-        store = Store(config.state, config.retention)
+        store = Store(config.state, config)
         try:
             filters = [each.text for each in self._filters]
             self._subscriber.begin(Session(config.state, config.broker.client_id, filters))
@@ -140,6 +143,7 @@ class Worker:
     def _loop(self, pipeline: Pipeline, store: Store) -> None:
         inbox = self._subscriber.inbox
         polled = 0.0
+        started = watched = fed = time.monotonic()
         while len(inbox) or not self._stop.is_set():
             self._health.beat()
             if messages := inbox.take(self._batch_size, _POLL_SECONDS):
@@ -149,9 +153,13 @@ class Worker:
                 affordable = int(len(messages) * _BATCH_SECONDS / max(time.monotonic() - began, 1e-6))
                 self._batch_size = max(1, min(affordable, RECEIVE_MAXIMUM))
                 self._commit(pipeline, store)
+                fed = time.monotonic()
             if time.monotonic() - polled >= _POLL_SECONDS:
                 polled = time.monotonic()
-                pipeline.serve_requests()
+                due = polled - max(watched, fed) >= _WATCH_SECONDS or polled - watched >= _BUSY_WATCH_SECONDS
+                if not pipeline.serve_requests() and due:
+                    watched = polled
+                    pipeline.keep_watch(time.time(), caught_up=polled - started >= _CATCH_UP_SECONDS)
                 self._commit(pipeline, store)
 
     def _read(self, message: Message) -> list[Arrival]:

@@ -49,7 +49,7 @@ def _play(config: Config, background: "_Daemon") -> None:
     narration.introduce(plant, url, config.broker.url)
     log.info("Starting. The first run compiles the fitting code, and later runs reuse it.")
     wait_until(lambda: feed.is_ready(config.http.address))
-    with feed.sender_to(config.broker) as sender, Reader(config.state) as reader:
+    with feed.sender_to(config.broker) as sender, Reader(config.state, config.site) as reader:
         sent = 0
         for day in plant.history():
             # This broker never redelivers, so it is not given more than a day's sweeps to hold.

@@ -3,11 +3,13 @@
 import textwrap
 from collections.abc import Iterable, Sequence
 
+from ivwatch.outputs.history import costs, outcome, string_log
 from ivwatch.outputs.terminal import print_table
 from ivwatch.store.reader import Baseline, Reader, StringRow
+from ivwatch.store.records import StoredAlert
 from ivwatch.text.escaping import printable
 from ivwatch.text.times import iso_time
-from pvcore.drift import Alert, StringStatus
+from pvcore.drift import StringStatus
 
 _HEADERS = ("String", "State", "Loss", "Rs Ω", "ΔRs", "Rsh Ω", "ΔRsh", "n", "Δn", "Last sweep (UTC)", "Alerts")
 
@@ -33,7 +35,7 @@ def _cells(row: StringRow) -> list[str]:
     cells = [row.name, state_of(status), percent(status.total_power_loss, "")]
     for name in ("resistance_series", "resistance_shunt", "ideality"):
         cells += number(status.reference.get(name)), percent(status.drift.get(name))
-    alerts = ", ".join(f"{alert.kind} ({alert.severity})" for alert in status.alerts)
+    alerts = ", ".join(f"{alert.kind} ({_standing(alert)})" for alert in status.alerts)
     return [*cells, minute(row.last_sweep), alerts]
 
 
@@ -42,12 +44,20 @@ def state_of(status: StringStatus) -> str:
     return status.state if status.state == "tracking" else f"learning ({days} day{'s' * (days != 1)})"
 
 
-def print_alerts(alerts: Sequence[Alert]) -> None:
+def _standing(alert: StoredAlert) -> str:
+    if alert.end is None and alert.recovering:
+        return "recovering"
+    return alert.severity + ", acknowledged" * (alert.end is None and alert.acknowledged)
+
+
+def print_alerts(alerts: Sequence[StoredAlert], currency: str) -> None:
     for alert in alerts:
         start = minute(alert.start)[:10]
         period = f"since {start}" if alert.end is None else f"from {start} to {minute(alert.end)[:10]}"
-        print(f"\n{printable(alert.string)}: {alert.kind} ({alert.severity}) {period}")
+        print(f"\n{printable(alert.string)}: {alert.kind} ({_standing(alert)}) {period}")
         print_paragraph(alert.text)
+        if words := costs(alert, currency) if alert.end is None else outcome(alert):
+            print_paragraph(words)
 
 
 def print_paragraph(text: str) -> None:
@@ -67,7 +77,11 @@ def print_details(row: StringRow, reader: Reader) -> None:
         cells = [(cause, percent(loss, ""), f"{status.watts.get(cause, 0.0):z.1f}") for cause, loss in losses]
         print()
         print_table(headers_of_loss, cells, numeric=headers_of_loss[1:])
-    print_alerts(reader.alerts(row.name))
+    if words := costs(status, reader.site.currency):
+        print(f"\n{words}")
+    print_alerts(reader.alerts(row.name), reader.site.currency)
+    events = [event for event in string_log(reader, row.name) if event.action not in ("raised", "ended")]
+    _print_list("Log", [f"{minute(time)} {title}{': ' * bool(text)}{text}" for time, _, title, text in events])
     _print_list("Notes", status.notes)
     _print_list("Earlier baselines", [_baseline_text(baseline) for baseline in reader.baselines(row.name)])
     rejections = reader.rejections(row.name, limit=5)

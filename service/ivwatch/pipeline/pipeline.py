@@ -8,6 +8,7 @@ import dataclasses
 import heapq
 import itertools
 import logging
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 
@@ -17,16 +18,17 @@ from ivwatch.config import Config
 from ivwatch.logs import Throttle
 from ivwatch.pipeline.admission import Admission, Arrival
 from ivwatch.pipeline.fitter import Fitter, Job
+from ivwatch.pipeline.silence import SilenceWatch
 from ivwatch.pipeline.tally import Tally
 from ivwatch.store import codec
-from ivwatch.store.records import DAY, FITTED, Batch, Progress
+from ivwatch.store.records import DAY, FITTED, SILENT, Acknowledgement, Batch, Progress, Request, StoredStatus
 from ivwatch.store.writer import Store
 from ivwatch.sweep import Rejected
-from pvcore.drift import DriftSettings, Observation, Plant, StringStatus, Update
+from pvcore.drift import Alert, DriftSettings, Observation, Plant, Update
 
 log = logging.getLogger(__name__)
 
-REBASELINE, FORGET = "rebaseline", "forget"
+REBASELINE, UNDO, FORGET, ACK, UNACK, NOTE = "rebaseline", "undo", "forget", "ack", "unack", "note"
 _CURVES_AT_ONCE = 64  # each stage then runs hot, and the curves still fit in the processor's cache
 
 
@@ -43,10 +45,11 @@ class Pipeline:
         self._to_dump: dict[Progress, bool] = {}  # and whether its status has changed too
         self._last_curve = store.last_curve()
         self._resume()
+        self._silence = SilenceWatch(store, self._strings, config.silence)
         self._admission = Admission(store, self._strings, config.limits.strings)
         self._admission.begin(self._batch, self._tally)
 
-    def strings(self) -> Iterator[tuple[Progress, StringStatus]]:
+    def strings(self) -> Iterator[tuple[Progress, StoredStatus]]:
         """As of the last commit."""
         for string in self._strings.values():
             self._heartbeat()
@@ -64,22 +67,40 @@ class Pipeline:
     def finish(self) -> None:
         """Judge the days that are still open, at the end of a replay."""
         self._absorb(self._plant.finish())
+        for string, alert in self._silence.check(final=True):
+            self._alert(string, alert)
+
+    def keep_watch(self, now: float, *, caught_up: bool) -> None:
+        """Do what the passing of time calls for. `caught_up` is whether any backlog must have arrived by now."""
+        for string, alert in self._silence.check(now if caught_up else None):
+            self._alert(string, alert)
+        for name, kind in self._store.lapsed_acknowledgements(now):
+            self._acknowledge(self._strings[name], kind, None)
 
     def serve_requests(self) -> bool:
-        """Do what `rebaseline` and `forget` have asked, if anything. Call it with no sweeps pending."""
-        requests = self._store.requests()
-        for number, action, name in requests:
-            self._batch.requests_done.append(number)
-            if string := self._strings.get(name):
-                (self._forget if action == FORGET else self._rebaseline)(string)
-        return bool(requests)
+        """Do what the commands have asked, if anything. Call it with nothing pending."""
+        served = set()
+        for request in self._store.requests():
+            if request.name in served:  # it must see what the last one did
+                break
+            served.add(request.name)
+            self._batch.requests_done.append(request.id)
+            if string := self._strings.get(request.name):
+                self._serve(string, request)
+        return bool(served)
 
     def commit(self) -> Tally:
         batch, tally = self._batch, self._tally
         self._dump()
         if batch:
             tally.alerts = self._store.commit(batch)
-        tally.changed, tally.statuses = list(batch.changed.values()), list(batch.statuses.values())
+        tally.changed = [string for string in batch.changed.values() if string.name in self._strings]
+        alerted = {number for number, *_ in (*batch.alerts, *batch.acknowledgements)}
+        tally.statuses = [
+            self._store.status(string, batch.statuses.get(string.id))
+            for string in tally.changed
+            if string.id in batch.statuses or string.id in alerted
+        ]
         self._batch, self._tally = Batch(), Tally()
         self._admission.begin(self._batch, self._tally)
         return tally
@@ -126,9 +147,7 @@ class Pipeline:
         self._plant.forget(string.name)
         ended = string.last_sweep or time.time()
         self._batch.baselines.append((string.id, ended, self._store.status(string), dump))
-        self._batch.alerts += [
-            (string.id, dataclasses.replace(alert, end=ended)) for alert in self._store.raised_alerts(string.id)
-        ]
+        self._end_alerts(string, ended)
         self._batch.changed[string.id] = string
         self._batch.unreadable.append(string.id)
 
@@ -176,6 +195,8 @@ class Pipeline:
         if observation is None:
             tally.untracked += 1
             return
+        if ended := self._silence.hear(string, when, job.received):
+            self._alert(string, ended)
         if string.open_from is None or when < string.open_from:
             string.open_from = when
         self._observe(string, observation)
@@ -193,9 +214,57 @@ class Pipeline:
     def _absorb(self, update: Update) -> None:
         strings = self._strings
         self._to_dump |= {strings[name]: True for name in update.strings}
-        self._batch.days += [(strings[day.string].id, day) for day in update.days]
-        self._batch.alerts += [(strings[alert.string].id, alert) for alert in update.alerts]
+        for day in update.days:
+            self._batch.days.append((strings[day.string].id, day))
+            self._batch.changed[strings[day.string].id] = strings[day.string]
+        for alert in update.alerts:
+            self._alert(strings[alert.string], alert)
         self._heartbeat()
+
+    def _alert(self, string: Progress, alert: Alert) -> None:
+        self._batch.alerts.append((string.id, alert))
+        self._batch.changed[string.id] = string
+
+    def _end_alerts(self, string: Progress, ended: float) -> None:
+        """Those of a tracker's state that is given up."""
+        for alert in self._store.raised_alerts(string.id):
+            if alert.kind != SILENT:
+                self._alert(string, dataclasses.replace(alert, end=max(alert.start, ended)))
+
+    def _serve(self, string: Progress, request: Request) -> None:
+        action, details = request.action, request.details
+        if action == FORGET:
+            self._forget(string)
+            return
+        if action == REBASELINE:
+            self._rebaseline(string)
+        elif action == UNDO and not self._undo_rebaseline(string):
+            return
+        elif action in (ACK, UNACK):
+            self._acknowledge(string, details.get("kind"), details.get("until") or math.inf if action == ACK else None)
+        self._batch.log.append((string.id, details.get("time") or time.time(), action, details.get("text", "")))
+
+    def _acknowledge(self, string: Progress, kind: str | None, until: float | None) -> None:
+        self._batch.acknowledgements.append(Acknowledgement(string.id, kind, until))
+        self._batch.changed[string.id] = string
+
+    def _undo_rebaseline(self, string: Progress) -> bool:
+        """The string goes on from its earlier state, as after a gap in its sweeps."""
+        name, dump = string.name, self._store.earlier_baseline(string.id)
+        if dump is None:
+            return False
+        try:
+            self._plant.load(name, dump)
+        except ValueError as error:
+            log.warning("%s: its earlier baseline cannot be read (%s), so it keeps the present one.", name, error)
+            return False
+        self._end_alerts(string, string.last_sweep or time.time())
+        for alert in self._plant.status(name).alerts:
+            self._alert(string, alert)
+        self._batch.restored.append(string.id)
+        self._to_dump[string] = True
+        log.info("%s: back on its earlier baseline, as asked.", name)
+        return True
 
     def _rebaseline(self, string: Progress) -> None:
         name = string.name
@@ -210,6 +279,7 @@ class Pipeline:
         if string.name in self._plant:
             self._absorb(self._plant.forget(string.name))
         del self._strings[string.name]
+        self._silence.forget(string.name)
         self._batch.forgotten.append(string)
         self._tally.forgotten.append(string.name)
         log.info("%s: forgotten, as asked.", string.name)

@@ -40,11 +40,11 @@ def replay(
     results: Counter[str] = Counter()
     untracked = 0
     # Whoever replays years wants to export them. The daemon trims them when it takes over.
-    retention = config.retention.model_copy(update={"fits_days": _FOR_EVER})
+    keeping = config.model_copy(update={"retention": config.retention.model_copy(update={"fits_days": _FOR_EVER})})
     with (
         locked(state),
         explained(state),
-        contextlib.closing(Store(state, retention, durable=durable)) as store,
+        contextlib.closing(Store(state, keeping, durable=durable)) as store,
         contextlib.closing(sqlite3.connect("")) as spool,  # a temporary file, so the input may be larger than memory
     ):
         total = _spool(items, spool)

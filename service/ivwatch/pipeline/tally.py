@@ -3,8 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ivwatch.store.records import Progress
-from pvcore.drift import Alert, StringStatus
+from ivwatch.store.records import Progress, StoredAlert, StoredStatus
 
 
 @dataclass(slots=True)
@@ -18,6 +17,6 @@ class Tally:
     untracked: int = 0
     errors: int = 0  # ours, not the sender's
     changed: list[Progress] = field(default_factory=list)
-    statuses: list[StringStatus] = field(default_factory=list)
+    statuses: list[StoredStatus] = field(default_factory=list)
     forgotten: list[str] = field(default_factory=list)
-    alerts: list[Alert] = field(default_factory=list)  # raised, ended, or changed in severity
+    alerts: list[StoredAlert] = field(default_factory=list)  # the news: see `Store.commit`

@@ -5,17 +5,19 @@ import functools
 import operator
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from pydantic import TypeAdapter
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from ivwatch.store.database import Damaged
+from ivwatch.store.records import StoredAlert, StoredStatus
 from ivwatch.sweep import Floats
 from pvcore import BypassDiodes, DoubleDiode, Fit, OpposedDiodes, SingleDiode, TripleDiode, WeakGroup
-from pvcore.drift import Day, Observation, StringStatus
+from pvcore.diagnosis import KINDS
+from pvcore.drift import Alert, Day, Observation, StringStatus
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -36,15 +38,15 @@ _ALONE = struct.Struct("<d")  # the solver's own RMSE comes first, if the line o
 _BOTH_WAYS, _DIRECTIONS = b"<", struct.Struct("<c2H")
 
 
-def _checked(decode: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def checked(decode: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @functools.wraps(decode)
-    def checked(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+    def checking(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
         try:
             return decode(*arguments, **options)
         except (ValueError, TypeError, LookupError, AttributeError, struct.error, zlib.error) as error:
             raise Damaged(f"a stored value is damaged ({str(error)[:80]!r})") from None
 
-    return checked
+    return checking
 
 
 @functools.lru_cache(maxsize=1024)
@@ -89,7 +91,7 @@ def _unpack_groups(packed: bytes) -> tuple[tuple[Any, ...], tuple[Any, ...], byt
     return (groups[:count], breakdown), (groups[count:],), packed[_GROUPS.size + 2 * count * _GROUP.size :]
 
 
-@_checked
+@checked
 def unpack_fit(packed: bytes) -> Fit:
     if packed.startswith(_BOTH_WAYS):
         _, first, second = _DIRECTIONS.unpack_from(packed)
@@ -133,13 +135,13 @@ def pack_points(voltage: Floats, current: Floats) -> bytes:
     return voltage.astype("<f4").tobytes() + current.astype("<f4").tobytes()
 
 
-@_checked
+@checked
 def unpack_points(packed: bytes) -> tuple[Floats, Floats]:
     voltage, current = np.frombuffer(packed, "<f4").astype(np.float64).reshape(2, -1)
     return voltage, current
 
 
-unpack_observation = _checked(Observation.from_bytes)
+unpack_observation = checked(Observation.from_bytes)
 
 
 @functools.cache
@@ -151,15 +153,32 @@ def pack_status(status: StringStatus) -> str:
     return to_json(status).decode()
 
 
-@_checked
-def unpack_status(name: str, packed: str | None) -> StringStatus:
-    return StringStatus(name) if packed is None else _adapter(StringStatus).validate_json(packed)
+@checked
+def unpack_status(name: str, packed: str | None) -> StoredStatus:
+    return StoredStatus(name) if packed is None else _adapter(StoredStatus).validate_json(packed)
+
+
+_ALERT_COLUMNS = ("string", "kind", "severity", "start", "end", "text", "power_loss", "watts")
+_ALERT_DETAILS = [field.name for field in dataclasses.fields(Alert) if field.name not in _ALERT_COLUMNS]
+
+
+def pack_alert_details(alert: Alert) -> str:
+    return to_json({name: getattr(alert, name) for name in _ALERT_DETAILS}).decode()
+
+
+@checked
+def unpack_alert(columns: Sequence[Any], details: str | None) -> StoredAlert:
+    values = dict(zip(_ALERT_COLUMNS, columns, strict=True))
+    if details is None:  # version 1 had only the text
+        evidence, marker, advice = values["text"].partition("Likely causes:")
+        values |= {"evidence": evidence.strip(), "advice": marker + advice, "suspects": KINDS[values["kind"]].suspects}
+    return _adapter(StoredAlert).validate_python(values | from_json(details or "{}"))
 
 
 def pack_day(day: Day) -> bytes:
     return zlib.compress(to_json(day))
 
 
-@_checked
+@checked
 def unpack_day(packed: bytes) -> Day:
     return _adapter(Day).validate_json(zlib.decompress(packed))

@@ -101,7 +101,7 @@ def open_for_writing(file: Path, *, durable: bool = True) -> sqlite3.Connection:
 
 
 def open_existing(file: Path, mode: str = "ro") -> sqlite3.Connection:
-    """A connection beside the writer's, if there is one."""
+    """A connection beside the writer's, if there is one. The database may be of an older version."""
     try:
         file.stat()  # not `open`: closing any descriptor of the file would drop this process's locks on it
     except (FileNotFoundError, NotADirectoryError):
@@ -113,15 +113,28 @@ def open_existing(file: Path, mode: str = "ro") -> sqlite3.Connection:
         uri += "&immutable=1"  # nobody has it open, and SQLite could not create its index of the log
     connection = sqlite3.connect(uri, uri=True, timeout=6 * _BUSY_SECONDS, isolation_level=None)
     try:
-        version = version_of(connection, file)
-        if version == 0:
+        if version_of(connection, file) == 0:
             raise Failure(f"{file} holds nothing yet.")
-        if version < len(MIGRATIONS):
-            raise Failure(f"{file} is from an older ivwatch. Start `ivwatch run` on it once, which upgrades it.")
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def open_for_reading(file: Path) -> sqlite3.Connection:
+    """An older database is read through an upgraded copy, since an older daemon may still be using it."""
+    connection = open_existing(file)
+    if is_current(connection):
+        return connection
+    with contextlib.closing(connection):
+        copy = sqlite3.connect("", isolation_level=None)  # a temporary file
+        connection.backup(copy)
+    migrate(copy, file)
+    return copy
+
+
+def is_current(connection: sqlite3.Connection) -> bool:
+    return connection.execute("PRAGMA user_version").fetchone() == (len(MIGRATIONS),)
 
 
 @contextlib.contextmanager

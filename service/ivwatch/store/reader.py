@@ -2,35 +2,43 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from pathlib import Path
-from time import time as now
 from typing import Any, NamedTuple, Self
 
+from ivwatch.config.sections import Site
 from ivwatch.store import codec
-from ivwatch.store.database import FILE_NAME, open_existing
-from ivwatch.store.records import Rejection, StoredSweep
-from ivwatch.store.writer import ALERT_COLUMNS
+from ivwatch.store.alerts import complete_status, read_alerts
+from ivwatch.store.database import FILE_NAME, open_for_reading
+from ivwatch.store.energy.costs import Costs, Energy
+from ivwatch.store.records import Rejection, StoredAlert, StoredStatus, StoredSweep
 from pvcore import SingleDiode
-from pvcore.drift import KINDS, Alert, Day, Plant, StringStatus
+from pvcore.drift import KINDS, Day, Plant
 
 _ID = "(SELECT id FROM strings WHERE name = :name)"
 _SWEEP = "time, received, result, irradiance, temperature, isc, voc, pmp, fit, observation"
 
-# Longer than any night, and than the wait for a tracer that sweeps each string once a day.
-SILENT_SECONDS = 30 * 3600.0
-_CLOCK_SKEW = 600.0
-_SILENT = "ifnull(last_sweep < :silent_before, 0)"
-_WORST_FIRST = f"ORDER BY severity DESC, {_SILENT} DESC, loss IS NULL, loss DESC, name"
+# A suspected connector counts double: it can burn.
+_URGENCY = (
+    "(SELECT total(power_loss * iif(json_extract(details, '$.suspects[0]') = 'connector', 2, 1)) FROM alerts "
+    "WHERE string = strings.id AND end IS NULL AND NOT alerts.recovering)"
+)
+_WORST_FIRST = (
+    f"ORDER BY severity DESC, iif(severity, {_URGENCY}, 0) DESC, silent DESC, recovering DESC, "
+    "loss IS NULL, loss DESC, name"
+)
+_QUIET = "NOT severity AND NOT silent"
+STALE_SECONDS = 14 * 86_400.0  # of sweeps too dim or too misshapen to judge it by
 
 SELECTIONS = {
     "all": "1",
-    "alerting": "severity > 0",
+    "alerting": "(severity OR silent OR recovering)",
     "critical": "severity = 2",
     "warning": "severity = 1",
-    "silent": _SILENT,
-    "learning": f"severity = 0 AND NOT {_SILENT} AND NOT tracking",
-    "ok": f"severity = 0 AND NOT {_SILENT} AND tracking",
+    "silent": "silent",
+    "recovering": f"{_QUIET} AND recovering",
+    "learning": f"{_QUIET} AND NOT recovering AND NOT tracking",
+    "ok": f"{_QUIET} AND NOT recovering AND tracking",
+    "stale": f"{_QUIET} AND NOT recovering AND tracking AND last_sweep - judged > {STALE_SECONDS}",
 } | {kind: f"id IN (SELECT string FROM alerts WHERE end IS NULL AND kind = '{kind}')" for kind in KINDS}
 """What `only` may be."""
 
@@ -39,7 +47,7 @@ class StringRow(NamedTuple):
     name: str
     last_sweep: float | None
     sweeps: int  # ever stored, fitted or not
-    status: StringStatus
+    status: StoredStatus
 
 
 class Summary(NamedTuple):
@@ -49,8 +57,10 @@ class Summary(NamedTuple):
     critical: int
     warning: int  # strings whose worst alert is a warning
     silent: int
+    recovering: int
     learning: int
     ok: int
+    stale: int  # among those that are `ok`
     last_sweep: float | None
 
 
@@ -66,14 +76,23 @@ class Baseline(NamedTuple):
     """A baseline that `rebaseline` ended, with the string's status at that moment."""
 
     ended: float
-    status: StringStatus
+    status: StoredStatus
+
+
+class Logged(NamedTuple):
+    """What an operator did or wrote."""
+
+    time: float
+    action: str  # `note`, `ack`, `unack`, `rebaseline` or `undo`
+    text: str
 
 
 class Reader:
     """For one thread. An unknown name gives None or nothing."""
 
-    def __init__(self, state: Path) -> None:
-        self._connection = open_existing(state / FILE_NAME)
+    def __init__(self, state: Path, site: Site | None = None) -> None:
+        self.site = site or Site()
+        self._connection = open_for_reading(state / FILE_NAME)
         self._connection.create_function("contains", 2, _contains, deterministic=True)
 
     def __enter__(self) -> Self:
@@ -85,29 +104,15 @@ class Reader:
     def _rows(self, query: str, **values: object) -> list[Any]:
         return self._connection.execute(query, values).fetchall()
 
-    @cached_property
-    def silent_before(self) -> float:
-        """A string is silent if its last sweep is older. The plant's newest sweep sets it, so no night counts."""
-        # Neither a clock that runs ahead counts, nor replayed sweeps with no time, which are stored under the present.
-        tracked = "open_from IS NOT NULL OR id IN (SELECT string FROM tracks)"
-        query = f"SELECT max(last_sweep) FROM strings WHERE last_sweep < :limit AND ({tracked})"
-        newest = self._rows(query, limit=now() + _CLOCK_SKEW)[0][0]
-        return -math.inf if newest is None else newest - SILENT_SECONDS
-
     def summary(self) -> Summary:
         counts = ", ".join(f"count(*) FILTER (WHERE {SELECTIONS[name]})" for name in Summary._fields[1:-1])
         query = f"SELECT count(*), {counts}, max(last_sweep) FROM strings"
-        return Summary(*self._rows(query, silent_before=self.silent_before)[0])
-
-    def last_arrival(self) -> float | None:
-        """When the newest sweep was received."""
-        newest = "SELECT id, last_sweep FROM strings ORDER BY last_sweep DESC LIMIT 1"
-        return self._rows(f"SELECT max(received) FROM sweeps WHERE (string, time) = ({newest})")[0][0]
+        return Summary(*self._rows(query)[0])
 
     def causes(self) -> list[Cause]:
         """The costliest first. A string whose alerts add up to more than all its power is counted once."""
         share = "watts / max(1.0, total(power_loss) OVER (PARTITION BY string))"
-        raised = f"SELECT kind, {share} AS lost FROM alerts WHERE end IS NULL"
+        raised = f"SELECT kind, {share} AS lost FROM alerts WHERE end IS NULL AND NOT recovering AND kind != 'silent'"
         query = f"SELECT kind, count(*), sum(lost) FROM ({raised}) GROUP BY kind ORDER BY 3 DESC, kind"
         return [Cause(*row) for row in self._rows(query)]
 
@@ -118,7 +123,9 @@ class Reader:
         return self._selected("count(*)", search, only)[0][0]
 
     def strings(self, search: str = "", *, only: str = "all", offset: int = 0, limit: int = -1) -> Iterator[StringRow]:
-        """Worst first: by the severity of their alerts, by silence, then by power lost. `search` is text in the id."""
+        """Worst first: by the severity of their alerts, by their urgency, by silence, then by power lost.
+
+        `search` is text in the id."""
         for (name,) in self._selected("name", search, only, f"{_WORST_FIRST} LIMIT {limit:d} OFFSET {offset:d}"):
             if row := self.string(name):
                 yield row
@@ -126,12 +133,13 @@ class Reader:
     def _selected(self, columns: str, search: str, only: str, ending: str = "") -> list[Any]:
         where = f"(:search = '' OR contains(name, :search)) AND {SELECTIONS[only]}"
         query = f"SELECT {columns} FROM strings WHERE {where} {ending}"
-        return self._rows(query, search=search, silent_before=self.silent_before)
+        return self._rows(query, search=search)
 
     def string(self, name: str) -> StringRow | None:
-        query = "SELECT last_sweep, serial, status FROM strings LEFT JOIN tracks ON string = id WHERE name = :name"
-        for last_sweep, sweeps, status in self._rows(query, name=name):
-            return StringRow(name, last_sweep, sweeps, codec.unpack_status(name, status))
+        query = "SELECT id, last_sweep, serial, status FROM strings LEFT JOIN tracks ON string = id WHERE name = :name"
+        for number, last_sweep, sweeps, packed in self._rows(query, name=name):
+            status = complete_status(self._connection, self.site, number, codec.unpack_status(name, packed))
+            return StringRow(name, last_sweep, sweeps, status)
         return None
 
     def sweeps(
@@ -159,6 +167,15 @@ class Reader:
     def curve(self, name: str, time: float) -> StoredSweep | None:
         """The sweep at this time, with its points."""
         return self._with_points(name, ":time", time=time)
+
+    def curves(self, name: str, since: float, until: float) -> list[StoredSweep]:
+        """Every sweep of the period whose points are still kept, oldest first."""
+        rows = self._rows(
+            f"SELECT {_SWEEP}, points FROM sweeps JOIN curves ON curve = curves.id "
+            f"WHERE string = {_ID} AND time >= :since AND time < :until ORDER BY time, serial",
+            name=name, since=since, until=until,
+        )  # fmt: skip
+        return [_sweep(name, *row) for row in rows]
 
     def first(self, name: str) -> StoredSweep | None:
         return self._with_points(name, "(SELECT first FROM strings WHERE name = :name)")
@@ -195,14 +212,20 @@ class Reader:
         query = f"SELECT summary FROM days WHERE string = {_ID} AND day >= :since ORDER BY day"
         return [codec.unpack_day(packed) for (packed,) in self._rows(query, name=name, since=since)]
 
-    def alerts(self, name: str | None = None, *, raised: bool = False) -> list[Alert]:
+    def alerts(self, name: str | None = None, *, raised: bool = False) -> list[StoredAlert]:
         """Of one string or of all, in the order in which they were raised."""
-        rows = self._rows(
-            f"SELECT {ALERT_COLUMNS} FROM alerts JOIN strings ON string = id WHERE (NOT :raised OR end IS NULL) "
-            f"{'' if name is None else 'AND name = :name'} ORDER BY start, name, kind",
-            name=name, raised=raised,
-        )  # fmt: skip
-        return [Alert(*row) for row in rows]
+        where = f"(NOT ? OR end IS NULL) AND {'? IS NULL' if name is None else 'name = ?'}"
+        return read_alerts(self._connection, self.site, where, raised, name)
+
+    def energy(self, name: str, since: float, until: float, kind: str | None = None) -> Energy:
+        """Lost on the days that ended in this period, to one kind of fault or to all."""
+        for number, last_day in self._rows(f"SELECT string, max(day) FROM days WHERE string = {_ID}", name=name):
+            return Costs(self._connection, number, self.site, last_day).between(since, until, kind)
+        return Energy()
+
+    def log(self, name: str) -> list[Logged]:
+        query = f"SELECT time, action, text FROM log WHERE string = {_ID} ORDER BY time, rowid"
+        return [Logged(*row) for row in self._rows(query, name=name)]
 
     def baselines(self, name: str) -> list[Baseline]:
         rows = self._rows(f"SELECT ended, status FROM baselines WHERE string = {_ID} ORDER BY rowid", name=name)

@@ -9,6 +9,7 @@ from pvcore.drift import Alert, Day, Observation, StringStatus
 
 DAY = 86_400.0
 FITTED = "fitted"
+SILENT = "silent"
 
 
 class Measurement(NamedTuple):
@@ -42,6 +43,7 @@ class Progress:
     start_time: float | None = None  # the key of the sweep in `start`
     start_serial: int | None = None
     brightest: float = 0.0  # the Isc of the sweep from which the cells were counted, if they are not given
+    heard: float | None = None  # the time of the plant's newest sweep, when one of its own last arrived
 
     top: float = float("-inf")  # no stored sweep has a later time
     start: Measurement | None = None  # the last good fit: the warm start, and what is exported as measured
@@ -51,8 +53,50 @@ class Progress:
 
 PROGRESS_COLUMNS = (
     "serial", "last_sweep", "day", "newest", "claimed", "claimed_at", "dumped", "open_from", "first", "latest",
-    "start_time", "start_serial", "brightest",
+    "start_time", "start_serial", "brightest", "heard",
 )  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class StoredAlert(Alert):
+    """Energy is in kWh, and money in the tariff's currency. What cannot be estimated is None."""
+
+    acknowledged: bool = False
+    acknowledged_until: float | None = None
+    energy_lost_kwh: float | None = None  # since its onset
+    energy_basis: str | None = None
+    money_lost: float | None = None
+    yearly_kwh: float | None = None  # if it is left
+    yearly_basis: str | None = None
+    yearly_cost: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class StoredStatus(StringStatus):
+    """With the daemon's own alerts among the tracker's, and the costs of all causes together."""
+
+    alerts: tuple[StoredAlert, ...] = ()
+    energy_lost_kwh: float | None = None  # since the baseline
+    energy_basis: str | None = None
+    money_lost: float | None = None
+    yearly_kwh: float | None = None
+    yearly_basis: str | None = None
+    yearly_cost: float | None = None
+
+
+class Acknowledgement(NamedTuple):
+    string: int
+    kind: str | None  # None for every raised alert
+    until: float | None  # None takes it back
+
+
+class Request(NamedTuple):
+    """What a command asks of whoever holds the state's lock."""
+
+    id: int
+    action: str
+    name: str
+    details: dict[str, Any]
 
 
 class Rejection(NamedTuple):
@@ -81,6 +125,9 @@ class Batch:
     unreadable: list[int] = field(default_factory=list)  # strings whose dump is to be dropped
     forgotten: list[Progress] = field(default_factory=list)
     requests_done: list[int] = field(default_factory=list)
+    acknowledgements: list[Acknowledgement] = field(default_factory=list)
+    log: list[tuple[int, float, str, str]] = field(default_factory=list)
+    restored: list[int] = field(default_factory=list)  # strings whose last earlier baseline is in use again
 
     def __bool__(self) -> bool:
         return bool(self.changed or self.rejections or self.forgotten or self.requests_done)
@@ -92,7 +139,7 @@ class Notice(NamedTuple):
     id: int | None  # in the outbox
     string: str
     kind: str
-    alert: Alert | None
+    alert: StoredAlert | None
 
 
 @dataclass(frozen=True, slots=True)

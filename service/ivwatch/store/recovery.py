@@ -11,6 +11,7 @@ from typing import Any
 
 from ivwatch.errors import Failure
 from ivwatch.store import codec
+from ivwatch.store.alerts import rank
 from ivwatch.store.database import FILE_NAME, Damaged, is_damage, may_pass, open_existing, open_for_writing, transaction
 
 _MARK = ".corrupt-"
@@ -53,7 +54,7 @@ def salvage(damaged: Path, state: Path, heartbeat: Callable[[], None]) -> int:
     saved = 0
     target = open_for_writing(state / FILE_NAME)
     with contextlib.closing(source), contextlib.closing(target), transaction(target):
-        for row in _readable(source, "SELECT id, name, tracking, severity, loss, last_sweep FROM strings"):
+        for row in _readable(source, "SELECT id, name, tracking, loss, last_sweep FROM strings"):
             heartbeat()
             saved += _copy_string(source, target, row)
     return saved
@@ -61,11 +62,13 @@ def salvage(damaged: Path, state: Path, heartbeat: Callable[[], None]) -> int:
 
 def _copy_string(source: sqlite3.Connection, target: sqlite3.Connection, string: tuple[Any, ...]) -> bool:
     def copy(table: str, check: Callable[[tuple[Any, ...]], object]) -> int:
-        copied = 0
+        copied, columns = 0, [column[1] for column in target.execute(f"PRAGMA table_info({table})")]
         for row in _readable(source, f"SELECT * FROM {table} WHERE string = ?", number):
             with contextlib.suppress(sqlite3.IntegrityError, Damaged):
                 check(row)
-                copied += target.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row).rowcount
+                # An older version has fewer columns: migrations add theirs at the end.
+                names, marks = ", ".join(columns[: len(row)]), ", ".join("?" * len(row))
+                copied += target.execute(f"INSERT INTO {table} ({names}) VALUES ({marks})", row).rowcount
         return copied
 
     number, name, *ranking, last_sweep = string
@@ -76,14 +79,15 @@ def _copy_string(source: sqlite3.Connection, target: sqlite3.Connection, string:
         return False
     copy("days", lambda row: codec.unpack_day(row[2]))
     copy("baselines", lambda row: codec.unpack_status(name, row[2]))
-    copy("alerts", lambda row: None)
-    if copy("tracks", lambda row: codec.unpack_status(name, row[1])):
-        target.execute(
-            "UPDATE OR IGNORE strings SET tracking = ?, severity = ?, loss = ? WHERE id = ?", (*ranking, number)
-        )
-        return True
-    target.execute("UPDATE alerts SET end = ifnull(?, start) WHERE string = ? AND end IS NULL", (last_sweep, number))
-    return False
+    copy("alerts", lambda row: codec.unpack_alert((name, *row[1:8]), row[8] if row[8:] else None))
+    copy("log", lambda row: None)
+    if tracked := copy("tracks", lambda row: codec.unpack_status(name, row[1])):
+        target.execute("UPDATE OR IGNORE strings SET tracking = ?, loss = ? WHERE id = ?", (*ranking, number))
+    else:
+        ending = "UPDATE alerts SET end = ifnull(?, start) WHERE string = ? AND end IS NULL"
+        target.execute(ending, (last_sweep, number))
+    rank(target, number)
+    return bool(tracked)
 
 
 def _readable(source: sqlite3.Connection, query: str, *values: object) -> Iterator[tuple[Any, ...]]:

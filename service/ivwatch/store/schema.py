@@ -59,12 +59,37 @@ CREATE TABLE requests (id INTEGER PRIMARY KEY AUTOINCREMENT, action TEXT NOT NUL
 CREATE TABLE forgotten (name TEXT PRIMARY KEY) WITHOUT ROWID;
 """
 
+_VERSION_2 = """
+-- From the raised alerts, for sorting. `severity` leaves out those that are silent or recovering.
+ALTER TABLE strings ADD COLUMN silent INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE strings ADD COLUMN recovering INTEGER NOT NULL DEFAULT 0;
+-- The status's `last_day`.
+ALTER TABLE strings ADD COLUMN judged REAL;
+UPDATE strings SET judged =
+    (SELECT json_extract(status, '$.last_day') FROM tracks WHERE string = id AND json_valid(status));
+ALTER TABLE strings ADD COLUMN heard REAL;
+UPDATE strings SET heard = last_sweep WHERE last_sweep < CAST(strftime('%s') AS REAL) + 600
+    AND (open_from IS NOT NULL OR id IN (SELECT string FROM tracks));
+-- `details` is JSON, with the fields that have no column. An acknowledgement with no end lasts until infinity.
+ALTER TABLE alerts ADD COLUMN details TEXT;
+ALTER TABLE alerts ADD COLUMN recovering INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE alerts ADD COLUMN acknowledged_until REAL;
+ALTER TABLE alerts ADD COLUMN acknowledged_loss REAL;
+CREATE INDEX alerts_acknowledged ON alerts (acknowledged_until) WHERE acknowledged_until IS NOT NULL AND end IS NULL;
+-- The running totals of energy/ledger.py.
+ALTER TABLE days ADD COLUMN ledger TEXT;
+ALTER TABLE requests ADD COLUMN details TEXT;
+-- What operators did and wrote.
+CREATE TABLE log (string INTEGER NOT NULL, time REAL NOT NULL, action TEXT NOT NULL, text TEXT NOT NULL);
+CREATE INDEX log_by_string ON log (string);
+"""
+
 # Script k takes a database from version k to k + 1. Never change one that has been released: add another.
 # A new format of the tracker's dumps needs one too, even if empty, so that an older program refuses the database.
-MIGRATIONS = (_VERSION_1,)
+MIGRATIONS = (_VERSION_1, _VERSION_2)
 
 # The tables whose column `string` is an id in `strings`. A string's `curves` are found through its `sweeps`.
-TABLES_BY_STRING = ("sweeps", "receipts", "calendar", "tracks", "baselines", "days", "alerts")
+TABLES_BY_STRING = ("sweeps", "receipts", "calendar", "tracks", "baselines", "days", "alerts", "log")
 
 
 def version_of(connection: sqlite3.Connection, name: object, known: int = len(MIGRATIONS)) -> int:

@@ -13,7 +13,7 @@ from ivwatch.store.records import PROGRESS_COLUMNS
 from ivwatch.store.schema import TABLES_BY_STRING, migrate, version_of
 from ivwatch.store.writer import delete_string
 
-_STRING = ", ".join(("name", "tracking", "severity", "loss", *PROGRESS_COLUMNS))
+_STRING = ", ".join(("name", "tracking", "severity", "silent", "recovering", "loss", "judged", *PROGRESS_COLUMNS))
 
 
 def back_up(state: Path, file: Path) -> None:
@@ -117,4 +117,8 @@ def _append_own_sweeps(connection: sqlite3.Connection, string: int) -> None:
         changes += ", first = ifnull(first, ?2), latest = max(ifnull(latest, ?2), ?2)" * fitted
         changes += ", start_time = ?2, start_serial = ?3" * ((time, own_serial) == own_start)
         run(f"UPDATE main.strings SET {changes} WHERE id = ?1", (string, time, serial))
+    own_heard = "(SELECT heard FROM main.strings WHERE id = -1)"
+    run(f"UPDATE main.strings SET heard = {own_heard} WHERE id = ? AND {own_heard} > ifnull(heard, 0)", (string,))
+    logged = "SELECT time, action FROM main.log WHERE string = ?1"
+    run(f"UPDATE main.log SET string = ?1 WHERE string = -1 AND (time, action) NOT IN ({logged})", (string,))
     run("UPDATE OR IGNORE main.receipts SET string = ? WHERE string = -1", (string,))

@@ -1,6 +1,7 @@
 """The pipeline's side of the database: what it needs to resume, and one transaction for each batch."""
 
 import contextlib
+import json
 import logging
 import operator
 import sqlite3
@@ -8,20 +9,28 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from ivwatch.config.sections import Retention
+from ivwatch.config import Config
 from ivwatch.logs import Throttle
-from ivwatch.store import codec
+from ivwatch.store import alerts, codec
 from ivwatch.store.database import FILE_NAME, Damaged, open_for_writing, transaction
-from ivwatch.store.records import PROGRESS_COLUMNS, Batch, Measurement, Notice, Progress
+from ivwatch.store.energy import ledger
+from ivwatch.store.records import (
+    PROGRESS_COLUMNS,
+    Batch,
+    Measurement,
+    Notice,
+    Progress,
+    Request,
+    StoredAlert,
+    StoredStatus,
+)
 from ivwatch.store.retention import trim
 from ivwatch.store.schema import TABLES_BY_STRING
-from pvcore.drift import Alert, Observation, StringStatus
+from pvcore.drift import Observation, StringStatus
 
 _warnings = Throttle(logging.getLogger(__name__))
 
 KEPT_REJECTIONS = 5000
-ALERT_COLUMNS = "name, kind, alerts.severity, start, end, text, power_loss, watts"
-_SEVERITIES = {"warning": 1, "critical": 2}
 _progress_row = operator.attrgetter(*PROGRESS_COLUMNS, "id")
 _SAVE_PROGRESS = f"UPDATE strings SET {', '.join(f'{name} = ?' for name in PROGRESS_COLUMNS)} WHERE id = ?"
 
@@ -29,8 +38,8 @@ _SAVE_PROGRESS = f"UPDATE strings SET {', '.join(f'{name} = ?' for name in PROGR
 class Store:
     """The caller holds the lock on `state`."""
 
-    def __init__(self, state: Path, retention: Retention, *, durable: bool = True) -> None:
-        self._retention = retention
+    def __init__(self, state: Path, config: Config, *, durable: bool = True) -> None:
+        self._retention, self._site = config.retention, config.site
         self._connection = open_for_writing(state / FILE_NAME, durable=durable)
 
     def close(self) -> None:
@@ -79,11 +88,29 @@ class Store:
             return [codec.unpack_observation(packed) for (packed,) in rows.fetchall()]
         return []
 
-    def status(self, string: Progress) -> StringStatus:
-        row = self._connection.execute("SELECT status FROM tracks WHERE string = ?", (string.id,)).fetchone()
+    def status(self, string: Progress, fresh: StringStatus | None = None) -> StoredStatus:
+        """`fresh` is the one just committed, which spares reading it back."""
         with _sparing(string):
-            return codec.unpack_status(string.name, row and row[0])
-        return StringStatus(string.name)
+            if fresh is None:
+                row = self._connection.execute("SELECT status FROM tracks WHERE string = ?", (string.id,)).fetchone()
+                fresh = codec.unpack_status(string.name, row and row[0])
+            return alerts.complete_status(self._connection, self._site, string.id, fresh)
+        return StoredStatus(string.name)
+
+    def earlier_baseline(self, string: int) -> bytes | None:
+        """The tracker's dump from before the last rebaseline."""
+        query = "SELECT dump FROM baselines WHERE string = ? ORDER BY rowid DESC LIMIT 1"
+        return next((dump for (dump,) in self._connection.execute(query, (string,)).fetchall()), None)
+
+    def days_with_sweeps(self, string: int, count: int) -> list[int]:
+        """The last few, oldest first."""
+        query = "SELECT day FROM calendar WHERE string = ? ORDER BY day DESC LIMIT ?"
+        return [day for (day,) in self._connection.execute(query, (string, count))][::-1]
+
+    def last_arrival(self, time: float) -> float | None:
+        """When the last sweep with this time was received."""
+        query = "SELECT max(received) FROM sweeps WHERE (string, time) IN (SELECT id, ?1 FROM strings WHERE heard = ?1)"
+        return self._connection.execute(query, (time,)).fetchone()[0]
 
     def has_sweep(self, string: int, time: float, digest: int) -> bool:
         return self._exists("sweeps WHERE string = ? AND time = ? AND digest = ?", string, time, digest)
@@ -103,36 +130,51 @@ class Store:
     def _exists(self, where: str, *values: object) -> bool:
         return bool(self._connection.execute(f"SELECT 1 FROM {where} LIMIT 1", values).fetchall())
 
-    def requests(self) -> list[tuple[int, str, str]]:
-        return self._connection.execute("SELECT id, action, name FROM requests ORDER BY id LIMIT 200").fetchall()
+    def requests(self) -> list[Request]:
+        rows = self._connection.execute("SELECT id, action, name, details FROM requests ORDER BY id LIMIT 200")
+        return [Request(number, action, name, json.loads(details or "{}")) for number, action, name, details in rows]
 
-    def raised_alerts(self, string: int | None = None) -> list[Alert]:
-        rows = self._connection.execute(
-            f"SELECT {ALERT_COLUMNS} FROM alerts JOIN strings ON string = id WHERE end IS NULL AND id = ifnull(?, id)",
-            (string,),
-        )
-        return [Alert(*row) for row in rows]
+    def lapsed_acknowledgements(self, now: float) -> list[tuple[str, str]]:
+        """The string and kind of each raised alert whose acknowledgement has run out."""
+        return self._connection.execute(
+            "SELECT name, kind FROM alerts JOIN strings ON string = id "
+            "WHERE acknowledged_until IS NOT NULL AND end IS NULL AND acknowledged_until <= ?",
+            (now,),
+        ).fetchall()
+
+    def raised_alerts(self, string: int | None = None, kind: str | None = None) -> list[StoredAlert]:
+        where = f"end IS NULL AND kind = ifnull(?, kind) AND {'? IS NULL' if string is None else 'string = ?'}"
+        return self._alerts(where, kind, string)
+
+    def _alerts(self, where: str, *values: object) -> list[StoredAlert]:
+        return alerts.read_alerts(self._connection, self._site, where, *values)
 
     def notices(self, after: int = 0) -> list[Notice]:
         """The outbox, from the id after `after`."""
         run = self._connection.execute
-        last = f"SELECT {ALERT_COLUMNS} FROM alerts JOIN strings ON string = id WHERE name = ? AND kind = ?"
+        last = (
+            "alerts.rowid = (SELECT alerts.rowid FROM alerts JOIN strings ON string = id WHERE name = ? AND kind = ? "
+            "ORDER BY end IS NULL DESC, start DESC LIMIT 1)"
+        )
         notices = []
         for number, name, kind in run("SELECT * FROM outbox WHERE id > ? ORDER BY id", (after,)).fetchall():
-            row = run(f"{last} ORDER BY end IS NULL DESC, start DESC", (name, kind)).fetchone()
-            notices.append(Notice(number, name, kind, row and Alert(*row)))
+            notices.append(Notice(number, name, kind, next(iter(self._alerts(last, name, kind)), None)))
         return notices
 
     def confirm_notices(self, numbers: list[int | None]) -> None:
         with transaction(self._connection):
             self._connection.executemany("DELETE FROM outbox WHERE id = ?", zip(numbers))
 
-    def commit(self, batch: Batch) -> list[Alert]:
-        """Write all of it or none. Returns the alerts that were raised, ended, or changed in severity."""
+    def commit(self, batch: Batch) -> list[StoredAlert]:
+        """Write all of it or none.
+
+        Returns the news: the alerts that were raised, ended, changed in severity, acknowledged, or are so no longer.
+        """
         with transaction(self._connection):
             self._write_sweeps(batch)
             self._write_drift(batch)
-            news = [alert for string, alert in batch.alerts if self._write_alert(string, alert)]
+            news = self._write_alerts(batch)
+            self._connection.executemany("INSERT INTO log VALUES (?, ?, ?, ?)", batch.log)
             for number, new_days in Counter(string for string, _ in batch.calendar).items():
                 trim(self._connection, batch.changed[number], self._retention, new_days)
             for string in batch.forgotten:
@@ -166,32 +208,48 @@ class Store:
                 "ON CONFLICT (string) DO UPDATE SET status = ifnull(?2, status), dump = ?3",
                 (number, status and codec.pack_status(status), dump),
             )
-        for number, status in batch.statuses.items():
-            severity = max((_SEVERITIES[alert.severity] for alert in status.alerts), default=0)
-            loss = status.total_power_loss
-            run(
-                "UPDATE strings SET tracking = ?, severity = ?, loss = ? WHERE id = ?",
-                (status.state == "tracking", severity, loss, number),
-            )
-        run_many("REPLACE INTO days VALUES (?, ?, ?)", [(n, day.day, codec.pack_day(day)) for n, day in batch.days])
+        run_many(
+            "UPDATE strings SET tracking = ?, loss = ?, judged = ? WHERE id = ?",
+            [(its.state == "tracking", its.total_power_loss, its.last_day, n) for n, its in batch.statuses.items()],
+        )
+        for number, day in batch.days:
+            ledger.reopen(self._connection, number, day.day)
+            run("REPLACE INTO days VALUES (?, ?, ?, NULL)", (number, day.day, codec.pack_day(day)))
+        run_many(
+            "DELETE FROM baselines WHERE rowid = (SELECT max(rowid) FROM baselines WHERE string = ?)",
+            zip(batch.restored),
+        )
         run_many(
             "INSERT INTO baselines VALUES (?, ?, ?, ?)",
             [(n, ended, status and codec.pack_status(status), dump) for n, ended, status, dump in batch.baselines],
         )
 
-    def _write_alert(self, string: int, alert: Alert) -> bool:
-        run = self._connection.execute
-        key = (string, alert.kind, alert.start)
-        before = run("SELECT severity, end FROM alerts WHERE string = ? AND kind = ? AND start = ?", key).fetchone()
-        run(
-            "REPLACE INTO alerts (string, kind, start, severity, end, text, power_loss, watts) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (*key, alert.severity, alert.end, alert.text, alert.power_loss, alert.watts),
-        )
-        if before == (alert.severity, alert.end):
-            return False
-        run("REPLACE INTO outbox VALUES (NULL, ?, ?)", (alert.string, alert.kind))
-        return True
+    def _write_alerts(self, batch: Batch) -> list[StoredAlert]:
+        connection, keys = self._connection, []
+        for number, alert in batch.alerts:
+            if alerts.write_alert(connection, number, alert):
+                keys.append((number, alert.kind, alert.start))
+                if alert.kind == "no_output":  # the days that it took to be sure were lost too
+                    ledger.reopen(connection, number, alert.onset or alert.start)
+        keys += [key for change in batch.acknowledgements for key in alerts.acknowledge(connection, change)]
+        for number in {number for number, _ in batch.alerts}:
+            alerts.rank(connection, number)
+        for number in dict.fromkeys(number for number, _ in (*batch.days, *batch.alerts)):
+            self._enter_days(batch.changed[number])
+        news = [
+            alert for key in dict.fromkeys(keys) for alert in self._alerts("(string, kind, start) = (?, ?, ?)", *key)
+        ]
+        connection.executemany("REPLACE INTO outbox VALUES (NULL, ?, ?)", [(each.string, each.kind) for each in news])
+        return news
+
+    def _enter_days(self, string: Progress) -> None:
+        outages = self._connection.execute(
+            "SELECT ifnull(json_extract(details, '$.onset'), start), ifnull(end, 1e999) FROM alerts "
+            "WHERE string = ? AND kind = 'no_output'",
+            (string.id,),
+        ).fetchall()
+        with _sparing(string):
+            ledger.enter_days(self._connection, string, outages)
 
     def _forget(self, string: Progress) -> None:
         run = self._connection.execute

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ivwatch.documents import alert_document, iso_or_none, status_document
+from ivwatch.outputs.history import string_log
 from ivwatch.store.reader import Reader
 from ivwatch.store.records import Rejection, StoredSweep
 from ivwatch.web.query import Listing, Refused, name_in, time_in
@@ -15,6 +16,7 @@ from ivwatch.web.views.string import find, find_sweep
 
 Document = dict[str, Any]
 Query = Mapping[str, str]
+_COSTS = ("watts", "energy_lost_kwh", "money_lost", "yearly_kwh", "yearly_cost")
 
 
 def service(problems: list[Problem]) -> Document:
@@ -26,6 +28,11 @@ def _plant(reader: Reader, query: Query) -> Document:
     return {
         "summary": view.summary._asdict() | {"last_sweep": iso_or_none(view.summary.last_sweep)},
         "causes": [cause._asdict() for cause in view.causes],
+        "tasks": [
+            {"kind": task.first.kind, "strings": [alert.string for alert in task.alerts], "fire_risk": task.fire_risk}
+            | {field: task.total(field) for field in _COSTS}
+            for task in view.tasks
+        ],
         "matches": view.matches,
         "page": view.listing.page,
         "pages": view.pages,
@@ -40,6 +47,7 @@ def _string(reader: Reader, query: Query) -> Document:
     return _entry(entry) | {
         "ended_alerts": [alert_document(alert) for alert in reader.alerts(name) if alert.end is not None],
         "days": [day.to_dict() | {"day": iso_or_none(day.day)} for day in reader.days(name)],
+        "log": [event._asdict() | {"time": iso_or_none(event.time)} for event in string_log(reader, name)],
         "curves": [iso_or_none(time) for time in reader.curve_times(name)],
         "rejections": [_rejection(each) for each in reader.rejections(name, limit=REJECTIONS)],
     }

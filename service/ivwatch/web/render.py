@@ -13,12 +13,13 @@ import jinja2
 from markupsafe import Markup
 
 from ivwatch.config import Config
+from ivwatch.outputs import history
 from ivwatch.text.times import zone_named
 from ivwatch.web import formats, words
 from ivwatch.web.charts.chart import SIDE
 from ivwatch.web.query import Listing, string_link
 from ivwatch.web.views.fits import RECENT_DAYS
-from ivwatch.web.views.plant import TREND_DAYS
+from ivwatch.web.views.plant import MOST_TASKS, TREND_DAYS
 
 
 def _asset(name: str) -> str:
@@ -53,7 +54,13 @@ class Templates:
         environment.filters |= {each.__name__: each for each in (*plain, formats.unbroken, formats.sentence)}
         for each in (formats.date, formats.minute):
             environment.filters[each.__name__] = functools.partial(each, zone=self.zone)
+        environment.filters["kwh"] = history.kilowatt_hours
+        for priced in (history.money, history.costs):
+            environment.filters[priced.__name__] = functools.partial(priced, currency=config.site.currency)
         environment.globals.update(
+            site=config.site,
+            BASES=history.BASES,
+            MOST_TASKS=MOST_TASKS,
             style=Markup(_STYLE),
             script=Markup(_SCRIPT),
             icon=f"data:image/svg+xml,{quote(_asset('icon.svg'))}",

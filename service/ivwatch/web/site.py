@@ -46,7 +46,7 @@ class Site:
 
     def _reader(self) -> contextlib.AbstractContextManager[Reader | None]:
         try:
-            return Reader(self._config.state)
+            return Reader(self._config.state, self._config.site)
         except Failure:
             if self._health.started:
                 raise

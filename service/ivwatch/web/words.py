@@ -10,7 +10,8 @@ from pvcore.diagnosis import KINDS as KINDS
 
 AT_REFERENCE = "at 1000\u00a0W/m² and 25\u00a0°C"
 
-CONDITIONS = {"critical": "Critical", "warning": "Warning", "silent": "Silent", "learning": "Learning", "ok": "OK"}
+CONDITIONS = {name: name.capitalize() for name in ("critical", "warning", "silent", "recovering", "learning")}
+CONDITIONS["ok"] = "OK"
 
 UNTRACKED_FLAGS = ("stepped", "s_shaped", "unstable_light", "clipped")
 FLAGS = {

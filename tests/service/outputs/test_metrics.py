@@ -12,9 +12,8 @@ from ivwatch.outputs.metrics.series import DETAIL, FAMILIES, PREFIX
 from ivwatch.outputs.metrics.service import Metrics
 from ivwatch.pipeline.tally import Tally
 from ivwatch.store.reader import Reader
-from ivwatch.store.records import Measurement, Progress
+from ivwatch.store.records import Measurement, Progress, StoredAlert, StoredStatus
 from pvcore import Fit, OpposedDiodes
-from pvcore.drift import Alert, StringStatus
 from tests.support.data import ROOT
 from tests.support.programs import require, wait_until
 from tests.support.states import configured, deliver, running
@@ -42,13 +41,17 @@ def with_every_series(state, config=""):
     fit = Fit(circuit, circuit, 0.01, 100, cells_in_series=1200, assumed=("cells_in_series",))
     name, rs = 'roof/"1"', "resistance_series"
     baseline = {rs: 5.0, "resistance_shunt": 9e3, "ideality": 1.1, "ideality_2": 2.0, "nNsVth": 33.0, "pmp": 5e3}
-    status = StringStatus(
+    costs = {"energy_lost_kwh": 12.0, "energy_basis": "sweeps", "money_lost": 1.5}
+    costs |= {"yearly_kwh": 50.0, "yearly_basis": "yield", "yearly_cost": 6.25}
+    answered = {"acknowledged": True, "recovering": True}
+    status = StoredStatus(
         name, "tracking", 30, SPRING, baseline, baseline | {rs: 6.0},
         interval={rs: (5.7, 6.3), "resistance_shunt": (4e3, None)},
         drift={rs: 0.2}, drift_interval={rs: (0.14, 0.26), "resistance_shunt": (-0.5, None)},
         rate_per_year={rs: 0.1}, rate_interval={rs: (0.05, 0.15)}, per_kelvin={rs: 0.003}, light_exponent={rs: -0.1},
         power_loss={"series_resistance": 0.012}, watts={"series_resistance": 60.0}, total_power_loss=0.013,
-        alerts=(Alert(name, "series_resistance", "warning", SPRING, None, "", 0.012, 60.0),),
+        alerts=(StoredAlert(name, "series_resistance", "warning", SPRING, None, "", 0.012, 60.0, **answered, **costs),),
+        **costs,
     )  # fmt: skip
     start = Measurement(SPRING, 812.0, 47.5, 7.9, 700.0, 4000.0, fit)
     string = Progress(1, name, last_sweep=SPRING + 0.25, latest=SPRING + 0.25, start=start, flags=("low_light",))

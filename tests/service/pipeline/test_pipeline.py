@@ -194,7 +194,8 @@ def test_unreadable_baseline_is_kept_and_only_that_string_learns_anew(history, c
     assert contents(history)["roof/s1"] == before["roof/s1"]
     with Reader(history) as reader:
         assert reader.string("roof/s2").status.state == "learning"
-        assert [each.status for each in reader.baselines("roof/s2")] == [before["roof/s2"]["status"].status]
+        ((_, kept),) = reader.baselines("roof/s2")
+        assert kept == before["roof/s2"]["status"].status
         assert not reader.alerts("roof/s2", raised=True)
 
 

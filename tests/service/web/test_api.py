@@ -40,7 +40,8 @@ def test_each_cause_is_priced_near_the_simulated_loss(pages):
 def test_a_dead_string_with_an_older_alert_costs_no_more_than_its_power(state):
     with changing(state) as database:
         database.execute(
-            "INSERT INTO alerts SELECT string, 'no_output', 'critical', start, NULL, '', 1.0, watts / power_loss "
+            "INSERT INTO alerts (string, kind, severity, start, end, text, power_loss, watts) "
+            "SELECT string, 'no_output', 'critical', start, NULL, '', 1.0, watts / power_loss "
             "FROM alerts WHERE kind = 'series_resistance' AND end IS NULL"
         )
     with serving(state) as pages:
@@ -52,7 +53,7 @@ def test_a_dead_string_with_an_older_alert_costs_no_more_than_its_power(state):
 @pytest.mark.parametrize(
     ("query", "expected"),
     [
-        ({"show": "alerting"}, ["roof/corroded", "roof/leaky"]),
+        ({"show": "alerting"}, ["roof/corroded", "roof/leaky", "roof/silent"]),
         ({"show": "critical"}, ["roof/corroded"]),
         ({"show": "series_resistance"}, ["roof/corroded"]),  # not the repaired one
         ({"show": "silent"}, ["roof/silent"]),

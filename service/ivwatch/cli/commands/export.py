@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from ivwatch.cli.options.state import config_option, reading, select, state_option
+from ivwatch.cli.options.state import config_option, reading, select, state_option, time_given
 from ivwatch.errors import Failure
 from ivwatch.outputs.terminal import progress
 
@@ -29,6 +29,13 @@ _OWN_LABELS = ("string", "at", "diode", "model", "solver", "source", "parameter"
     show_default=True,
     help="openmetrics is the history of /metrics, which promtool can load into Prometheus.",
 )
+@click.option(
+    "--what",
+    type=click.Choice(["fits", "alerts", "curves"]),
+    default="fits",
+    show_default=True,
+    help="A row for each fitted sweep, for each alert, or for each point of the curves that are still kept.",
+)
 @click.option("--label", "pairs", metavar="NAME=VALUE", multiple=True, help="Add it to each openmetrics series.")
 def command(
     state: Path | None,
@@ -37,25 +44,28 @@ def command(
     since: str | None,
     until: str | None,
     form: str,
+    what: str,
     pairs: tuple[str, ...],
 ) -> None:
-    """Write the stored fits as CSV, one row for each fitted sweep. It works while the daemon runs."""
+    """Write the stored fits, alerts or raw curves as CSV. It works while the daemon runs."""
     from ivwatch.outputs.export import write_csv
     from ivwatch.outputs.metrics.openmetrics import write_openmetrics
 
     labels = dict(map(_label, pairs))
     if labels and form != "openmetrics":
         raise click.UsageError("--label is for --format openmetrics.")
+    if what != "fits" and form != "csv":
+        raise click.UsageError("--what is for --format csv.")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="")
     with reading(config_file, state) as (config, reader):
-        start = _time(since, "--since", config.timezone, -math.inf)
-        end = _time(until, "--until", config.timezone, math.inf)
+        start = time_given(since, "--since", config.timezone, -math.inf)
+        end = time_given(until, "--until", config.timezone, math.inf)
         names = select(reader.names(), patterns)
         strings = progress(names, "Exporting", total=len(names))
         try:
             if form == "csv":
-                write_csv(reader, strings, start, end, sys.stdout)
+                write_csv(what, reader, strings, start, end, sys.stdout)
             else:
                 write_openmetrics(reader, strings, start, end, labels, sys.stdout)
         except BrokenPipeError:
@@ -72,13 +82,3 @@ def _label(pair: str) -> tuple[str, str]:
     if match[1] in _OWN_LABELS:
         raise click.BadParameter(f"the series have a label {match[1]} already.", param_hint="--label")
     return match[1], match[2]
-
-
-def _time(text: str | None, option: str, zone: str, default: float) -> float:
-    from ivwatch.text.times import parse_time, zone_named
-
-    try:
-        time = parse_time(text, zone_named(zone))
-    except ValueError as error:
-        raise click.BadParameter(f"{error}.", param_hint=option) from None
-    return default if time is None else time

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ivwatch.cli.options.state import config_option, reading, select, state_option
+from ivwatch.cli.options.state import config_option, listed, reading, select, state_option
 from ivwatch.text.escaping import printable
 
 
@@ -25,8 +25,7 @@ def command(patterns: tuple[str, ...], yes: bool, state: Path | None, config_fil
     with reading(config_file, state) as (config, reader):
         names = select(reader.names(), patterns)
         if not yes and not set(names) <= set(patterns):
-            shown = ", ".join(map(printable, names[:5])) + ", ..." * (len(names) > 5)
-            question = f"This deletes the whole history of {len(names):,} string{'s' * (len(names) > 1)} ({shown})."
+            question = f"This deletes the whole history of {listed(names)}."
             if not sys.stdin.isatty():
                 raise click.UsageError(f"{question} Add --yes to go ahead.")
             click.confirm(f"{question} Go ahead?", abort=True, err=True)

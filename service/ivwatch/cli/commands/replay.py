@@ -70,7 +70,7 @@ def command(
         )
         if untracked:
             log.warning("%s sweeps have no usable time, so they say nothing about drift.", f"{untracked:,}")
-        reader = stack.enter_context(Reader(folder))
+        reader = stack.enter_context(Reader(folder, config.site))
         if report is not None:
             from ivwatch.web.report import write_report
 
@@ -120,6 +120,6 @@ def _print_tables(counts: dict[str, Any], reader: "Reader") -> None:
         print()
         print_strings(reader.strings())
         if alerts := reader.alerts():
-            print_alerts(alerts)
+            print_alerts(alerts, reader.site.currency)
         else:
             print("\nNo alerts.")

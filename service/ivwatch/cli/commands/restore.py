@@ -33,6 +33,6 @@ def command(file: Path, patterns: tuple[str, ...], state: Path | None, config_fi
         with transfer.restoring(file, config.state) as connection:
             names = select(transfer.names_in_backup(connection), patterns)
             transfer.restore(connection, progress(names, "Restoring", total=len(names)))
-        with contextlib.closing(Store(config.state, config.retention)) as store:
+        with contextlib.closing(Store(config.state, config)) as store:
             Pipeline(store, config).commit()
     print(f"Restored {len(names):,} string{'s' * (len(names) != 1)} to {config.state}.")

@@ -38,17 +38,19 @@ def command(
             print_details(rows[0], reader)
         else:
             print_strings(rows)
-            print_alerts([alert for row in rows for alert in row.status.alerts])
+            print_alerts([alert for row in rows for alert in row.status.alerts], reader.site.currency)
 
 
 def _print_document(rows: list["StringRow"], reader: "Reader") -> None:
     from ivwatch.documents import alert_document, iso_or_none, status_document
+    from ivwatch.outputs.history import string_log
 
     strings = {
         row.name: status_document(row.status)
         | {
             "last_sweep": iso_or_none(row.last_sweep),
             "sweeps": row.sweeps,
+            "log": [event._asdict() | {"time": iso_or_none(event.time)} for event in string_log(reader, row.name)],
             "earlier_baselines": [
                 {"ended": iso_or_none(ended), "baseline": status.baseline, "reference": status.reference}
                 for ended, status in reader.baselines(row.name)

@@ -10,10 +10,13 @@ import click
 
 from ivwatch.errors import Failure
 from ivwatch.patterns import matching
+from ivwatch.text.escaping import printable
 
 if TYPE_CHECKING:
     from ivwatch.config import Config
     from ivwatch.store.reader import Reader
+
+_LONGEST_NOTE = 2000
 
 config_option = click.option(
     "--config",
@@ -30,6 +33,15 @@ state_option = click.option(
 )
 
 
+def log_text(value: str) -> str:
+    """The type of an argument that goes in a string's log."""
+    if not value.strip():
+        raise ValueError("it is empty.")
+    if len(value) > _LONGEST_NOTE:
+        raise ValueError(f"it has {len(value):,} characters, and the limit is {_LONGEST_NOTE:,}.")
+    return value.strip().encode(errors="backslashreplace").decode()  # an argument need not be valid Unicode
+
+
 @contextlib.contextmanager
 def reading(config_file: Path | None, state: Path | None) -> Iterator[tuple["Config", "Reader"]]:
     from ivwatch.config import load
@@ -37,7 +49,7 @@ def reading(config_file: Path | None, state: Path | None) -> Iterator[tuple["Con
     from ivwatch.store.reader import Reader
 
     config = load(config_file, {"state": state})
-    with explained(config.state), Reader(config.state) as reader:
+    with explained(config.state), Reader(config.state, config.site) as reader:
         yield config, reader
 
 
@@ -49,3 +61,18 @@ def select(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
             advice = f"Did you mean {close[0]!r}?" if close else "`ivwatch status` lists them."
             raise Failure(f"no string matches {pattern!r}. {advice}")
     return matching(names, patterns)
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = ", ".join(map(printable, names[:5])) + ", ..." * (len(names) > 5)
+    return f"{len(names):,} string{'s' * (len(names) > 1)} ({shown})"
+
+
+def time_given(text: str | None, option: str, zone: str, default: float) -> float:
+    from ivwatch.text.times import parse_time, zone_named
+
+    try:
+        time = parse_time(text, zone_named(zone))
+    except ValueError as error:
+        raise click.BadParameter(f"{error}.", param_hint=option) from None
+    return default if time is None else time

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from ivwatch.store.records import Measurement
+from ivwatch.store.records import Measurement, StoredStatus
 from pvcore.drift import StringStatus
 
 PREFIX = "ivwatch_string_"
@@ -36,6 +36,13 @@ FAMILIES = {
     "total_power_loss_ratio": "The share of baseline power lost to all causes together.",
     "alert": "1 while an alert is raised.",
     "alert_start_timestamp_seconds": "When the alert was raised, in sweep time.",
+    "alert_acknowledged": "1 while a raised alert is acknowledged.",
+    "alert_recovering": "1 while a raised alert's fault has gone from the latest sweeps.",
+    "alert_yearly_loss_kwh": "The energy that a raised alert's fault would cost in a year.",
+    "energy_lost_kwh": "The energy lost since the baseline, by what the estimate rests on.",
+    "money_lost": "That energy at the configured tariff.",
+    "yearly_loss_kwh": "The energy that the present losses would cost in a year.",
+    "yearly_cost": "That energy at the configured tariff.",
 }
 DETAIL = (
     "reference_uncertainty_ratio",
@@ -126,6 +133,25 @@ def status_samples(status: StringStatus, learning_days: int) -> Iterator[Sample]
     for alert in status.alerts:
         yield "alert", f',kind="{alert.kind}",severity="{alert.severity}"', 1
         yield "alert_start_timestamp_seconds", f',kind="{alert.kind}"', alert.start
+
+
+def cost_samples(status: StoredStatus) -> Iterator[Sample]:
+    for family, basis, value in (
+        ("energy_lost_kwh", status.energy_basis, status.energy_lost_kwh),
+        ("money_lost", status.energy_basis, status.money_lost),
+        ("yearly_loss_kwh", status.yearly_basis, status.yearly_kwh),
+        ("yearly_cost", status.yearly_basis, status.yearly_cost),
+    ):
+        if value is not None:
+            yield family, f',basis="{basis}"', value
+    for alert in status.alerts:
+        kind = f',kind="{alert.kind}"'
+        if alert.acknowledged:
+            yield "alert_acknowledged", kind, 1
+        if alert.recovering:
+            yield "alert_recovering", kind, 1
+        if alert.yearly_kwh is not None:
+            yield "alert_yearly_loss_kwh", kind, alert.yearly_kwh
 
 
 def _half_widths(status: StringStatus) -> dict[str, float]:

@@ -11,9 +11,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, groupby
 
 from ivwatch.config import Config
-from ivwatch.outputs.metrics.series import DETAIL, FAMILIES, PREFIX, Sample, escaped, measured_samples, status_samples
+from ivwatch.outputs.metrics.series import (
+    DETAIL,
+    FAMILIES,
+    PREFIX,
+    Sample,
+    cost_samples,
+    escaped,
+    measured_samples,
+    status_samples,
+)
 from ivwatch.pipeline.tally import Tally
-from ivwatch.store.records import Measurement, Progress
+from ivwatch.store.records import Measurement, Progress, StoredStatus
 from pvcore.drift import StringStatus
 
 _MARK = b"\0"  # stands for `name{string="id"`
@@ -47,7 +56,7 @@ class StringMetrics:
         self._learning = self._render(status_samples(StringStatus(""), self._learning_days))
         self._strings: dict[str, _String] = {}
 
-    def load(self, strings: Iterable[tuple[Progress, StringStatus]]) -> None:
+    def load(self, strings: Iterable[tuple[Progress, StoredStatus]]) -> None:
         """Start again from what is stored."""
         names = set()
         for string, status in strings:
@@ -85,10 +94,10 @@ class StringMetrics:
         )
         shown.recent = (string.last_sweep, string.start, string.flags)
 
-    def _set_status(self, status: StringStatus) -> None:
+    def _set_status(self, status: StoredStatus) -> None:
         shown = self._strings[status.string]
         shown.tracking = status.state == "tracking"
-        shown.lasting = self._render(status_samples(status, self._learning_days))
+        shown.lasting = self._render(chain(status_samples(status, self._learning_days), cost_samples(status)))
 
     def _render(self, samples: Iterable[Sample]) -> Lines:
         places = self._places

@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
-from ivwatch.store.reader import Cause, Reader, StringRow, Summary
-from ivwatch.store.records import DAY, Rejection
+from ivwatch.store.reader import STALE_SECONDS, Cause, Reader, Summary
+from ivwatch.store.records import DAY, SILENT, Rejection, StoredAlert, StoredStatus
 from ivwatch.web.charts.chart import Chart
 from ivwatch.web.charts.history import sparkline
 from ivwatch.web.query import Listing
-from pvcore.drift import Alert, StringStatus
+from ivwatch.web.views.tasks import Task, tasks_of, total
 
 TREND_DAYS = 60
 REJECTIONS = 10
-_STALE = 14 * DAY
+MOST_TASKS = 5
 
 
 class Entry(NamedTuple):
@@ -21,25 +21,38 @@ class Entry(NamedTuple):
     name: str
     last_sweep: float | None
     sweeps: int
-    status: StringStatus
-    silent: bool
+    status: StoredStatus
 
     @property
-    def alerts(self) -> list[Alert]:
+    def silent(self) -> bool:
+        return any(alert.kind == SILENT for alert in self.status.alerts)
+
+    @property
+    def alerts(self) -> list[StoredAlert]:
         """Those raised, worst first."""
-        return sorted(self.status.alerts, key=lambda alert: (alert.severity != "critical", -(alert.power_loss or 0.0)))
+        return sorted(
+            self.status.alerts,
+            key=lambda alert: (alert.recovering, alert.kind == SILENT, alert.severity != "critical", -alert.urgency),
+        )
+
+    @property
+    def faults(self) -> list[StoredAlert]:
+        """Those that the latest sweeps still show."""
+        return [alert for alert in self.alerts if alert.kind != SILENT and not alert.recovering]
 
     @property
     def condition(self) -> str:
+        if self.faults:
+            return self.faults[0].severity
         if self.status.alerts:
-            return self.alerts[0].severity
-        return "silent" if self.silent else "ok" if self.status.state == "tracking" else "learning"
+            return SILENT if self.silent else "recovering"
+        return "ok" if self.status.state == "tracking" else "learning"
 
     @property
     def stale(self) -> bool:
         """Its sweeps have long been too dim or too misshapen to judge it by."""
         judged = self.status.last_day
-        return judged is not None and self.last_sweep is not None and self.last_sweep - judged > _STALE
+        return judged is not None and self.last_sweep is not None and self.last_sweep - judged > STALE_SECONDS
 
     @property
     def watts(self) -> float | None:
@@ -48,16 +61,13 @@ class Entry(NamedTuple):
         return None if loss is None or power is None else loss * power
 
 
-def entry_of(reader: Reader, row: StringRow) -> Entry:
-    return Entry(*row, silent=row.last_sweep is not None and row.last_sweep < reader.silent_before)
-
-
 class PlantView(NamedTuple):
     summary: Summary
     causes: list[Cause]
     listing: Listing
     matches: int
     entries: list[Entry]
+    tasks: list[Task]
 
     @property
     def pages(self) -> int:
@@ -65,7 +75,14 @@ class PlantView(NamedTuple):
 
     @property
     def troubled(self) -> int:
-        return self.summary.strings - self.summary.ok - self.summary.learning
+        return self.summary.strings - self.summary.ok - self.summary.learning - self.summary.recovering
+
+    @property
+    def unjudged(self) -> int:
+        return self.summary.learning + self.summary.stale
+
+    def total(self, field: str) -> float | None:
+        return total((alert for task in self.tasks for alert in task.alerts), field)
 
     @property
     def watts(self) -> float:
@@ -74,8 +91,9 @@ class PlantView(NamedTuple):
 
 def plant_view(reader: Reader, listing: Listing) -> PlantView:
     rows = reader.strings(listing.q, only=listing.show, offset=listing.offset, limit=listing.per_page)
-    entries = [entry_of(reader, row) for row in rows]
-    return PlantView(reader.summary(), reader.causes(), listing, reader.count(listing.q, only=listing.show), entries)
+    entries = [Entry(*row) for row in rows]
+    matches, tasks = reader.count(listing.q, only=listing.show), tasks_of(reader.alerts(raised=True))
+    return PlantView(reader.summary(), reader.causes(), listing, matches, entries, tasks)
 
 
 class PlantPage(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ivwatch.config import Config
 from ivwatch.health import Health
-from ivwatch.store.reader import SILENT_SECONDS, Reader
+from ivwatch.store.reader import Reader
 from ivwatch.store.recovery import damaged_files
 from ivwatch.web.formats import age, sentence
 
@@ -51,11 +51,9 @@ def _of_the_daemon(health: Health) -> Iterator[Problem]:
 
 
 def _of_the_sweeps(reader: Reader) -> Iterator[Problem]:
-    now, arrival = time.time(), reader.last_arrival()
-    if arrival is not None and now - arrival > SILENT_SECONDS:
-        text = (
-            f"The newest came {age(now - arrival)}. Check the tracer, and that the broker lets ivwatch read its topic."
-        )
+    now, summary = time.time(), reader.summary()
+    if summary.strings and summary.silent == summary.strings:
+        text = "Every string is silent. Check the tracer, and that the broker lets ivwatch read its topic."
         yield Problem("no_sweeps", "warning", "No sweeps are arriving", text)
     # A tracer has a few odd sweeps every dawn. A message that cannot even be read means that something has changed.
     lately = [each for each in reader.rejections(limit=10 * _MANY_REJECTIONS) if each.time > now - _LATELY]

@@ -4,7 +4,8 @@ import bisect
 from datetime import tzinfo
 from typing import NamedTuple
 
-from ivwatch.store.reader import Baseline, Reader
+from ivwatch.outputs.history import Event, string_log
+from ivwatch.store.reader import Reader
 from ivwatch.store.records import Rejection, StoredSweep
 from ivwatch.web.charts.chart import Chart
 from ivwatch.web.charts.curves import CurveCharts, curve_charts
@@ -12,7 +13,7 @@ from ivwatch.web.charts.history import LossChart, drift_charts, loss_chart
 from ivwatch.web.charts.weather import WeatherCharts, weather_charts
 from ivwatch.web.query import Refused
 from ivwatch.web.views.fits import sample_fits
-from ivwatch.web.views.plant import REJECTIONS, Entry, entry_of
+from ivwatch.web.views.plant import REJECTIONS, Entry
 from ivwatch.web.views.sweep import SweepView, sweep_view
 from pvcore.drift import Alert
 
@@ -29,7 +30,7 @@ class StringPage(NamedTuple):
     drift: dict[str, Chart]
     weather: WeatherCharts | None
     ended_alerts: list[Alert]
-    baselines: list[Baseline]
+    log: list[Event]  # newest first
     rejections: list[Rejection]
 
     def neighbour(self, step: int) -> float | None:
@@ -44,7 +45,7 @@ def find(reader: Reader, name: str) -> Entry:
     row = reader.string(name)
     if row is None:
         raise Refused(404, "No string has this id. It may have been forgotten, or none of its sweeps could be read.")
-    return entry_of(reader, row)
+    return Entry(*row)
 
 
 def find_sweep(reader: Reader, name: str, time: float | None) -> SweepView | None:
@@ -70,6 +71,6 @@ def string_page(reader: Reader, entry: Entry, zone: tzinfo, time: float | None =
         drift=drift_charts(days, alerts, zone),
         weather=weather_charts(sample_fits(reader, name)),
         ended_alerts=[alert for alert in reversed(alerts) if alert.end is not None],
-        baselines=reader.baselines(name),
+        log=string_log(reader, name)[::-1],
         rejections=reader.rejections(name, limit=REJECTIONS),
     )
