@@ -11,6 +11,7 @@ import numpy as np
 from pvcore import physics
 from pvcore.compiled.jit import Floats
 from pvcore.simulate.circuit import Circuit, Shade
+from pvcore.simulate.sensors import Sensors, misread
 from pvcore.simulate.string import String
 from pvcore.simulate.tracer import Tracer
 from pvcore.simulate.weather import Site, Weather
@@ -48,14 +49,11 @@ def simulate(
     on the other strings or on `days`.
     """
     site, tracer = site or Site(), tracer or Tracer()
-    sky, sensors = (np.random.default_rng([seed, stream]) for stream in range(2))
+    sky, sensors = np.random.default_rng([seed, 0]), Sensors(tracer, seed)
     runs = [_Run(string, tracer, seed) for string in strings]
-    calibration, phases = sensors.normal(size=2), sensors.uniform(0.0, 2.0 * math.pi, 2)
     for day, weather in enumerate(itertools.islice(site.days(start, tracer.hours, sky), days)):
-        lasting = 0.6 * (sensors.normal(size=2) + calibration + np.sin(phases + 2.0 * math.pi * day / 365.0))
-        errors = sensors.normal(size=(2, weather.time.size)) + lasting[:, None]
-        irradiance = weather.irradiance * (1.0 + (tracer.irradiance_error or 0.0) * errors[0])
-        offset = (tracer.temperature_error or 0.0) * errors[1]
+        gain, offset = sensors.errors(day, weather.time.size)
+        irradiance = weather.irradiance * gain
         offset -= tracer.back_cooling * weather.irradiance / physics.REFERENCE_IRRADIANCE
         for moment in zip(*[run.day(day, weather, irradiance, offset) for run in runs], strict=True):
             yield from moment
@@ -81,15 +79,7 @@ class _Run:
         voltage[dark] *= 1e-3
         voltage, current = tracer.measure(voltage, current, self.full_scale, self.random)
 
-        irradiance = irradiance * (1.0 - math.prod(active.get("sensor", (0.0,))))
-        temperature = cells + offset + math.prod(active.get("temperature_offset", (0.0,)))
-        readings: list[list[float | None]] = []
-        for values, dead, error in (
-            (irradiance, "irradiance_dead", tracer.irradiance_error),
-            (temperature, "temperature_dead", tracer.temperature_error),
-        ):
-            read = np.full(values.size, active[dead][0]) if dead in active else values.round(2)
-            readings.append([None] * values.size if error is None else read.tolist())
+        readings = misread(tracer, irradiance, cells + offset, active)
         rows = zip(weather.time.tolist(), voltage, current, *readings, strict=True)
         return [SimulatedSweep(string.id, t, v, i, g, c, string.cells) for t, v, i, g, c in rows]
 

@@ -10,6 +10,7 @@ import numpy as np
 from pvcore.compiled.jit import Floats
 
 DAY = 86400.0
+HEATING = 0.028  # K for each W/m², in the usual wind
 _YEAR = 365.2422 * DAY
 _SOLSTICE = -10.0 * DAY  # December's, in Unix time
 _PERSISTENCE = 0.6  # of the weather, from one day to the next
@@ -77,5 +78,5 @@ class Site:
         daily = (5.0 - 3.0 * cover) * np.cos(np.radians(15.0 * (hours - 15.0)))
         # A module takes minutes to warm, so under broken cloud it also remembers the mean light.
         heating = 0.5 * (irradiance + diffuse + beam * (1.0 - 0.9 * cover))
-        temperature = air + daily + heating * 0.028 * random.lognormal(0.0, 0.2)
+        temperature = air + daily + heating * HEATING * random.lognormal(0.0, 0.2)
         return Weather(midnight + 3600.0 * hours, irradiance, direct / np.maximum(irradiance, 1e-9), temperature)
