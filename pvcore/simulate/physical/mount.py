@@ -35,6 +35,10 @@ class Plane(NamedTuple):
     sun: Floats
     """Unit vectors towards it: the rows are along the modules' row, level towards where they face, and up."""
 
+    def brightened(self, gain: Floats) -> "Plane":
+        """For a moment, too short to warm the modules."""
+        return Plane(self.irradiance * gain, self.beam * gain, self.diffuse * gain, self.rear * gain, *self[4:])
+
 
 @dataclass(frozen=True)
 class Mount:

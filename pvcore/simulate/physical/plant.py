@@ -26,6 +26,8 @@ _NIGHT = 0.5  # W/m²
 _OWN_TEMPERATURE, _OWN_LIGHT = 0.4, 0.002  # K, and a share: how far a string is from its peers on any day
 _SNOW_ALBEDO = 0.8
 _SNOWY = ("snow", "partial_snow", "snow_on_ground")
+# Flicker has Cauchy's long tails, up to this logarithm. The rest make fill factor and Voc scatter as real scans' do.
+_MOST_FLICKER, _FLICKER_DURING, _FLICKER_KELVINS = 0.4, 0.2, 55.0
 _SHADOWS_FROM = 0.3  # the beam's share of the light
 
 
@@ -122,19 +124,21 @@ class _Run:
         harms = [h for h in string.harms(day) if self.chance.random() < h[0].share_of_days]
         kinds = {fault.kind: (string.size(fault), progress) for fault, progress in harms}
         snowy = any(kind in kinds for kind in _SNOWY)
-        plane = planes(string.mount, snowy)
-        warmth = (np.minimum(sky.temp_air, 0.0) if snowy else sky.temp_air) + plane.heating
+        gain, ramp, gust = self._flicker(count)
+        plane = planes(string.mount, snowy).brightened(gain)
+        warmth = (np.minimum(sky.temp_air, 0.0) if snowy else sky.temp_air) + plane.heating + gust
         warmth = np.minimum(warmth, 0.0) if "snow" in kinds else warmth
 
         shadow = self._shadow(plane)
         present = [tuple(h for h in harms if self.chance.random() < h[0].share_of_sweeps) for _ in range(count)]
         voltage, current, pmp, healthy = self._solve(plane, warmth, sky.season, present, shadow)
+        current *= 1.0 + ramp[:, None] * np.linspace(-0.5, 0.5, current.shape[1])
         dark = plane.irradiance < _NIGHT
         for values in (voltage, current, pmp, healthy):
             values[dark] = 0.0
         voltage, current = tracer.measure(voltage, current, string.module.photocurrent * string.parallel, self.random)
 
-        seen = planes(sensor or string.mount, snowy).irradiance
+        seen = planes(sensor or string.mount, snowy).irradiance * gain
         offset = errors[1] - tracer.back_cooling * plane.irradiance / physics.REFERENCE_IRRADIANCE
         readings = misread(tracer, seen * errors[0], warmth + offset, kinds)
         faults = [tuple(fault for fault, _ in found) for found in present]
@@ -142,6 +146,14 @@ class _Run:
         truths = map(Truth._make, zip(*true, faults, (shadow[0] > 0.0).tolist(), strict=True))
         rows = zip((sky.time + self.delay).tolist(), voltage, current, *readings, truths, strict=True)
         return [SimulatedSweep(string.id, t, v, i, g, c, string.cells, truth) for t, v, i, g, c, truth in rows]
+
+    def _flicker(self, count: int) -> tuple[Floats, Floats, Floats]:
+        """For each sweep, what multiplies its light, by how much that changes during it, and the kelvins added."""
+        flicker = self.string.flicker
+        if not flicker:
+            return np.ones(count), np.zeros(count), np.zeros(count)
+        between, during = _MOST_FLICKER * np.tanh(flicker / _MOST_FLICKER * self.random.standard_cauchy((2, count)))
+        return np.exp(between), _FLICKER_DURING * during, _FLICKER_KELVINS * flicker * self.random.standard_t(4, count)
 
     def _shadow(self, plane: Plane) -> Floats:
         """For each sweep, the depth of a passing shadow (0 for none) and the share of the string that it falls on."""

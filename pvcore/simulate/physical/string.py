@@ -47,14 +47,16 @@ class String:
     """The day-to-day standard deviation of Rs. That of the ideality is a third of it, and that of Rsh four times it."""
     passing_shade: float = 0.03
     """The share of sweeps in direct sun that a passing shadow falls on."""
+    flicker: float = 0.0
+    """How far passing cloud takes a sweep's light from its peers', at the median. Real inverters' scans show 0.014."""
 
     def __post_init__(self) -> None:
         if not (self.modules >= 1 and self.parallel >= 1 and self.parallel * self.cells <= _MOST_CELLS):
             raise ValueError(f"an input has at least one string of one module, and at most {_MOST_CELLS:,} cells")
         if not (0.0 <= self.wander < 0.5 and 0.0 <= self.passing_shade <= 1.0):
             raise ValueError("wander must be from 0 to below 0.5, and passing_shade from 0 to 1")
-        if not (0.0 <= self.cable < math.inf and 0.0 <= self.spread <= 0.1):
-            raise ValueError("cable must be finite and at least 0, and spread from 0 to 0.1")
+        if not (0.0 <= self.cable < math.inf and 0.0 <= self.spread <= 0.1 and 0.0 <= self.flicker <= 0.1):
+            raise ValueError("cable must be finite and at least 0, and spread and flicker from 0 to 0.1")
         for fault in self.faults:
             parts = {
                 "lost_parallel_string": self.parallel,

@@ -1,0 +1,83 @@
+"""A scene's sweeps and observations, kept on disk for as long as the code that made them stays the same."""
+
+import functools
+import hashlib
+import os
+import pickle
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import pvcore
+from pvcore import Curve, Refusal, fit
+from pvcore.drift import Observation
+
+SIMULATING = ("simulate", "physics.py")
+OBSERVING = ("curve", "fitting", "models", "objectives", "solvers", "drift/observation.py", "diagnosis/outline.py")
+TRUTH = np.dtype([("string", "i2"), *((name, "f8") for name in ("time", "irradiance", "pmp", "healthy", "shadow"))])
+
+
+class Recording(NamedTuple):
+    """Both are in time order, with an item for each sweep."""
+
+    truth: np.ndarray
+    observations: list
+
+
+def record(scene, folder=None, *, stale=False):
+    """With `stale`, whatever is in the folder serves, though the code has changed."""
+
+    def kept(what, sources, make):
+        if folder is None:
+            return make()
+        path = Path(folder) / f"{hashlib.sha256(repr(scene).encode()).hexdigest()[:20]}.{what}"
+        if path.exists():
+            version, value = pickle.loads(path.read_bytes())
+            if stale or version == _version(sources):
+                return value
+        value, partial = make(), path.with_suffix(f".{os.getpid()}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(pickle.dumps((_version(sources), value)))
+        partial.replace(path)
+        return value
+
+    def observed():
+        return _observe(scene, *kept("sweeps", SIMULATING, lambda: _simulate(scene)))
+
+    truth, packed = kept("observations", SIMULATING + OBSERVING, observed)
+    return Recording(truth, [Observation.from_bytes(data) for data in packed])
+
+
+@functools.cache
+def _version(sources):
+    paths = [Path(pvcore.__file__).parent / source for source in sources]
+    files = sorted(file for path in paths for file in (path.rglob("*.py") if path.is_dir() else [path]))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.exists())).hexdigest()
+
+
+def _simulate(scene):
+    places = {string.id: k for k, string in enumerate(scene.strings)}
+    truth, points, readings = [], [], []
+    for sweep in scene.sweeps():
+        true = sweep.truth
+        truth.append((places[sweep.string], sweep.time, true.irradiance, *true[:2], true.passing_shade))
+        points.append(np.array([sweep.voltage, sweep.current], np.float32))
+        readings.append((sweep.irradiance, sweep.temperature))
+    return np.array(truth, TRUTH), np.array(points), readings
+
+
+def _observe(scene, truth, points, readings):
+    packed, last = [], {}
+    rows = zip(truth["string"].tolist(), truth["time"].tolist(), points, readings, strict=True)
+    for place, time, (voltage, current), sensors in rows:
+        try:
+            curve = Curve(voltage, current)
+            result = fit(curve, last.get(place), solver="lm", cells_in_series=scene.strings[place].cells)
+        except Refusal as refusal:
+            packed.append(Observation.of_refusal(time, refusal.reason, *sensors).to_bytes())
+            continue
+        if not result.flags:
+            last[place] = result
+        packed.append(Observation.of_fit(time, curve, result, *sensors).to_bytes())
+    return truth, packed
