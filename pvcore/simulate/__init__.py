@@ -4,7 +4,8 @@
     for sweep in simulate(strings, start=1767225600, days=40):
         fit(Curve(sweep.voltage, sweep.current))
 
-It is plain numpy, so it compiles nothing. docs/simulator.md describes the physics.
+These strings are each one big diode, in plain numpy. `physical` has strings of cells.
+docs/simulator.md describes the physics.
 """
 
 from pvcore.simulate.circuit import Circuit

@@ -8,7 +8,6 @@ import numpy as np
 from pvcore import physics
 from pvcore.simulate.circuit import Circuit, Value
 
-_BAND_GAP = 1.206  # eV: silicon's, extrapolated to 0 K
 _DARK_CONDUCTANCE = 0.25  # of the shunt conductance in full sun
 
 
@@ -47,7 +46,7 @@ class Module:
         ratio = 1.0 + warming / physics.REFERENCE_KELVIN
         thermal = physics.thermal_voltage(physics.REFERENCE_TEMPERATURE)
         # The square of the intrinsic carrier density, over its value at 25 °C. A diode's I0 goes as its n-th root.
-        carriers = ratio**3 * np.exp(_BAND_GAP / thermal * (1.0 - 1.0 / ratio))
+        carriers = ratio**3 * np.exp(physics.SILICON_BAND_GAP / thermal * (1.0 - 1.0 / ratio))
         a1, a2 = (n * self.cells * thermal for n in (self.ideality, self.ideality_2))
         first = (1.0 - self.recombination) * self.photocurrent / math.expm1(self.voc / a1)
         second = self.recombination * self.photocurrent / math.expm1(self.voc / a2)

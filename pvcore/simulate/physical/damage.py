@@ -24,7 +24,7 @@ def connector(cells: Cells, ohms: float, count: int) -> None:
 def crack(cells: Cells, share: float, count: int) -> None:
     where = _spread(cells, count, 1)
     cells.response[where] *= 1.0 - share
-    cells.traits[(*where, network.RECOMBINATION)] += 5.0 * share
+    cells.traits[..., network.RECOMBINATION][where] += 5.0 * share
 
 
 def microcracks(cells: Cells, strength: float, count: int) -> None:
@@ -40,7 +40,7 @@ def covered_cell(cells: Cells, share: float, count: int) -> None:
 
 def hot_spot(cells: Cells, share: float, count: int) -> None:
     covered_cell(cells, share, count)
-    cells.traits[(*_spread(cells, count, 2), network.LEAKAGE)] += 1.0 / _LEAKY_CELL
+    cells.traits[..., network.LEAKAGE][_spread(cells, count, 2)] += 1.0 / _LEAKY_CELL
 
 
 def pid(cells: Cells, strength: float, count: int) -> None:

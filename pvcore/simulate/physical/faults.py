@@ -17,7 +17,8 @@ class Kind(NamedTuple):
     size: float = 1.0
     limits: tuple[float, float] | None = None
     """Of the size. None if it has none."""
-    count: int = 1
+    parts: int = 1
+    """The default count."""
     by_cost: bool = False
     """Whether its size can be found from the power that it costs."""
 

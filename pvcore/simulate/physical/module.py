@@ -44,7 +44,7 @@ class Module:
     resistance_shunt: float = 500.0
     breakdown: float = -18.0
     """A cell's avalanche voltage."""
-    band_gap: float = 1.206
+    band_gap: float = physics.SILICON_BAND_GAP
     """eV, extrapolated to 0 K."""
     photocurrent_per_kelvin: float = 0.0005
     resistance_per_kelvin: float = 0.003

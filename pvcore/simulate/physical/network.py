@@ -57,7 +57,10 @@ def solve(
             k += 1
         voc[sweep] = max(-_between(amperes, drop, k, 0.0), 0.0)
         for j in range(k, amperes.size):
-            pmp[sweep] = max(pmp[sweep], -amperes[j] * drop[j])
+            # The power is a parabola along each segment, and a dim curve has few of them.
+            slope = (drop[j] - drop[j - 1]) / max(amperes[j] - amperes[j - 1], 1e-300)
+            best = min(max(0.5 * (amperes[j] - drop[j] / max(slope, 1e-300)), amperes[j - 1]), amperes[j])
+            pmp[sweep] = max(pmp[sweep], -best * _between(amperes, drop, j, best))
         for j in range(shares.size):
             wanted = -shares[j] * voc[sweep]
             while k < drop.size - 1 and drop[k] < wanted:

@@ -118,7 +118,7 @@ class String:
     def harm(self, cells: Cells, harms: Iterable[Harm]) -> Cells:
         for fault, progress in harms:
             kind, size = FAULTS[fault.kind], self.size(fault) * progress
-            kind.damage(cells, min(size, _MOST_AGEING) if fault.kind == "ageing" else size, fault.count or kind.count)
+            kind.damage(cells, min(size, _MOST_AGEING) if fault.kind == "ageing" else size, fault.count or kind.parts)
         return cells
 
     @functools.cached_property
