@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pvcore.bulk import Fits, fit_each, fit_many
     from pvcore.curve.curve import Curve
     from pvcore.curve.refusal import REASONS, Refusal
+    from pvcore.datasheet import Datasheet, Design
     from pvcore.fitting.fit import fit, fit_joint, with_bypass
     from pvcore.fitting.result import Fit
     from pvcore.models import MODELS, RESIDUALS
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from pvcore.models.opposed import OpposedDiodes
     from pvcore.models.parallel import DoubleDiode, SingleDiode, TripleDiode
     from pvcore.solvers import SOLVERS
+    from pvcore.translation import Sensors, Translation, translate
 
 __all__ = [
     "MODELS",
@@ -29,23 +31,28 @@ __all__ = [
     "SOLVERS",
     "BypassDiodes",
     "Curve",
+    "Datasheet",
+    "Design",
     "DoubleDiode",
     "Fit",
     "Fits",
     "OpposedDiodes",
     "Refusal",
+    "Sensors",
     "SingleDiode",
+    "Translation",
     "TripleDiode",
     "WeakGroup",
     "fit",
     "fit_each",
     "fit_joint",
     "fit_many",
+    "translate",
     "with_bypass",
 ]
 _HOMES = (
-    "curve.curve curve.refusal fitting.fit fitting.result models models.bypass models.opposed models.parallel solvers "
-    "bulk"
+    "datasheet curve.curve curve.refusal fitting.fit fitting.result models models.bypass models.opposed "
+    "models.parallel solvers bulk translation"
 )
 
 

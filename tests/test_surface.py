@@ -11,11 +11,14 @@ import pydantic
 import pvcore
 import pvcore.drift
 import pvcore.simulate
+import pvcore.simulate.physical
 from ivwatch.cli import cli
 from ivwatch.config import Config
 
 # The simulator's parts call these on each other, and the tracker packs observations into those.
 INTERNAL = re.compile(
+    r"pvcore\.simulate\.physical\.(Fault\.progress|Module\.(laws|shape)|Mount\.plane|String\.(build|harms?)"
+    r"|WeatherYear\.sky)\b|"
     r"pvcore\.Fits\(|pvcore\.simulate\.(Circuit\.(current|in_series|pmp|row|table|voltage)|Fault\.(full_size|progress)"
     r"|Site\.(days|season)|String\.at|Tracer\.(hours|measure))\b|pvcore\.drift\.Observation\.(flags|irradiance|packed)"
 )
@@ -29,7 +32,7 @@ def arguments(name, function):
 
 
 def library():
-    for module in (pvcore, pvcore.drift, pvcore.simulate):
+    for module in (pvcore, pvcore.drift, pvcore.simulate, pvcore.simulate.physical):
         for short_name in module.__all__:
             name, value = f"{module.__name__}.{short_name}", getattr(module, short_name)
             yield name

@@ -6,12 +6,14 @@ import os
 import typing
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import BaseModel, Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
+import pvcore
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
+from ivwatch.config.modules import Module, check_designs, design_of, keys_of
 from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, Silence, Site, StringRule
 from ivwatch.errors import ConfigError
 from ivwatch.patterns import matches
@@ -36,6 +38,7 @@ class Config(Section):
     broker: Broker = Broker()
     http: Http = Http()
     fit: Fitting = Fitting()
+    module: tuple[Module, ...] = ()
     string: tuple[StringRule, ...] = ()
     drift: Drift = Drift()
     silence: Silence = Silence()
@@ -51,13 +54,26 @@ class Config(Section):
     def _ignore_case(cls, level: object) -> object:
         return level.lower() if isinstance(level, str) else level
 
-    def fitting_for(self, string: str) -> Fitting:
+    @model_validator(mode="after")
+    def _check_modules(self) -> Self:
+        check_designs(self.module, self.string)
+        return self
+
+    def string_for(self, string: str) -> StringRule:
         """`[fit]`, overlaid by each `[[string]]` that matches, in the order of the file."""
-        chosen = self.fit
+        keys = self.fit.model_dump()
         for rule in self.string:
             if matches(string, rule.match):
-                chosen = chosen.model_copy(update=rule.model_dump(exclude_unset=True, exclude={"match"}))
-        return chosen
+                keys |= keys_of(rule, self.module, keys)
+        return StringRule(match="*").model_copy(update=keys)
+
+    def fitting_for(self, string: str) -> Fitting:
+        rule = self.string_for(string)
+        return Fitting.model_construct(model=rule.model, solver=rule.solver, cells_in_series=rule.cells_in_series)
+
+    def design_of(self, string: str, time: float | None = None) -> "pvcore.Design | None":
+        """How a string was planned, at its age at a Unix time or now. None if it has no `module`."""
+        return design_of(self.string_for(string), self.module, time)
 
     def fittings(self) -> list[tuple[str, str]]:
         """Every pair of model and solver that `fitting_for` could give."""
@@ -146,7 +162,7 @@ def _explain(error: ErrorDetails) -> str:
         return f"{where}: expected a section, such as [{error['loc'][0]}], with its keys on the lines below"
     if error["type"] == "tuple_type" and len(error["loc"]) == 1:
         return f"{where}: there can be several of these, so write [[{where}]] with two brackets"
-    return f"{where}: {error['msg'].removeprefix('Value error, ')}"
+    return f"{where}: {error['msg'].removeprefix('Value error, ')}".removeprefix(": ")
 
 
 def _suggest(location: list[str]) -> str:

@@ -1,5 +1,6 @@
 """The sections of the configuration. `config.py` fills them, and docs/configuration.md explains each key."""
 
+import datetime
 import os
 import re
 from datetime import date
@@ -206,9 +207,22 @@ class Fitting(Section):
 
 
 class StringRule(Fitting):
-    """The keys of `[fit]`, for the strings that match."""
+    """The keys of `[fit]`, and how it is built, for the strings that match."""
 
     match: str = Field(min_length=1)
+    module: str | None = None
+    modules: int | None = Field(None, ge=1, le=1000)
+    parallel: int | None = Field(None, ge=1, le=1000)
+    cable_ohms: float | None = Field(None, ge=0)
+    cable_metres: float | None = Field(None, ge=0)
+    cable_mm2: float = Field(4.0, gt=0)
+    commissioned: datetime.date | None = Field(None, ge=datetime.date(1970, 1, 1))
+
+    @whole_validator(mode="after")
+    def _check_cable(self) -> Self:
+        if self.cable_ohms is not None and self.cable_metres is not None:
+            raise ValueError("cable_ohms and cable_metres say the same: keep one")
+        return self
 
 
 class Drift(Section):

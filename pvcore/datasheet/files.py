@@ -1,0 +1,112 @@
+"""A datasheet's values, from PVsyst's PAN file or from a row of the CEC's table."""
+
+import codecs
+import csv
+import difflib
+import math
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pvcore import physics
+
+NEEDED = (
+    "i_sc", "v_oc", "i_mp", "v_mp", "cells_in_series", "alpha_sc_percent", "beta_voc_percent", "gamma_pmp_percent"
+)  # fmt: skip
+
+_LARGEST_FILE = 50_000_000  # bytes: the CEC's whole table has a tenth of that
+# For each of a datasheet's values, its names in the file, in lower case.
+_PAN = dict(zip(NEEDED, ("isc", "voc", "imp", "vmp", "ncels", "muisc", "muvocspec", "mupmpreq"), strict=True))
+_PAN |= {"substrings": "ndiode", "tolerance_percent": "pnomtollow"}
+_CEC = {key: f"{key}_ref" for key in NEEDED[:4]} | {"cells_in_series": "n_s", "alpha_sc_percent": "alpha_sc"}
+_CEC |= {"beta_voc_percent": "beta_oc", "gamma_pmp_percent": "gamma_r gamma_pmp"}
+_LEAST_CELL_VOC = 0.45  # V: below it, the table has counted half cells or strips, and not the cells in series
+
+
+def read(path: str | os.PathLike[str], name: str | None) -> dict[str, Any]:
+    """Those of `Datasheet`'s arguments that the file gives."""
+    with open(path, "rb") as file:
+        data = file.read(_LARGEST_FILE + 1)
+    if len(data) > _LARGEST_FILE:
+        raise ValueError(f"{path} is larger than {_LARGEST_FILE:,} bytes, so it is no table of modules")
+    text = _decoded(data)
+    try:
+        if re.search(r"PVObject_\s*=\s*pvModule", text[:1000], re.IGNORECASE):
+            return _of_pan(text)
+        if "i_sc_ref" in text[:5000].lower():
+            return _of_table(text, name)
+    except (ValueError, csv.Error) as error:
+        raise ValueError(f"{path}: {error}") from None
+    if "\0" in text:
+        raise ValueError(f"{path} is not text. If it is an old, binary PAN file, save it again from a newer PVsyst")
+    raise ValueError(f"{path} is neither a PAN file nor a CEC table with the column I_sc_ref")
+
+
+def _decoded(data: bytes) -> str:
+    try:
+        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def _of_pan(text: str) -> dict[str, Any]:
+    fields: dict[str, str] = {}
+    for line in text.splitlines():
+        key, _, value = line.partition("=")
+        fields.setdefault(key.strip().lower(), value.strip())
+    reference = _numbers(fields, {"GRef": "gref", "TRef": "tref"})
+    if (reference.get("GRef", 1000.0), reference.get("TRef", 25.0)) != (1000.0, 25.0):
+        raise ValueError("its values are not at 1000 W/m² and 25 °C")
+    values = _in_percent(_numbers(fields, _PAN), 1e-3)  # from mA/K and mV/K
+    if "tolerance_percent" in values:
+        values["tolerance_percent"] = abs(values["tolerance_percent"])
+    if "substrings" in values:
+        values["substrings"] = max(round(values["substrings"]), 1)
+    return values | {"name": f"{fields.get('manufacturer', '')} {fields.get('model', '')}".strip()}
+
+
+def _of_table(text: str, name: str | None) -> dict[str, Any]:
+    lines = text.splitlines()
+    header, *rows = (row for row in csv.reader(lines, delimiter=max(",;\t", key=lines[0].count)) if row)
+    named = {row[0]: row for row in rows if row[0] not in ("Units", "[0]")}
+    found = [name] if name in named else [known for known in named if name is None or _plain(known) == _plain(name)]
+    if len(found) != 1:
+        words = [_plain(word) for word in re.split(r"[\s_]+", name or "")]
+        alike = found or [known for known in named if all(word in _plain(known) for word in words)]
+        alike = alike[:3] or difflib.get_close_matches(name or "", named, 3)
+        hint = f", such as {', '.join(map(repr, alike))}" if alike else ""
+        raise ValueError(f"name one of its {len(named):,} modules{hint}" + (f", and not {name!r}" if name else ""))
+    fields = dict(zip((title.strip().lower() for title in header), named[found[0]], strict=False))
+    values = _in_percent(_numbers(fields, _CEC), 1.0)
+    if (cells := values.get("cells_in_series", 0)) > 0 and 0.0 < values.get("v_oc", 0.0) < _LEAST_CELL_VOC * cells:
+        values["cells_in_series"] = round(cells / round(cells / physics.estimate_cells(values["v_oc"])))
+    return values | {"name": found[0]}
+
+
+def _plain(name: str) -> str:
+    """pvlib writes a name with underscores for its spaces and signs."""
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+def _numbers(fields: Mapping[str, str], names: Mapping[str, str]) -> dict[str, Any]:
+    values = {}
+    for key, titles in names.items():
+        for title in filter(fields.get, titles.split()):
+            try:
+                values[key] = float(fields[title].replace(",", "."))
+            except ValueError:
+                values[key] = math.nan
+            if not math.isfinite(values[key]):
+                raise ValueError(f"its {title} is {fields[title][:40]!r}, which is not a number")
+    return values
+
+
+def _in_percent(values: dict[str, Any], unit: float) -> dict[str, Any]:
+    """Both formats give the coefficients of Isc and Voc in absolute units."""
+    for coefficient, whole in (("alpha_sc_percent", "i_sc"), ("beta_voc_percent", "v_oc")):
+        if (absolute := values.pop(coefficient, None)) is not None and values.get(whole):
+            values[coefficient] = 100.0 * unit * absolute / values[whole]
+    if "cells_in_series" in values:
+        values["cells_in_series"] = round(values["cells_in_series"])
+    return values

@@ -1,0 +1,111 @@
+"""`[[module]]`, and the design that it makes with the keys of `[[string]]`."""
+
+import calendar
+import time as clock
+from collections.abc import Sequence
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from ivwatch.config.sections import File, Section, StringRule
+from pvcore import Datasheet, Design
+from pvcore.limits import MAX_CELLS
+
+_COPPER = 0.019  # Ω·mm²/m, of stranded wire at about 40 °C
+_YEAR = 365.25 * 86400.0
+_MOST_YEARS = 60.0  # a sweep's wrong clock must not make a design impossible
+_NOT_VALUES = {"name", "file", "row"}
+_OPTIONAL = {"substrings", "tolerance_percent", "first_year_loss_percent", "yearly_loss_percent"}
+
+
+class Module(Section):
+    """The values of `pvcore.Datasheet`. Those given here replace the file's."""
+
+    name: str = Field(min_length=1)
+    file: File | None = None
+    row: str | None = None
+    i_sc: float | None = None
+    v_oc: float | None = None
+    i_mp: float | None = None
+    v_mp: float | None = None
+    cells_in_series: int | None = None
+    alpha_sc_percent: float | None = None
+    beta_voc_percent: float | None = None
+    gamma_pmp_percent: float | None = None
+    substrings: int | None = None
+    tolerance_percent: float | None = None
+    first_year_loss_percent: float | None = None
+    yearly_loss_percent: float | None = None
+    _datasheet: Datasheet = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _read(self) -> Self:
+        values = self.model_dump(exclude=_NOT_VALUES, exclude_none=True)
+        if self.file:
+            try:
+                self._datasheet = Datasheet.read(self.file, self.row or self.name, **values)
+            except OSError as error:
+                raise ValueError(f"cannot read {self.file}: {error.strerror}") from None
+        elif self.row:
+            raise ValueError("row names a module in a table, so give the table's file too")
+        elif missing := [key for key in type(self).model_fields if key not in {*values, *_NOT_VALUES, *_OPTIONAL}]:
+            raise ValueError(f"give {', '.join(missing)} from the datasheet, or the file of a PAN or a CEC table")
+        else:
+            self._datasheet = Datasheet(**values, name=self.name)
+        return self
+
+    @property
+    def datasheet(self) -> Datasheet:
+        return self._datasheet
+
+
+def check_designs(modules: Sequence[Module], rules: Sequence[StringRule]) -> None:
+    names = [module.name for module in modules]
+    for place, name in enumerate(names):
+        if name in names[:place]:
+            raise ValueError(f"module[{place + 1}]: there is already a [[module]] named {name!r}")
+    for place, rule in enumerate(rules, 1):
+        if rule.module is not None and rule.module not in names:
+            known = f"choose from {', '.join(map(repr, names))}" if names else "add one"
+            raise ValueError(f"string[{place}].module: there is no [[module]] named {rule.module!r}: {known}")
+    # Any rule's length may meet any other's module and cable, so `design_of` bounds what these checks let through.
+    longest = max((rule.modules or 1 for rule in rules), default=1)
+    for place, rule in enumerate(rules, 1):
+        for name in [rule.module] if rule.module else names[:1]:
+            try:
+                Design(_named(modules, name), rule.modules or longest, cable=_cable(rule))
+            except ValueError as error:
+                raise ValueError(f"string[{place}]: {error}") from None
+
+
+def keys_of(rule: StringRule, modules: Sequence[Module], earlier: dict[str, Any]) -> dict[str, Any]:
+    """What a rule sets. A new module or length also sets the cell count, and a cable replaces one of either form."""
+    keys = rule.model_dump(exclude_unset=True)
+    name, length = (keys.get(key, earlier.get(key)) for key in ("module", "modules"))
+    if keys.keys() & {"module", "modules"} and name and length:
+        keys.setdefault("cells_in_series", _named(modules, name).cells_in_series * length)
+    if "cable_metres" in keys:
+        keys["cable_ohms"] = None
+    return keys
+
+
+def design_of(rule: StringRule, modules: Sequence[Module], time: float | None) -> Design | None:
+    if rule.module is None:
+        return None
+    module, years = _named(modules, rule.module), 0.0
+    length, cable = min(rule.modules or 1, MAX_CELLS // module.cells_in_series), _cable(rule)
+    cable = cable and min(cable, 0.99 * length * module.v_mp / module.i_mp)
+    if rule.commissioned:
+        years = ((clock.time() if time is None else time) - calendar.timegm(rule.commissioned.timetuple())) / _YEAR
+    age = min(max(years, 0.0), _MOST_YEARS)
+    return Design(module, length, rule.parallel or 1, cable, age)
+
+
+def _cable(rule: StringRule) -> float | None:
+    if rule.cable_ohms is None and rule.cable_metres is not None:
+        return 2.0 * _COPPER * rule.cable_metres / rule.cable_mm2
+    return rule.cable_ohms
+
+
+def _named(modules: Sequence[Module], name: str) -> Datasheet:
+    return next(module.datasheet for module in modules if module.name == name)

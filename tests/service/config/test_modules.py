@@ -1,0 +1,85 @@
+"""`[[module]]`, and the keys of `[[string]]` that say how a string is built."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from ivwatch.config import load
+from ivwatch.errors import ConfigError
+from pvcore import Design
+from tests.support.datasheets import ACME, PAN
+
+MODULE = """
+[[module]]
+name = "acme-400"
+i_sc = 10.4
+v_oc = 49.3
+i_mp = 9.8
+v_mp = 40.8
+cells_in_series = 72
+alpha_sc_percent = 0.05
+beta_voc_percent = -0.28
+gamma_pmp_percent = -0.36
+"""
+ROOF = '[[string]]\nmatch = "roof/*"\nmodule = "acme-400"\nmodules = 18\n'
+
+
+@pytest.fixture
+def loaded(tmp_path):
+    def write(text):
+        (tmp_path / "ivwatch.toml").write_text(text)
+        return load(tmp_path / "ivwatch.toml")
+
+    return write
+
+
+def test_a_string_gets_its_design_and_its_cell_count(loaded):
+    config = loaded(
+        f'[fit]\ncells_in_series = 60\n{MODULE}{ROOF}[[string]]\nmatch = "roof/s9"\nmodules = 16\nparallel = 2'
+    )
+    assert [config.design_of(s) for s in ("roof/s1", "roof/s9", "yard/s1")] == [
+        Design(ACME, 18),
+        Design(ACME, 16, 2),
+        None,
+    ]
+    assert [config.fitting_for(s).cells_in_series for s in ("roof/s1", "roof/s9", "yard/s1")] == [1296, 1152, 60]
+
+
+def test_a_cell_count_beside_the_module_comes_first(loaded):
+    assert loaded(f"{MODULE}{ROOF}cells_in_series = 1000").fitting_for("roof/s1").cells_in_series == 1000
+
+
+def test_a_later_cable_replaces_an_earlier_one_and_age_is_at_the_sweeps_time(loaded):
+    later = '[[string]]\nmatch = "roof/far"\ncable_metres = 120\ncable_mm2 = 6'
+    config = loaded(f"{MODULE}{ROOF}cable_ohms = 0.2\ncommissioned = 2021-01-01\n{later}")
+    assert (config.design_of("roof/s1").cable, config.design_of("roof/far").cable) == pytest.approx((0.2, 0.76))
+    assert [config.design_of("roof/s1", time).years for time in (0.0, 1767225600.0)] == pytest.approx([0, 5], abs=0.01)
+
+
+def test_a_file_beside_the_configuration_gives_what_the_keys_do_not(loaded, tmp_path):
+    (tmp_path / "s400.PAN").write_text(PAN)
+    config = loaded(f'[[module]]\nname = "acme-400"\nfile = "s400.PAN"\nbeta_voc_percent = -0.28\n{ROOF}')
+    module = config.design_of("roof/s1").module
+    assert replace(module, alpha_sc_percent=0.05) == replace(ACME, name="Sonnenhöhe S-400", tolerance_percent=2.0)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (ROOF, "string[1].module: there is no [[module]] named 'acme-400': add one"),
+        (MODULE * 2, "module[2]: there is already"),
+        (MODULE.replace("i_mp = 9.8\n", ""), "module[1]: give i_mp from the datasheet"),
+        (MODULE.replace("-0.28", "-138"), "module[1]: beta_voc_percent is in percent"),
+        (MODULE.replace("v_oc", "voc"), "Did you mean v_oc?"),
+        (MODULE + 'file = "absent.PAN"', "cannot read"),
+        (MODULE + 'row = "Acme"', "give the table's file"),
+        (MODULE + ROOF + "cable_ohms = 1\ncable_metres = 5", "keep one"),
+        (MODULE + ROOF + "cable_ohms = 120", "string[1]: a cable of 120 Ω cannot be"),
+        (f'{MODULE}{ROOF}[[string]]\nmatch = "roof/s1"\ncable_ohms = 120', "string[2]: a cable of 120 Ω cannot be"),
+        (MODULE + ROOF.replace("18", "0"), "string[1].modules"),
+    ],
+)
+def test_a_mistake_is_explained(loaded, text, message):
+    with pytest.raises(ConfigError, match=re.escape(message)):
+        loaded(text)
