@@ -16,12 +16,15 @@ NEEDED = (
 )  # fmt: skip
 
 _LARGEST_FILE = 50_000_000  # bytes: the CEC's whole table has a tenth of that
-# For each of a datasheet's values, its names in the file, in lower case.
+# For each of a datasheet's values, its names in the file, as `_plain` writes them.
 _PAN = dict(zip(NEEDED, ("isc", "voc", "imp", "vmp", "ncels", "muisc", "muvocspec", "mupmpreq"), strict=True))
 _PAN |= {"substrings": "ndiode", "tolerance_percent": "pnomtollow"}
-_CEC = {key: f"{key}_ref" for key in NEEDED[:4]} | {"cells_in_series": "n_s", "alpha_sc_percent": "alpha_sc"}
-_CEC |= {"beta_voc_percent": "beta_oc", "gamma_pmp_percent": "gamma_r gamma_pmp"}
-_LEAST_CELL_VOC = 0.45  # V: below it, the table has counted half cells or strips, and not the cells in series
+_CEC = dict(
+    zip(NEEDED, ("iscref", "vocref", "impref", "vmpref", "ns", "alphasc", "betaoc", "gammar gammapmp"), strict=True)
+)
+_CEC_UNITS = {"alphasc": "a/", "betaoc": "v/", "gammar": "%/", "gammapmp": "%/"}  # for each K or °C
+_MOST_TITLE_LINES = 50
+_LEAST_CELL_VOC = 0.45  # V: below it, the file has counted half cells or strips, and not the cells in series
 
 
 def read(path: str | os.PathLike[str], name: str | None) -> dict[str, Any]:
@@ -34,8 +37,10 @@ def read(path: str | os.PathLike[str], name: str | None) -> dict[str, Any]:
     try:
         if re.search(r"PVObject_\s*=\s*pvModule", text[:1000], re.IGNORECASE):
             return _of_pan(text)
-        if "i_sc_ref" in text[:5000].lower():
-            return _of_table(text, name)
+        lines = text.splitlines()
+        for place, line in enumerate(lines[:_MOST_TITLE_LINES]):
+            if "iscref" in _plain(line):
+                return _of_table(lines[place:], name)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"{path}: {error}") from None
     if "\0" in text:
@@ -66,10 +71,19 @@ def _of_pan(text: str) -> dict[str, Any]:
     return values | {"name": f"{fields.get('manufacturer', '')} {fields.get('model', '')}".strip()}
 
 
-def _of_table(text: str, name: str | None) -> dict[str, Any]:
-    lines = text.splitlines()
-    header, *rows = (row for row in csv.reader(lines, delimiter=max(",;\t", key=lines[0].count)) if row)
-    named = {row[0]: row for row in rows if row[0] not in ("Units", "[0]")}
+def _of_table(lines: list[str], name: str | None) -> dict[str, Any]:
+    header, *rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
+    titles = [_plain(title) for title in header]
+    column = titles.index("name") if "name" in titles else 0  # pandas leaves its index with no title
+    named = {row[column].strip(): row for row in rows if any(row[column + 1 :] + row[:column]) and row[column:]}
+    named.pop("[0]", None)  # SAM's own names for the columns
+    for title, unit in zip(titles, named.pop("Units", ()), strict=False):
+        if unit.strip() and not unit.strip().lower().startswith(_CEC_UNITS.get(title, "")):
+            raise ValueError(
+                f"its {title} is in {unit[:20]}, and not in {_CEC_UNITS[title].upper()}K as in SAM's table"
+            )
+    if not named:
+        raise ValueError("it lists no module")
     found = [name] if name in named else [known for known in named if name is None or _plain(known) == _plain(name)]
     if len(found) != 1:
         words = [_plain(word) for word in re.split(r"[\s_]+", name or "")]
@@ -77,11 +91,8 @@ def _of_table(text: str, name: str | None) -> dict[str, Any]:
         alike = alike[:3] or difflib.get_close_matches(name or "", named, 3)
         hint = f", such as {', '.join(map(repr, alike))}" if alike else ""
         raise ValueError(f"name one of its {len(named):,} modules{hint}" + (f", and not {name!r}" if name else ""))
-    fields = dict(zip((title.strip().lower() for title in header), named[found[0]], strict=False))
-    values = _in_percent(_numbers(fields, _CEC), 1.0)
-    if (cells := values.get("cells_in_series", 0)) > 0 and 0.0 < values.get("v_oc", 0.0) < _LEAST_CELL_VOC * cells:
-        values["cells_in_series"] = round(cells / round(cells / physics.estimate_cells(values["v_oc"])))
-    return values | {"name": found[0]}
+    fields = dict(zip(titles, map(str.strip, named[found[0]]), strict=False))
+    return _in_percent(_numbers(fields, _CEC), 1.0) | {"name": found[0]}
 
 
 def _plain(name: str) -> str:
@@ -103,10 +114,12 @@ def _numbers(fields: Mapping[str, str], names: Mapping[str, str]) -> dict[str, A
 
 
 def _in_percent(values: dict[str, Any], unit: float) -> dict[str, Any]:
-    """Both formats give the coefficients of Isc and Voc in absolute units."""
+    """Both formats give the coefficients of Isc and Voc in absolute units, and may count half cells."""
     for coefficient, whole in (("alpha_sc_percent", "i_sc"), ("beta_voc_percent", "v_oc")):
         if (absolute := values.pop(coefficient, None)) is not None and values.get(whole):
             values[coefficient] = 100.0 * unit * absolute / values[whole]
-    if "cells_in_series" in values:
-        values["cells_in_series"] = round(values["cells_in_series"])
+    if (cells := values.get("cells_in_series")) is not None:
+        if 0.0 < values.get("v_oc", 0.0) < _LEAST_CELL_VOC * cells:
+            cells /= max(round(cells / physics.estimate_cells(values["v_oc"])), 1)
+        values["cells_in_series"] = round(cells)
     return values

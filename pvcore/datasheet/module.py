@@ -63,7 +63,7 @@ class Datasheet:
         """From PVsyst's PAN file, or the row `name` of a CEC table as SAM keeps it. `changes` add or replace values."""
         values = files.read(path, name) | changes
         if missing := [key for key in files.NEEDED if key not in values]:
-            raise ValueError(f"{path} does not give {', '.join(missing)}")
+            raise ValueError(f"{path} does not give {', '.join(missing)}: add that from the datasheet")
         return cls(**values)
 
     @property

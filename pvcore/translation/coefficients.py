@@ -81,7 +81,8 @@ def coefficients(
         {"beta": beta_error, "kappa": beta_error * ohms * bool(module)},
         {"kappa": kappa_error},
     ]
-    return Coefficients(case._replace(kappa=kappa, cells=cells or 0), errors, tuple(assumed))
+    case = case._replace(kappa=kappa, cells=cells or 0, stepped="stepped" in curve.flags)
+    return Coefficients(case, errors, tuple(assumed))
 
 
 def describes(fit: Fit) -> bool:

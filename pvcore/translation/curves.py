@@ -73,6 +73,9 @@ def translate(
     # A small step, so that a wide error cannot lead to impossible conditions.
     others = [case._replace(**{key: getattr(case, key) + 0.1 * size for key, size in e.items()}) for e in errors]
     variance = sum((10.0 * (_key_points(curve, other, procedure) - points)) ** 2 for other in others)
+    if procedure == 4 or (procedure == 1 and case.stepped):
+        # The one takes no coefficient of voltage, so the errors above miss its own. Both slide a step out of place.
+        variance += (_key_points(curve, case, 2) - points) ** 2
     own = math.hypot(_ERROR_BY_LIGHT * math.log(case.g2 / case.g1), _ERROR_BY_KELVIN * (case.t2 - case.t1))
     noise = curve.noise / curve.isc
     stderr = np.sqrt(variance + points**2 * (own**2 * np.array([0.0, 0.1, 0.5, 0.5, 1.0]) + 0.25 * noise**2))

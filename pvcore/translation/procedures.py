@@ -8,10 +8,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from pvcore import physics
 from pvcore.compiled.jit import Floats
 
 SILICON_VOLTS = 1.232  # procedure 4's constant: the Voc of a silicon cell, extrapolated to 0 K
+_PLATEAU = 0.02  # of Isc: any closer to it, and the current no longer tells the junction's voltage
 
 
 class Case(NamedTuple):
@@ -32,6 +35,7 @@ class Case(NamedTuple):
     kappa: float
     """The curve correction factor, Ω/K."""
     cells: float
+    stepped: bool = False
 
     def dimming(self, irradiance: float) -> float:
         """The standard's f(G): Voc in full sun over Voc at G. Its B1 and B2 are the series of a diode's logarithm."""
@@ -68,7 +72,14 @@ def second(voltage: Floats, current: Floats, c: Case) -> tuple[Floats, Floats]:
     f1, f2 = c.dimming(c.g1), c.dimming(c.g2)
     moved = current * c.g2 / c.g1 * (1.0 + c.alpha * d2) / (1.0 + c.alpha * d1)
     shift = c.v_oc_stc * (c.beta * (f2 * d2 - f1 * d1) + 1.0 / f2 - 1.0 / f1)
-    return voltage - c.series * (moved - current) - c.kappa * moved * (d2 - d1) + shift, moved
+    change = shift - c.series * (moved - current) - c.kappa * moved * (d2 - d1)
+    return voltage + change * (_working_share(voltage, current, c) if c.stepped else 1.0), moved
+
+
+def _working_share(voltage: Floats, current: Floats, c: Case) -> Floats:
+    """Of the cells, at each point. Bypassed ones have no voltage to change, which the standard does not allow for."""
+    whole = c.v_oc + c.nNsVth * np.log(np.maximum(1.0 - current / c.i_sc, _PLATEAU)) - c.series * current
+    return np.clip(voltage / np.maximum(whole, 0.5 * c.v_oc), 0.0, 1.0)
 
 
 def fourth(voltage: Floats, current: Floats, c: Case) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ A cell's current is explicit in its junction's voltage u:
 The first bracket is a thin film's loss of collection, and the last is Bishop's avalanche breakdown. So each cell is
 tabulated over u as a polyline, with no iteration. Parts in series add their voltages at each other's currents, and
 parts in parallel add their currents at each other's voltages. Both sums are exact for polylines, so the only error is
-the table's: under 1e-4 of the photocurrent. Cells and substrings that are alike are tabulated once.
+the table's: under 1e-3 of the photocurrent, and most where a cell breaks down. Parts that are alike are tabulated once.
 
 A polyline's two rows are the current and the drop, which is minus the voltage. Both rise along it.
 """

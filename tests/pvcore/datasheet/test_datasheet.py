@@ -87,6 +87,27 @@ def test_a_cec_row_is_found_by_sams_name_or_pvlibs(name):
     assert sheet.circuit(800.0, 50.0) == pytest.approx(expected.circuit(800.0, 50.0))
 
 
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda rows: [["Modules on the barn"], [], *rows],
+        lambda rows: [["sep=;"], *([cell.replace(".", ",") if cell[:1] != "C" else cell for cell in r] for r in rows)],
+        lambda rows: [row[::-1] for row in rows],
+        lambda rows: [["", *row] for row in rows] + [[""] * 27],
+        lambda rows: [[title.replace("_", " ").upper() for title in rows[0]], rows[-1]],
+    ],
+    ids=["title", "decimal commas", "order", "empty cells", "words"],
+)
+def test_a_table_that_a_spreadsheet_has_saved_gives_the_same_module(tmp_path, resave):
+    name = "Canadian Solar Inc. CS5P-220M"
+    rows = csv.reader(
+        line for line in TABLE.read_text().splitlines() if line.startswith(("Name", "Units", "[0]", name))
+    )
+    with open(path := tmp_path / "modules.csv", "w", newline="") as file:
+        csv.writer(file, delimiter=";").writerows(resave(list(rows)))
+    assert Datasheet.read(path) == Datasheet.read(TABLE, name)
+
+
 def test_a_table_that_counts_half_cells_gives_the_cells_in_series(tmp_path):
     with open(path := tmp_path / "one.csv", "w", newline="") as file:
         header = "Name N_s I_sc_ref V_oc_ref I_mp_ref V_mp_ref alpha_sc beta_oc gamma_pmp"
@@ -101,6 +122,8 @@ def test_a_table_that_counts_half_cells_gives_the_cells_in_series(tmp_path):
         (PAN.replace("Isc=10.400", "Isc=ten"), "isc is 'ten'"),
         (PAN.replace("GRef=1000", "GRef=800"), "not at 1000"),
         ("\x04\x00\x00binary", "binary PAN"),
+        ("Name,I_sc_ref,alpha_sc\nUnits,A,%/K\nacme,10,0.05", "in %/K, and not in A/K"),
+        ("Name,I_sc_ref\n", "lists no module"),
         ("", "neither a PAN file nor a CEC table"),
         (
             "Name,I_sc_ref\nAcme 400,1\nAcme 410,1\nOther,1",
