@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 import pvcore
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
-from ivwatch.config.modules import Module, check_designs, design_of, keys_of
+from ivwatch.config.modules import Module, Warranty, check_designs, design_of, keys_of, warranty_of
 from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, Silence, Site, StringRule
 from ivwatch.errors import ConfigError
 from ivwatch.patterns import matches
@@ -57,11 +57,13 @@ class Config(Section):
     @model_validator(mode="after")
     def _check_modules(self) -> Self:
         check_designs(self.module, self.string)
+        for module in self.module:
+            module.inherit_warranty(self.site)
         return self
 
     def string_for(self, string: str) -> StringRule:
         """`[fit]`, overlaid by each `[[string]]` that matches, in the order of the file."""
-        keys = self.fit.model_dump()
+        keys = self.fit.model_dump() | {"commissioned": self.site.commissioned}
         for rule in self.string:
             if matches(string, rule.match):
                 keys |= keys_of(rule, self.module, keys)
@@ -74,6 +76,11 @@ class Config(Section):
     def design_of(self, string: str, time: float | None = None) -> "pvcore.Design | None":
         """How a string was planned, at its age at a Unix time or now. None if it has no `module`."""
         return design_of(self.string_for(string), self.module, time)
+
+    def warranty_of(self, string: str) -> Warranty:
+        rule = self.string_for(string)
+        module = next((module for module in self.module if module.name == rule.module), None)
+        return warranty_of(module, self.site, rule.commissioned)
 
     def fittings(self) -> list[tuple[str, str]]:
         """Every pair of model and solver that `fitting_for` could give."""

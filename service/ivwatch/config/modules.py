@@ -3,11 +3,13 @@
 import calendar
 import time as clock
 from collections.abc import Sequence
-from typing import Any, Self
+from dataclasses import replace
+from datetime import date
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from ivwatch.config.sections import File, Section, StringRule
+from ivwatch.config.sections import File, Section, Site, StringRule
 from pvcore import Datasheet, Design
 from pvcore.limits import MAX_CELLS
 
@@ -57,6 +59,37 @@ class Module(Section):
     @property
     def datasheet(self) -> Datasheet:
         return self._datasheet
+
+    def inherit_warranty(self, site: Site) -> None:
+        """The site's terms stand where it has none of its own."""
+        terms = warranty_of(self, site, None)
+        self._datasheet = replace(
+            self._datasheet, first_year_loss_percent=100 * terms.first_year, yearly_loss_percent=100 * terms.per_year
+        )
+
+
+class Warranty(NamedTuple):
+    first_year: float
+    per_year: float
+    """These two are the shares of the nameplate's power that may be lost."""
+    start: float | None
+    stated: bool
+    """If not, the terms are only typical ones."""
+
+    def allowed(self, years: float) -> float:
+        """The share that may have been lost at this age."""
+        return min(self.first_year + self.per_year * max(years - 1.0, 0.0), 1.0)
+
+
+def warranty_of(module: Module | None, site: Site, commissioned: date | None) -> Warranty:
+    first, yearly = (module.first_year_loss_percent, module.yearly_loss_percent) if module else (None, None)
+    per_year = site.warranty_per_year if yearly is None else yearly / 100
+    return Warranty(
+        site.warranty_first_year if first is None else first / 100,
+        Datasheet.yearly_loss_percent / 100 if per_year is None else per_year,
+        calendar.timegm(commissioned.timetuple()) if commissioned else None,
+        per_year is not None,
+    )
 
 
 def check_designs(modules: Sequence[Module], rules: Sequence[StringRule]) -> None:

@@ -57,6 +57,16 @@ def test_a_later_cable_replaces_an_earlier_one_and_age_is_at_the_sweeps_time(loa
     assert [config.design_of("roof/s1", time).years for time in (0.0, 1767225600.0)] == pytest.approx([0, 5], abs=0.01)
 
 
+def test_a_modules_warranty_comes_before_the_sites_and_typical_terms_are_marked(loaded):
+    assert loaded("").warranty_of("yard/s1") == (0.02, pytest.approx(0.0055), None, False)
+    site = "[site]\nwarranty_first_year = 0.03\nwarranty_per_year = 0.007\ncommissioned = 2021-01-01\n"
+    config = loaded(f"{site}{MODULE}yearly_loss_percent = 0.4\n{ROOF}")
+    assert config.warranty_of("yard/s1") == (0.03, 0.007, 1609459200, True)
+    assert config.warranty_of("roof/s1") == (0.03, 0.004, 1609459200, True)
+    design = config.design_of("roof/s1", 1767225600.0)
+    assert design.warranted_p_mp == pytest.approx(design.p_mp * 0.97 * (1.0 - 0.03 - 4 * 0.004), rel=1e-4)
+
+
 def test_a_file_beside_the_configuration_gives_what_the_keys_do_not(loaded, tmp_path):
     (tmp_path / "s400.PAN").write_text(PAN)
     config = loaded(f'[[module]]\nname = "acme-400"\nfile = "s400.PAN"\nbeta_voc_percent = -0.28\n{ROOF}')
