@@ -7,6 +7,7 @@ python -m benchmarks.cleaning [--seed N] [--sweeps N] [PART...]
 import argparse
 import contextlib
 import os
+import tempfile
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from pvcore import Curve, Refusal, fit
 from pvcore.simulate import String, Tracer, simulate
 from tests.support.data import field_sweeps
 from tests.support.oracles import MODULE, five, in_weather, rmse, scipy_fit, sweep
+from tests.support.programs import Daemon, Mosquitto
 
 JUNE = 1780272000
 GLITCHES = (0.005, 0.01, 0.03, 0.07, 0.14, 0.5, 2.0, 50.0)  # of Isc
+TRIES = 10  # glitches in turn, on each sweep
 
 
 def scans(count, seed, **tracer):
@@ -53,6 +56,19 @@ def inverter_scans(count, random):
         print(f"  {tracer or 'as the fleet'!s:44} {len(rows):4}", *(f"{share:7.1%}" for share in np.mean(rows, axis=0)))
 
 
+def scans_through_the_daemon(count, random):
+    """Each is a string's only scan, so that each is on /metrics."""
+    sent = dict(enumerate(scans(count, int(random.integers(2**32)))))
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(folder) as broker, Daemon(folder, broker.url) as daemon:
+        broker.publish_all(
+            (f"ivwatch/sweep/{k}", {"voltage_v": v.tolist(), "current_a": i.tolist()}) for k, (v, i) in sent.items()
+        )
+        daemon.wait_for_sweeps(len(sent))
+        shown = {int(each.labels["string"]): each.value for each in daemon.samples("ivwatch_photocurrent_amperes")}
+    level = np.mean([abs(shown.get(k, 0.0) / i[-1] - 1.0) < 0.03 for k, (_, i) in sent.items()])
+    print(f"Of {len(sent)} scans sent to the daemon, {level:.1%} are on /metrics with Iph within 3 % of Isc")
+
+
 def glitches(count, random):
     print("Healthy sweeps that are flagged or refused with one glitch, up or down, anywhere, of this share of Isc")
     print(f"  {'':26}", *(f"{size:6g}" for size in (0.0, *GLITCHES)))
@@ -65,7 +81,9 @@ def glitches(count, random):
         sound = [points for points in real(name) if not flags(*points)]
         sources[f"{name}, unflagged"] = [sound[k] for k in random.permutation(len(sound))[:count]]
     for name, sweeps in sources.items():
-        shares = [np.mean([bool(flags(v, glitched(i, size, random))) for v, i in sweeps]) for size in (0.0, *GLITCHES)]
+        shares = [
+            np.mean([bool(flags(v, glitched(i, size, random))) for v, i in TRIES * sweeps]) for size in (0.0, *GLITCHES)
+        ]
         print(f"  {name:26}", *(f"{share:6.1%}" for share in shares))
 
 
@@ -110,7 +128,8 @@ def steps(count, random):
 
 
 def main():
-    parts = {part.__name__: part for part in (inverter_scans, glitches, overshoot, hysteresis, steps)}
+    every = (inverter_scans, scans_through_the_daemon, glitches, overshoot, hysteresis, steps)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     parser.add_argument("--seed", type=int, default=0)

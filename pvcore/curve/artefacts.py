@@ -40,15 +40,6 @@ def _far_forward(v: Floats, i: Floats, key: KeyPoints) -> int:
 
 
 @internal
-def _tail_terms(v: Floats, i: Floats, key: KeyPoints, k: int, origin: int) -> tuple[float, float, float]:
-    """The current, the diode's term and the voltage of point `k`, each measured from point `origin`."""
-    # The plateau is followed only so far: a step tilts its line, which would then pass below the tail.
-    plateau = max(key.plateau_current + key.plateau_slope * key.vmp, 0.5 * (1.0 + t.LONGEST_TAIL) * key.isc)
-    diode = math.log((plateau - i[k]) / (plateau - i[origin]))
-    return (i[k] - i[origin]) / key.isc, diode, (v[k] - v[origin]) / key.voc
-
-
-@internal
 def _overshot_end(v: Floats, i: Floats, key: KeyPoints) -> int:
     """A reading at open circuit that the rest of the sweep overshoots, as when Voc is measured apart from it.
 
@@ -64,18 +55,23 @@ def _overshot_end(v: Floats, i: Floats, key: KeyPoints) -> int:
     trusted = i[0] == i[1] and lowest == v.size - 1 and i[lowest] == 0.0
     if count < t.TAIL_POINTS // 2 + 1 or i[lowest] > t.ZERO_CURRENT * key.isc or ends > 1 or trusted:
         return v.size
-    sx = sy = sz = sxx = sxy = syy = sxz = syz = szz = 0.0
+    # The plateau is followed only so far: a step tilts its line, which would then pass below the tail.
+    plateau = max(key.plateau_current + key.plateau_slope * key.vmp, 0.5 * (1.0 + t.LONGEST_TAIL) * key.isc)
+    total = sx = sy = sz = sxx = sxy = syy = sxz = syz = szz = 0.0
     for k in range(first, v.size):
         if k != lowest:
-            x, y, z = _tail_terms(v, i, key, k, lowest)
-            sx, sy, sz = sx + x, sy + y, sz + z
-            sxx, sxy, syy, sxz, syz, szz = sxx + x * x, sxy + x * y, syy + y * y, sxz + x * z, syz + y * z, szz + z * z
-    x, y, z = sx / count, sy / count, sz / count
+            # Each term is measured from the last reading. Towards the knee, noise in the current moves V ever more.
+            share = (plateau - i[k]) / (plateau - i[lowest])
+            x, y, z, weight = 1.0 - share, math.log(share), (v[k] - v[lowest]) / key.voc, share * share
+            total, sx, sy, sz = total + weight, sx + weight * x, sy + weight * y, sz + weight * z
+            sxx, sxy, syy = sxx + weight * x * x, sxy + weight * x * y, syy + weight * y * y
+            sxz, syz, szz = sxz + weight * x * z, syz + weight * y * z, szz + weight * z * z
+    x, y, z = sx / total, sy / total, sz / total
     sxx, sxy, syy, sxz, syz, szz = sxx - x * sx, sxy - x * sy, syy - y * sy, sxz - x * sz, syz - y * sz, szz - z * sz
     determinant = sxx * syy - sxy * sxy
     b, c = (sxz * syy - syz * sxy) / determinant, (syz * sxx - sxz * sxy) / determinant
     short = z - b * x - c * y
-    leverage = 1.0 / count + (x * x * syy - 2.0 * x * y * sxy + y * y * sxx) / determinant
+    leverage = 1.0 / total + (x * x * syy - 2.0 * x * y * sxy + y * y * sxx) / determinant
     variance = (szz - b * sxz - c * syz) / (count - 3) * (1.0 + leverage)
     if short > t.OVERSHOOT and short * short > t.SIGMAS**2 * variance:
         return _drop(v, i, v.size, lowest, lowest + 1)

@@ -13,6 +13,8 @@ from pvcore.limits import MIN_POINTS
 
 USABLE, MOSTLY_MISSING, ALL_ZERO, TOO_FEW, NO_POWER, ONLY_NOISE, NO_KNEE, NO_PLATEAU, STRAIGHT, TURNS_BACK = range(10)
 
+_INSERTION_POINTS = 300  # real sweeps are nearly in order, and so few are then sorted soonest by plain insertion
+
 
 @internal
 def _keep_readings(v: Floats, i: Floats) -> tuple[int, int]:
@@ -30,12 +32,13 @@ def _keep_readings(v: Floats, i: Floats) -> tuple[int, int]:
 @internal
 def _orient(v: Floats, i: Floats) -> None:
     """Choose the signs so that the current falls with the voltage and the power quadrant is the first."""
+    sample = range(0, v.size, 1 + v.size // t.SAMPLE)
     low = high = 0  # the extreme readings have no say, since one may be a glitch
-    for k in range(v.size):
+    for k in sample:
         low, high = k if i[k] < i[low] else low, k if i[k] > i[high] else high
     sum_v = sum_i = sum_vi = count = 0.0
     lowest, highest = math.inf, -math.inf
-    for k in range(v.size):
+    for k in sample:
         if k != low and k != high:
             sum_v, sum_i, sum_vi, count = sum_v + v[k], sum_i + i[k], sum_vi + v[k] * i[k], count + 1.0
             lowest, highest = i[k] if i[k] < lowest else lowest, i[k] if i[k] > highest else highest
@@ -44,13 +47,14 @@ def _orient(v: Floats, i: Floats) -> None:
     else:
         sign_i = -1.0 if sum_vi > sum_v * sum_i / count else 1.0
         balance = 0.0  # power in the first quadrant less power in the third
-        for k in range(v.size):
+        for k in sample:
             power = v[k] * i[k] * sign_i
             balance += math.copysign(power, v[k]) if power > 0.0 and k != low and k != high else 0.0
         sign_v = math.copysign(1.0, balance)
         sign_i *= sign_v
-    for k in range(v.size):
-        v[k], i[k] = v[k] * sign_v, i[k] * sign_i
+    if sign_v < 0.0 or sign_i < 0.0:
+        for k in range(v.size):
+            v[k], i[k] = v[k] * sign_v, i[k] * sign_i
 
 
 @internal
@@ -67,7 +71,7 @@ def _order(v: Floats, i: Floats) -> None:
     disorder = 0
     for k in range(1, v.size):
         disorder += _precedes(v[k], i[k], v[k - 1], i[k - 1])
-    gap = v.size * 4 // 9 if disorder else 0
+    gap = 0 if not disorder else 1 if v.size <= _INSERTION_POINTS else v.size * 4 // 9
     while gap:
         for k in range(gap, v.size):
             volts, amperes, place = v[k], i[k], k

@@ -61,7 +61,9 @@ class Curve:
             raise Refusal("too_large", f"the sweep has {volts.size} points, and the limit is {MAX_POINTS}.")
         self.forward: Curve | None = None
         self.reverse: Curve | None = None
-        verdict = self._tidy(np.array((volts, amperes)))
+        points = np.empty((2, volts.size))
+        points[0], points[1] = volts, amperes
+        verdict = self._tidy(points)
         if verdict == cleaning.TURNS_BACK:
             verdict = self._join_directions()
         if verdict:

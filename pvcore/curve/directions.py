@@ -15,14 +15,11 @@ from pvcore.limits import MIN_POINTS
 def turning_point(v: Floats) -> int:
     """The first point of the way back, or 0 unless the voltage runs over its range and back once."""
     # Some of the points tell the way: from each to the next, noise would add to the distance.
-    stride = 1 + v.size // (t.STRETCHES * MIN_POINTS)
+    stride = 1 + v.size // t.SAMPLE
     low, high, travel = min(v[0], v[-1]), max(v[0], v[-1]), 0.0
     for k in range(stride, v.size, stride):
-        low, high, travel = (
-            v[k] if v[k] < low else low,
-            v[k] if v[k] > high else high,
-            travel + abs(v[k] - v[k - stride]),
-        )
+        low, high = v[k] if v[k] < low else low, v[k] if v[k] > high else high
+        travel += abs(v[k] - v[k - stride])
     span = high - low
     if abs(v[-1] - v[0]) > t.LEAST_PASS * span or travel > t.MOST_TRAVEL * span:
         return 0

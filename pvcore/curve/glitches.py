@@ -70,6 +70,8 @@ def drop_glitches(v: Floats, i: Floats, key: KeyPoints, suspect: bool) -> int:
     for step in range(v.size):
         # The ends come last: a glitch beside one makes it look wrong too.
         k = v.size - 2 - step if step < v.size - 2 else count - 1 if step < v.size - 1 else 0
+        if step < v.size - 2 and abs(i[k] - i[k - 1]) < least and abs(i[k] - i[k + 1]) < least:
+            continue
         size = _size(v[:count], i[:count], key, k)
         if abs(size) > least and count > MIN_POINTS and _is_glitch(v[:count], i[:count], key, k, size, suspect):
             count -= 1

@@ -98,6 +98,23 @@ def _scatter(v: Floats, i: Floats, first: int, end: int) -> float:
 
 
 @internal
+def _bulge(v: Floats, i: Floats, k: int, plateau: float) -> float:
+    """How far the curve's zero lies beyond its chord's from point `k` to the next, as a share of the way to that one.
+
+    The diode's equation, V = a + b·I + c·ln(plateau - I), is laid through those two points and a neighbour.
+    """
+    third = k + 2 if k + 2 < v.size else k - 1
+    if third < 0 or not (i[third] < i[k + 1] or i[k] < i[third]) or max(i[k], i[third]) >= plateau:
+        return 0.0
+    fall, bend = i[k] - i[k + 1], math.log((plateau - i[k + 1]) / (plateau - i[k]))
+    run, at_zero, at_third = v[k + 1] - v[k], i[k] / fall, (i[k] - i[third]) / fall
+    c = (v[third] - v[k] - at_third * run) / (math.log((plateau - i[third]) / (plateau - i[k])) - at_third * bend)
+    most = run / bend  # with no series resistance
+    beyond = min(c, most) * (math.log(plateau / (plateau - i[k])) - at_zero * bend)
+    return beyond / ((1.0 - at_zero) * run) if beyond > 0.0 else 0.0
+
+
+@internal
 def _open_circuit_voltage(v: Floats, i: Floats, peak: int) -> float:
     """Where the current first reaches zero beyond the peak of power; extrapolated if it never does."""
     last = peak
@@ -111,6 +128,8 @@ def _open_circuit_voltage(v: Floats, i: Floats, peak: int) -> float:
         return float(v[last])
     chords = i[last] / fall
     plateau = i[min(first_above(v, 0.5 * v[last]), before)]
+    if i[last] < 0.0 and fall > t.COARSE_FALL * plateau:
+        chords *= 1.0 - _bulge(v, i, before, plateau)
     if 0.0 < i[last] < plateau:
         # The diode's current grows exponentially, so a straight line from the knee would overshoot by far.
         diode = plateau - i[last]

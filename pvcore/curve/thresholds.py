@@ -3,6 +3,7 @@
 OVERFLOW = 1e9  # V or A: instruments write 9.9e37 and the like for "no reading"
 SIGMAS = 5.0  # standard deviations: noise alone goes further less than once in a million readings
 ROUNDS = 10  # of cleaning: one for each kind of artefact, and three to spare
+SAMPLE = 32  # evenly chosen points: enough to tell the signs of a sweep, and which way it runs
 
 # Key points
 SHORT_CIRCUIT = 0.02  # of Voc: a reading this far into reverse bias still counts as one at 0 V
@@ -11,6 +12,7 @@ LEAST_STRETCH = 0.03  # of Voc: points closer together than this give no slope
 LATE_START_STRETCH = 2.5  # times the first voltage: a late start needs a longer line to extrapolate from
 PLATEAU_END = 0.55  # of Voc: the diode takes no current to speak of below this
 CLEAR_FALL = 0.05  # of Isc: a chord must fall by this much for its slope to be more than noise
+COARSE_FALL = 0.2  # of Isc: a chord that falls further across zero misses Voc by more than a thousandth
 FURTHEST_VOC = 1.25  # times the last voltage: a sweep that passed its knee ends no further from Voc
 SHOULDER_POINTS = 20  # beyond a flat top, the fewest from which to tell the noise
 FLAT_POINTS = 4  # equal currents in a row: noise does not give so many

@@ -210,3 +210,10 @@ def test_a_clean_sweep_of_milliamperes_that_stops_early_is_incomplete_and_not_da
 def test_an_idle_input_that_reads_a_count_or_two_is_dark():
     with pytest.raises(Refusal, match="only noise"):
         Curve(np.linspace(30.0, 0.0, 64), np.full(64, 0.01))
+
+
+@pytest.mark.parametrize("past", [1.01, 1.04, 1.08, 1.2])
+def test_voc_between_two_coarse_readings_follows_the_diode_and_not_the_chord(past):
+    voc = float(singlediode(*MODULE)["v_oc"])
+    voltage = np.linspace(0.0, past * voc, 14)
+    assert Curve(voltage, i_from_v(voltage, *MODULE)).voc == pytest.approx(voc, rel=0.001)

@@ -30,7 +30,7 @@ def test_each_sample_gives_its_expected_values(name):
         assert (fit["reason"] or fit["status"]) == expected.get("status", "ok")
         if fit["status"] == "ok":
             assert (fit["curve"]["i_sc"], fit["curve"]["v_oc"]) == pytest.approx(
-                (expected["isc"], expected["voc"]), rel=0.01
+                (expected["isc"], expected["voc"]), rel=0.003
             )
         found = {
             "id": fit["string"],
