@@ -39,7 +39,7 @@ def above_or_in_columns(fields):
         {"Irradiance sensor temperature": 31}, {"Logger temperature": 28}, {"Glovebox (°C)": 28}, {"Tracer temp": 35},
         {"delay_first_V [hh:mm:ss]": "00:00:01"}, {"Sweep time": "00:00:02"}, {"Exposure time": "01:30:00"},
         {"Measurement time": "00:00:12"}, {"Cleaning date": "2026-01-20"}, {"Ramp": "00:01:00"},
-        {"cell1_temperature": 34},
+        {"cell1_temperature": 34}, {"Einstrahlungsschwankung": 0.3},
     ],
     ids=lambda fields: next(iter(fields)),
 )  # fmt: skip
@@ -131,15 +131,34 @@ def test_the_advice_on_an_unknown_column_keeps_the_known_part_of_the_id(tmp_path
     assert [sweep.string for sweep in read(tmp_path, text, **advised(caplog.text))] == ["1/east", "1/west"]
 
 
+def test_the_advice_on_numbers_that_come_round_again_makes_them_ids(tmp_path, caplog):
+    text = "Time,Pos,V,I\n" + "".join(lines(f"2026-06-15 12:00:0{k},{k % 2 + 1},{{v}},{{i}}") for k in range(4))
+    assert {sweep.string for sweep in read(tmp_path, text)} == {"roof"}
+    assert [sweep.string for sweep in read(tmp_path, text, **advised(caplog.text))] == ["1", "2", "1", "2"]
+
+
+ROWS = {"lists": ("V,I", f'"{V.tolist()}","{I.tolist()}"'), "wide": (joined(V), joined(I))}
+
+
+@pytest.mark.parametrize("layout", ROWS)
 @pytest.mark.parametrize(
-    "content",
+    ("times", "labels", "ids"),
     [
-        "\n".join(message(time=NOON, port=port) for port in "ab"),
-        "time,port,V,I\n" + "".join(f'{NOON},{port},"{V.tolist()}","{I.tolist()}"\n' for port in "ab"),
+        ([NOON] * 3, "123", ["inv/1", "inv/2", "inv/3"]),
+        (["2026-06-15 12:00"] * 2 + ["2026-06-15 13:00"] * 2, "1212", ["inv/1", "inv/2"] * 2),
+        ([NOON] * 2, (231, 228), ["inv"] * 2),
+        (["2026-06-15 12:00"] * 2 + ["2026-06-15 13:00"] * 2, "1234", ["inv"] * 4),
+        (["2026-06-15"] * 3, "123", ["inv"] * 3),
     ],
-    ids=["messages", "lists"],
+    ids=["one scan", "two scans", "readings", "rows' numbers", "a day's sweeps"],
 )
-def test_curves_with_one_id_and_one_time_get_advice_that_works(tmp_path, caplog, content):
+def test_only_an_input_s_number_tells_apart_the_rows_of_one_moment(tmp_path, layout, times, labels, ids):
+    rows = "".join(f"inv,{time},{label},{ROWS[layout][1]}\n" for time, label in zip(times, labels, strict=True))
+    assert [sweep.string for sweep in read(tmp_path, f"inverter,time,slot,{ROWS[layout][0]}\n{rows}")] == ids
+
+
+def test_curves_with_one_id_and_one_time_get_advice_that_works(tmp_path, caplog):
+    content = "\n".join(message(time=NOON, port=port) for port in "ab")
     read(tmp_path, content)
     assert re.search("several curves have the id 'roof'.*--string-column", caplog.text)
     assert [sweep.string for sweep in read(tmp_path, content, string_column="port")] == ["a", "b"]
@@ -201,6 +220,17 @@ def test_an_empty_list_costs_only_its_row(tmp_path):
 def test_of_two_columns_one_known_heading_is_enough(tmp_path, caplog, headings):
     assert_curves(read(tmp_path, f"{headings}\n{lines('{v},{i}')}"), ONE)
     assert "--current-column" in caplog.text
+
+
+@pytest.mark.parametrize(("heading", "step"), [("n", 1), ("t", 0.1)])
+def test_a_count_or_a_time_beside_the_current_is_no_voltage(tmp_path, heading, step):
+    (refused,) = read(tmp_path, f"{heading},Current\n" + lines("{n},{i}", n=step * np.arange(I.size)))
+    assert "no column is known to hold the voltage" in refused.message
+
+
+def test_how_long_a_sweep_took_is_not_its_time_of_day(tmp_path):
+    dated = "Date,2026-06-15\n" + PLAIN
+    assert read(tmp_path, "Sweep time,00:00:05\n" + dated)[0].time == read(tmp_path, dated)[0].time
 
 
 def test_rows_without_labels_may_be_voltages_and_currents_in_turn(tmp_path):

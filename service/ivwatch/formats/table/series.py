@@ -202,7 +202,7 @@ def _name_the_unnamed(columns: list[Column], sample: Sequence[Row], source: Sour
         return
     varying = [c for c in columns if c.is_numeric and len(set(c.sample)) > 2]
     unknown = [c for c in varying if c.role is None]
-    others = [c for c in varying if c.role not in ("voltage", *CURRENTS) and not c.is_counter]
+    others = [c for c in varying if c.role not in ("voltage", *CURRENTS) and not _counts_points(c)]
     if len(others) == 1 and not unknown and len(voltages + currents) == 1 and not others[0].given:
         # Of two columns, the second may be headed by anything, such as j_sc or a file's name: its values decide.
         known, other = (column.of(sample, strict=False) for column in (*voltages, *currents, *others))
@@ -216,7 +216,7 @@ def _name_the_unnamed(columns: list[Column], sample: Sequence[Row], source: Sour
         chosen = [c for c in unknown if alone or looks_like_current(values[before[c.index].index], values[c.index])]
         roles = dict.fromkeys((column.index for column in chosen), "current")
     elif currents:
-        roles = {unknown[0].index: "voltage"} if len(unknown) == 1 else {}
+        roles = {unknown[0].index: "voltage"} if len(unknown) == 1 and not _counts_points(unknown[0]) else {}
     else:
         roles = _by_shape({column.index: values[column.index] for column in unknown})
     for index, role in roles.items():
@@ -224,6 +224,11 @@ def _name_the_unnamed(columns: list[Column], sample: Sequence[Row], source: Sour
     if roles:
         said = ", ".join(f"{columns[index].name} as the {role}" for index, role in list(roles.items())[:4])
         source.note(f"no heading says so, but ivwatch reads {said}{', …' * (len(roles) > 4)}. Otherwise: {_ADVICE}.")
+
+
+def _counts_points(column: Column) -> bool:
+    """A log of the current has the number or the time of each reading beside it, and no voltage."""
+    return column.is_counter or column.heading.text == "t"
 
 
 def _by_shape(values: dict[int, Floats]) -> dict[int, str]:

@@ -17,6 +17,7 @@ _ASSIGNMENT = re.compile(r"([^:=]*[^\W\d_][^:=]*?)(?!(?<=\s\d):\d|(?<=\s\d\d):\d
 _KEY_THEN_NUMBER = re.compile(r"(.*?[^\d\s].*?)\s+([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?(?: ?[^\d\s]\S*)?)")
 _NEXT_ASSIGNMENT = re.compile(r"[,;]\s+(?=[^\W\d][^:=,;]*[:=])|[,;]?\s+(?=[^\W\d]\w*\s?=)")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?:[T ]\d\d?:[\d:.]+(?:Z|[-+][\d:]+| [AP]M)?)?")
+_LASTS = re.compile(r"sweep|scan|trace|run|acqui", re.IGNORECASE).search  # its "time" is often how long it took
 _BRACKETED = re.compile(r"\([^()]*\)")
 
 Keys = Callable[[str], Heading]  # `heading`, or one that knows which keys the options name
@@ -209,7 +210,7 @@ def _facts(key: Heading, value: str, column: int, following: str = "") -> Iterat
         yield from (Fact(_unit_role(unit), value, unit) for unit in units if unit.quantity in ELECTRICAL)
     elif key.role == "time":
         if may_be_duration(value) and key.rank < GIVEN:
-            if key.rank == DOUBTFUL:
+            if key.rank == DOUBTFUL or _LASTS(key.text):
                 return
             key = key._replace(rank=DOUBTFUL + 1)  # just after midnight, unless another time is stated
         if has_date(value) or is_clock(value) or (value.isdigit() and len(value) in (10, 13) and key.unit is None):

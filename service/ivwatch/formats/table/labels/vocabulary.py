@@ -65,7 +65,7 @@ _NO_READING = (
     r"std stdev stddev sd sigma dev deviation err error uncertainty unc delta limit limite compliance range bereich "
     r"rango start stop end step steps max min maximum minimum coeff? coefficient coeficiente \w*koeffizient factor "
     r"gain offset resolution accuracy nominal rated noct calibration cal fluctuation variation change drift "
-    r"stability uniformity tolerance threshold"
+    r"stability uniformity tolerance threshold \w*schwankung\w* \w*abweichung\w* fluctuacion variacion"
 )
 _REAR = r"rear back\w* ruck\w* trasera posterior\w* retro albedo"
 _NOT_ON_THE_CURVE = (

@@ -11,6 +11,7 @@ from ivwatch.formats.table.columns import Column, columns_of
 from ivwatch.formats.table.labels.facts import Facts
 from ivwatch.formats.table.labels.header import Header, is_header, is_total
 from ivwatch.formats.table.labels.headings import ELECTRICAL, Heading, heading
+from ivwatch.formats.table.layouts.ids import adopt_ids_of_rows
 from ivwatch.formats.table.layouts.wide import along, row_sweep
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.series import Circumstances, Pair, labels_of, pairs_of
@@ -32,6 +33,7 @@ class RowTable:
         self, header: Header, columns: list[Column], curves: list[Curve], facts: Facts, source: Source
     ) -> None:
         self.facts, self._header, self._curves, self._source = facts, header, curves, source
+        adopt_ids_of_rows([c for c in columns if c.role not in ELECTRICAL], header.sample, facts, source)
         self._around = Circumstances(columns, source)
 
     def read(self, rows: Rows) -> Iterator[Sweep | Rejected]:

@@ -9,6 +9,7 @@ from ivwatch.formats.table.columns import BESIDE_THE_CURVE, Column, columns_of
 from ivwatch.formats.table.labels.facts import Facts, facts_above
 from ivwatch.formats.table.labels.header import Header, grid_of, is_header, is_total, label_of
 from ivwatch.formats.table.labels.headings import CURRENTS, Heading, heading
+from ivwatch.formats.table.layouts.ids import adopt_ids_of_rows
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.series import Circumstances, Pair, looks_like_current
 from ivwatch.formats.table.source import Readings, Source
@@ -89,6 +90,7 @@ class GridTable:
                 column.become("curve" if any(each.role == "string" for each in columns) else "string")
             elif column.role is None and column.index == 0 and column.sample:
                 column.become("curve")
+        adopt_ids_of_rows(columns, outside, facts, source)
         self._around = Circumstances(columns, source)
         self._sample = sample
 
