@@ -64,7 +64,8 @@ def scans_through_the_daemon(count, random):
             (f"ivwatch/sweep/{k}", {"voltage_v": v.tolist(), "current_a": i.tolist()}) for k, (v, i) in sent.items()
         )
         daemon.wait_for_sweeps(len(sent))
-        shown = {int(each.labels["string"]): each.value for each in daemon.samples("ivwatch_photocurrent_amperes")}
+        samples = daemon.samples("ivwatch_string_photocurrent_amperes")
+    shown = {int(each.labels["string"]): each.value for each in samples}
     level = np.mean([abs(shown.get(k, 0.0) / i[-1] - 1.0) < 0.03 for k, (_, i) in sent.items()])
     print(f"Of {len(sent)} scans sent to the daemon, {level:.1%} are on /metrics with Iph within 3 % of Isc")
 
