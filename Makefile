@@ -51,5 +51,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.development: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[demo,plot,xlsx,dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[demo,modbus,plot,xlsx,dev]'
 	@touch $@ .venv/.demo

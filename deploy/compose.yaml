@@ -2,7 +2,8 @@
 #
 #   ./make-passwords
 #   docker compose up --build --detach                        # or, to add a simulated plant:
-#   docker compose --profile simulator up --build --detach
+#   docker compose --profile simulator up --build --detach    # or, to read a folder or inverters:
+#   docker compose --profile collector up --build --detach
 #
 # The broker and Grafana are open to the network, each behind a password from .env. The rest has no login, so it is
 # published on loopback only.
@@ -88,6 +89,27 @@ services:
       - ./grafana/dashboards:/etc/grafana/dashboards:ro
       - grafana:/var/lib/grafana
 
+  collector:
+    <<: *ivwatch
+    profiles: [collector]
+    depends_on: [mosquitto]
+    command: [collect]
+    environment:
+      IVWATCH_CONFIG: /etc/ivwatch/collect.toml
+      IVWATCH_BROKER__URL: mqtt://mosquitto:1883
+      IVWATCH_BROKER__USERNAME: tracer
+      IVWATCH_BROKER__PASSWORD: ${TRACER_PASSWORD:?run ./make-passwords first}
+    volumes:
+      - ./ivwatch:/etc/ivwatch:ro
+      - collector:/var/lib/ivwatch
+      - ${SWEEPS_FOLDER:-./sweeps}:/sweeps:ro
+    # For Modbus RTU, the port and the host's group that owns it:
+    # devices: [/dev/ttyUSB0]
+    # group_add: [dialout]
+    mem_limit: 300m
+    healthcheck:
+      disable: true
+
   simulator:
     <<: *ivwatch
     profiles: [simulator]
@@ -104,6 +126,7 @@ services:
 volumes:
   mosquitto:
   ivwatch:
+  collector:
   prometheus:
   alertmanager:
   grafana:

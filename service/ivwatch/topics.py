@@ -23,6 +23,13 @@ def check_filter(topic_filter: str) -> str:
     return topic_filter
 
 
+def check_prefix(prefix: str) -> str:
+    prefix = prefix.removesuffix("#").rstrip("/")
+    if not prefix or prefix.startswith("$") or "+" in prefix or "#" in prefix or not prefix.isprintable():
+        raise ValueError(f"write the levels that come before the string's id, such as {DEFAULT_PREFIX}")
+    return prefix
+
+
 class TopicFilter:
     def __init__(self, text: str) -> None:
         self.text = text

@@ -71,7 +71,7 @@ def test_one_command_installs_and_upgrades_and_a_failed_upgrade_changes_nothing(
 
         assert "next boot" in shell("umask 077; /source/systemd/install")
         assert shell("systemctl is-enabled ivwatch; systemd-analyze verify ivwatch.service") == "enabled"
-        assert shell("stat -c %a:%U /etc/ivwatch/*-password").split() == ["600:root"] * 2
+        assert shell("stat -c %a:%U /etc/ivwatch/*-password").split() == ["600:root"] * 3
         assert "version" in shell("runuser -u nobody -- ivwatch --version")
 
         shell("ivwatch simulate --days 2 --strings 1 | ivwatch replay - --state /var/lib/ivwatch")

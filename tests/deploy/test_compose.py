@@ -22,7 +22,7 @@ def folder(tmp_path):
 
 
 def resolve(folder):
-    command = [require("docker-compose"), "--profile", "simulator", "config"]
+    command = [require("docker-compose"), "--profile", "simulator", "--profile", "collector", "config"]
     return subprocess.run(command, cwd=folder, env={"PATH": os.defpath}, capture_output=True, text=True)
 
 
@@ -50,7 +50,7 @@ def test_only_what_asks_for_a_password_is_open_to_the_network(folder):
     assert {name for name, port in ports if "127.0.0.1" not in port} == {"mosquitto", "grafana"}
     passwords = dict(line.split("=") for line in (folder / ".env").read_text().split())
     assert services["grafana"]["environment"]["GF_SECURITY_ADMIN_PASSWORD"] == passwords["GRAFANA_PASSWORD"]
-    for name in ("ivwatch", "simulator"):
+    for name in ("ivwatch", "simulator", "collector"):
         environment = services[name]["environment"]
         variable = f"{environment['IVWATCH_BROKER__USERNAME'].upper()}_PASSWORD"
         assert environment["IVWATCH_BROKER__PASSWORD"] == services["mosquitto"]["environment"][variable]
@@ -58,7 +58,7 @@ def test_only_what_asks_for_a_password_is_open_to_the_network(folder):
 
 def test_each_path_in_a_container_is_a_file_that_is_mounted_there():
     def source_of(service, path):
-        mounts = [volume.split(":")[:2] for volume in SERVICES[service]["volumes"]]
+        mounts = [volume.removesuffix(":ro").rsplit(":", 1) for volume in SERVICES[service]["volumes"]]
         ((source, target),) = [mount for mount in mounts if f"{path}/".startswith(f"{mount[1]}/")]
         return DEPLOY / (source + path.removeprefix(target))
 
@@ -66,6 +66,8 @@ def test_each_path_in_a_container_is_a_file_that_is_mounted_there():
         assert source_of(name, SERVICES[name]["command"][0].removeprefix("--config.file=")).is_file()
     assert source_of("mosquitto", SERVICES["mosquitto"]["entrypoint"][1]).is_file()
     assert load(source_of("ivwatch", SERVICES["ivwatch"]["environment"]["IVWATCH_CONFIG"]))
+    (watched,) = load(source_of("collector", SERVICES["collector"]["environment"]["IVWATCH_CONFIG"])).collect.folder
+    assert "SWEEPS_FOLDER" in str(source_of("collector", str(watched.path)))
     home = source_of("grafana", SERVICES["grafana"]["environment"]["GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH"])
     (provider,) = read_yaml("grafana/provisioning/dashboards/ivwatch.yml")["providers"]
     assert home in source_of("grafana", provider["options"]["path"]).iterdir()

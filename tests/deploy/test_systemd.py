@@ -7,7 +7,10 @@ import sys
 import tomllib
 from pathlib import Path
 
+import pytest
+
 from ivwatch.config import Config, load
+from ivwatch.config.collect import Collect
 from ivwatch.config.sections import Broker, Http
 from ivwatch.daemon.worker import message_reader
 from tests.deploy.stack import edited
@@ -16,6 +19,7 @@ from tests.support.programs import ivwatch, require
 
 SYSTEMD = ROOT / "systemd"
 UNIT = (SYSTEMD / "ivwatch.service").read_text()
+UNITS = {"ivwatch.service": (Broker, Http), "ivwatch-collect.service": (Broker, Collect)}
 EXAMPLE = (SYSTEMD / "ivwatch.toml").read_text()
 
 
@@ -23,9 +27,10 @@ def analyze(*arguments):
     return subprocess.run([require("systemd-analyze"), *arguments], capture_output=True, text=True)
 
 
-def test_systemd_has_no_complaint_about_the_unit(tmp_path):
-    unit = tmp_path / "ivwatch.service"  # verify wants the program to exist
-    unit.write_text(edited(UNIT, "ExecStart=/opt/ivwatch/current/bin", f"ExecStart={Path(sys.executable).parent}"))
+@pytest.mark.parametrize("name", UNITS)
+def test_systemd_has_no_complaint_about_the_unit(tmp_path, name):
+    unit, text = tmp_path / name, (SYSTEMD / name).read_text()  # verify wants the program to exist
+    unit.write_text(edited(text, "ExecStart=/opt/ivwatch/current/bin", f"ExecStart={Path(sys.executable).parent}"))
     done = analyze("verify", unit)
     assert done.returncode == 0 and "ivwatch" not in done.stdout + done.stderr, done.stderr
 
@@ -41,13 +46,16 @@ def test_state_on_an_ssd_is_explained_by_check_and_the_manuals_lines_are_valid(t
     assert done.returncode == 0 and "ivwatch" not in done.stdout + done.stderr, done.stderr
 
 
-def test_the_unit_is_hardened():
-    done = analyze("security", "--offline=true", SYSTEMD / "ivwatch.service")
-    assert float(re.search(r"Overall exposure level for ivwatch.service: ([\d.]+)", done.stdout)[1]) < 2.0
+@pytest.mark.parametrize("name", UNITS)
+def test_the_unit_is_hardened(name):
+    done = analyze("security", "--offline=true", SYSTEMD / name)
+    assert float(re.search(rf"Overall exposure level for {name}: ([\d.]+)", done.stdout)[1]) < 2.0
 
 
-def test_the_unit_passes_the_credentials_that_the_daemon_looks_for():
-    assert re.findall(r"^LoadCredential=([\w-]+):", UNIT, re.MULTILINE) == [Broker.CREDENTIAL, Http.CREDENTIAL]
+@pytest.mark.parametrize("name", UNITS)
+def test_the_unit_passes_the_credentials_that_its_program_looks_for(name):
+    passed = re.findall(r"^LoadCredential=([\w-]+):", (SYSTEMD / name).read_text(), re.MULTILINE)
+    assert passed == [section.CREDENTIAL for section in UNITS[name]]
 
 
 def test_the_installers_empty_password_files_mean_no_password(tmp_path, monkeypatch):

@@ -266,6 +266,24 @@ class Daemon(Program):
         )
 
 
+class Collector(Program):
+    """`ivwatch collect` with its state in `folder`/collector. `config` is the text of a TOML file."""
+
+    def __init__(self, folder, broker_url, *arguments, config="", env=None):
+        self.state, file = Path(folder) / "collector", Path(folder) / "collect.toml"
+        file.write_text(config)
+        command = [*IVWATCH, "collect", "--broker", broker_url, "--state", self.state, "--config", file, *arguments]
+        super().__init__(command, None, env)
+        self._starts = 0
+
+    def start(self, wait=True):
+        self._starts = self.log.count("Collecting from") + 1
+        return super().start(wait)
+
+    def answers(self):
+        return self.log.count("Collecting from") >= self._starts
+
+
 class Prometheus(Program):
     """Scrapes each HOST:PORT in `targets` every second as the job `ivwatch`. `config` adds top-level keys."""
 

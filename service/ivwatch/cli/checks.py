@@ -1,6 +1,7 @@
 """What `ivwatch check` tries, and prints."""
 
 import contextlib
+import os
 import queue
 import time
 from typing import Any, BinaryIO
@@ -10,6 +11,7 @@ import numpy as np
 
 from ivwatch import mqtt
 from ivwatch.cli.fit_results import fit_each
+from ivwatch.collectors.collector import described
 from ivwatch.config import Config
 from ivwatch.daemon.systemd import sandbox_advice
 from ivwatch.daemon.worker import message_reader
@@ -22,7 +24,7 @@ from ivwatch.text.decoding import unpack
 from ivwatch.text.errors import Unreadable
 from ivwatch.text.escaping import printable
 from ivwatch.text.times import iso_time
-from ivwatch.topics import DEFAULT_FILTER, DEFAULT_STATUS, TopicFilter
+from ivwatch.topics import DEFAULT_FILTER, DEFAULT_STATUS, TopicFilter, overlap
 
 _PATIENCE = 10.0  # s, for the answer to a subscription
 _MOST_SHOWN = 30  # sweeps of one message
@@ -65,6 +67,35 @@ class Inspection:
                 )
         for weather in config.weather:
             _say(f"  {weather.topic}: weather for {weather.strings}, for {weather.max_age_seconds:g} s")
+        self._show_collectors()
+
+    def _show_collectors(self) -> None:
+        collect = self._config.collect
+        if not (collect.folder or collect.modbus):
+            return
+        check_credentials(collect.logged_in(self._config.broker))
+        _say(f"`ivwatch collect` sends to {collect.prefix}/#:")
+        for line in described(self._config):
+            _say(f"  {line}")
+        if not any(overlap(each, f"{collect.prefix}/#") for each in self._filters):
+            _say("  This daemon's topics do not cover that, so the sweeps need another.")
+
+    def try_collectors(self) -> None:
+        """The folders and the login. No inverter is spoken to, since a running collector may be using the line."""
+        collect = self._config.collect
+        for folder in collect.folder:
+            try:
+                os.scandir(folder.path).close()
+            except OSError as error:
+                self.problems.append(f"The collector cannot look in {printable(str(folder.path))}: {error.strerror}.")
+        if collect.username or collect.cert_file:
+            try:
+                mqtt.connect(collect.logged_in(self._config.broker)).leave()
+                _say("The broker accepts the collector's login.")
+            except mqtt.BrokerError as error:
+                self.problems.append(
+                    f"For the collector, {error.message.replace('broker.username', 'collect.username')}"
+                )
 
     def show_sample(self, sample: BinaryIO, topic: str | None) -> None:
         topic = topic or self._likely_topic()

@@ -4,7 +4,7 @@ import difflib
 import json
 import os
 import typing
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, ValidationError, field_validator, model_v
 from pydantic_core import ErrorDetails
 
 import pvcore
+from ivwatch.config.collect import Collect
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
 from ivwatch.config.modules import Module, Warranty, check_designs, design_of, keys_of, warranty_of
 from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, Silence, Site, StringRule
@@ -46,6 +47,7 @@ class Config(Section):
     retention: Retention = Retention()
     metrics: Metrics = Metrics()
     limits: Limits = Limits()
+    collect: Collect = Collect()
     mapping: tuple[Mapping, ...] = ()
     weather: tuple[WeatherTopic, ...] = ()
 
@@ -94,14 +96,19 @@ class Config(Section):
 _VARIABLES = tuple(f"IVWATCH_{key.upper()}" for key in Config.model_fields)
 
 
-def load(path: Path | str | None = None, overrides: Table | None = None) -> Config:
-    """`overrides` has the shape of the file. None or an empty list in it stands for a flag that was not given."""
+def load(path: Path | str | None = None, overrides: Table | None = None, only: Collection[str] = ()) -> Config:
+    """`overrides` has the shape of the file. None or an empty list in it stands for a flag that was not given.
+
+    With `only`, the other sections keep their defaults and are not checked.
+    """
     path = path or os.environ.get("IVWATCH_CONFIG") or None
     folder = Path(path).parent if path else Path()
     table = _read_file(Path(path)) if path else {}
     if isinstance(table.get("state"), str):
         table["state"] = folder / os.path.expanduser(table["state"])
     table = _overlay(_overlay(table, _read_environment()), overrides or {})
+    if only:
+        table = {key: value for key, value in table.items() if key in only or key not in Config.model_fields}
     try:
         return Config.model_validate(table, context={"folder": folder})
     except ValidationError as error:
@@ -118,7 +125,7 @@ def _read_file(path: Path) -> Table:
         raise ConfigError(f"{path}: {error}") from None
     except ValueError as error:
         raise ConfigError(f'{path} is not valid TOML: {error}. Text goes in straight quotes: key = "text"') from None
-    for section in ("broker", "http"):
+    for section in ("broker", "http", "collect"):
         if isinstance(table.get(section), dict) and "password" in table[section]:
             raise ConfigError(
                 f"{path}: {section}.password: keep passwords out of the configuration. "
@@ -167,7 +174,7 @@ def _explain(error: ErrorDetails) -> str:
         return f"{where}: unknown key. {_suggest([str(part) for part in error['loc'] if not isinstance(part, int)])}"
     if error["type"] == "model_type":
         return f"{where}: expected a section, such as [{error['loc'][0]}], with its keys on the lines below"
-    if error["type"] == "tuple_type" and len(error["loc"]) == 1:
+    if error["type"] == "tuple_type" and (len(error["loc"]) == 1 or _section([str(part) for part in error["loc"]])):
         return f"{where}: there can be several of these, so write [[{where}]] with two brackets"
     return f"{where}: {error['msg'].removeprefix('Value error, ')}".removeprefix(": ")
 

@@ -46,7 +46,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
 
 
-class _Secured(Section):
+class Secured(Section):
     """A user name, a password and a certificate, for either end of a connection."""
 
     CREDENTIAL: ClassVar[str]
@@ -80,7 +80,7 @@ class _Secured(Section):
         return text or None
 
 
-class Broker(_Secured):
+class Broker(Secured):
     CREDENTIAL = "broker-password"
 
     url: str = "mqtt://localhost:1883"
@@ -155,7 +155,7 @@ class Broker(_Secured):
         return self.username or unquote(urlsplit(self.url).username or "") or None
 
 
-class Http(_Secured):
+class Http(Secured):
     CREDENTIAL = "http-password"
 
     listen: str = "127.0.0.1:9472"

@@ -27,7 +27,7 @@ from ivwatch.text.escaping import printable
 from ivwatch.text.times import date_order, iso_time
 from pvcore.limits import MIN_POINTS
 
-__all__ = ["FileOptions", "files_in", "read_files"]
+__all__ = ["FileOptions", "files_in", "name_in", "read_file", "read_files", "walk"]
 
 log = logging.getLogger(__name__)
 
@@ -52,17 +52,24 @@ def read_files(paths: Iterable[str | Path], options: FileOptions | None = None) 
             notes.tell(given, "skipped, since it is not the curve of its IV Swinger run.")
             continue
         for path in files:
-            file = _File(path, _name(path.relative_to(given) if in_folder else Path(path.name)), options, notes)
+            file = _File(path, name_in(given if in_folder else path.parent, path), options, notes.tell)
             try:
-                for item in file.read():
-                    yield file.located(item) if isinstance(item, Rejected) else _overridden(item, options)
+                yield from file.items()
             except Unreadable as error:
                 if in_folder and isinstance(error, NoSweeps) and path.suffix.lower() not in _DATA_SUFFIXES:
                     notes.tell(path, f"skipped, since {str(error).partition('. ')[0]}.")
                 else:
-                    string = (options.string or file.name)[: options.limits.id_length]
-                    yield file.located(Rejected(string, None, error.reason, f"{error}."))
+                    yield file.refused(error)
     notes.sum_up()
+
+
+def read_file(path: Path, name: str, options: FileOptions, note: Callable[[str], None]) -> Iterator[Sweep | Rejected]:
+    """One file, whose sweeps have the id `name` unless they have their own. `note` is told what was assumed."""
+    file = _File(path, name, options, lambda _path, text: note(text))
+    try:
+        yield from file.items()
+    except Unreadable as error:
+        yield file.refused(error)
 
 
 class _Notes:
@@ -81,11 +88,19 @@ class _Notes:
 
 
 class _File:
-    def __init__(self, path: Path, name: str, options: FileOptions, notes: _Notes) -> None:
-        self._path, self.name, self._options, self._notes = path, name, options, notes
+    def __init__(self, path: Path, name: str, options: FileOptions, tell: Callable[[Path, str], None]) -> None:
+        self._path, self.name, self._options, self._tell = path, name, options, tell
         self._guessed_code_page = False
 
-    def located(self, item: Rejected) -> Rejected:
+    def items(self) -> Iterator[Sweep | Rejected]:
+        for item in self.read():
+            yield self._located(item) if isinstance(item, Rejected) else _overridden(item, self._options)
+
+    def refused(self, error: Unreadable) -> Rejected:
+        string = (self._options.string or self.name)[: self._options.limits.id_length]
+        return self._located(Rejected(string, None, error.reason, f"{error}."))
+
+    def _located(self, item: Rejected) -> Rejected:
         return item._replace(message=f"{_shown(self._path)}: {item.message}")
 
     def read(self) -> Iterator[Sweep | Rejected]:
@@ -123,9 +138,7 @@ class _File:
             found()
             if time is not None and item.string in strings and not is_told:
                 same, is_told = f"the id {quoted(item.string)} and the time {iso_time(time)}", True
-                self._notes.tell(
-                    self._path, f"several curves have {same}. If they are of different strings, {_NAME_IT}."
-                )
+                self._tell(self._path, f"several curves have {same}. If they are of different strings, {_NAME_IT}.")
             malformed = 0
             strings.add(item.string if time is not None else "")
 
@@ -153,7 +166,7 @@ class _File:
         self._guessed_code_page = True
 
     def _source(self, name: str, options: FileOptions | None = None) -> Source:
-        return Source(name, options or self._options, lambda text: self._notes.tell(self._path, text), self._date_order)
+        return Source(name, options or self._options, lambda text: self._tell(self._path, text), self._date_order)
 
     def _read_text(self, lines: Iterator[str]) -> Iterator[Sweep | Rejected]:
         start, source = list(itertools.islice(lines, 8)), self._source(self.name)
@@ -181,7 +194,7 @@ class _File:
                 if failure is not None and not isinstance(failure, NoSweeps):
                     if not readable:
                         raise failure
-                    self._notes.tell(self._path, f"the sheet {title!r} is left out: {failure}.")
+                    self._tell(self._path, f"the sheet {title!r} is left out: {failure}.")
             if not readable:
                 raise next(filter(None, failures.values()), NoSweeps("it is empty"))
             for title in readable:
@@ -228,13 +241,26 @@ def _peeked(stream: IO[bytes]) -> tuple[bytes, "io.BufferedReader[_Rejoined]"]:
 
 
 def files_in(folder: Path, on_error: Callable[[OSError], None] | None = None) -> list[Path]:
-    """In natural order, so that 2 comes before 10. Hidden files, lock files and by-products are left out."""
-    files = []
+    """In natural order, so that 2 comes before 10."""
+    return sorted(walk(folder, on_error), key=lambda path: _natural(str(path)))
+
+
+def walk(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
+    """One folder at a time. Hidden files, lock files and by-products are left out."""
     for parent, folders, names in os.walk(folder, onerror=on_error):
-        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        files += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
-    files = [path for path in files if path.is_file() and not is_by_product(path)]
-    return sorted(files, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
+        folders[:] = sorted((name for name in folders if not name.startswith((".", "__MACOSX"))), key=_natural)
+        for name in sorted(names, key=_natural):
+            if not name.startswith((".", "~$")) and os.path.isfile(path := Path(parent, name)):  # noqa: SIM102
+                if not is_by_product(path):
+                    yield path
+
+
+def _natural(text: str) -> str:
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), text)
+
+
+def name_in(folder: Path, path: Path) -> str:
+    return _name(path.relative_to(folder))
 
 
 def _shown(path: Path) -> str:

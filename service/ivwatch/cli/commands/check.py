@@ -56,6 +56,7 @@ def command(
     if sample:
         inspection.show_sample(sample, topic)
     if not offline:
+        inspection.try_collectors()
         inspection.try_broker(topic if live else None, timeout if live else None)
     if inspection.problems:
         raise Failure(" ".join(inspection.problems))

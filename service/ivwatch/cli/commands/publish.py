@@ -9,7 +9,7 @@ from ivwatch.cli.options.files import file_options
 from ivwatch.errors import Failure
 from ivwatch.outputs.terminal import progress
 from ivwatch.text.escaping import printable
-from ivwatch.topics import DEFAULT_PREFIX
+from ivwatch.topics import DEFAULT_PREFIX, check_prefix
 
 if TYPE_CHECKING:
     from ivwatch.formats.options import FileOptions
@@ -19,10 +19,10 @@ _MOST_TOLD = 50
 
 
 def _check_prefix(_context: click.Context, _parameter: click.Parameter, prefix: str) -> str:
-    prefix = prefix.removesuffix("#").rstrip("/")
-    if not prefix or prefix.startswith("$") or "+" in prefix or "#" in prefix or not prefix.isprintable():
-        raise click.BadParameter(f"write the levels that come before the string's id, such as {DEFAULT_PREFIX}")
-    return prefix
+    try:
+        return check_prefix(prefix)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 @click.command()

@@ -6,10 +6,10 @@ plain table, which the table reader reads with the user's options. To add one, w
 
 from ivwatch.formats.instruments import ht, iv_swinger, outdoor_stand, sandia, solmetric, susi
 from ivwatch.formats.instruments.export import Export
-from ivwatch.formats.instruments.iv_swinger import is_by_product
+from ivwatch.formats.instruments.iv_swinger import folder_of, is_by_product, lacks_companion
 from ivwatch.formats.table.rows import Rows
 
-__all__ = ["Export", "converted", "is_by_product"]
+__all__ = ["Export", "converted", "folder_of", "is_by_product", "lacks_companion"]
 
 INSTRUMENTS = (
     ht,

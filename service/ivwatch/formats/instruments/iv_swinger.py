@@ -1,6 +1,7 @@
 """IV Swinger 2. Each run has a folder, named for its local time T: the curve is iv_swinger2_T.csv, and the readings of
 the sensors are in run_info_T.txt. The other files are raw counts, plots and settings."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,8 +23,15 @@ def is_by_product(path: Path) -> bool:
     """Whether it belongs to a run, and is not the run's curve."""
     if _BY_PRODUCT.fullmatch(path.name):
         return True
-    is_in_run = re.fullmatch(_STAMP, run := path.parent.name) and path.with_name(f"iv_swinger2_{run}.csv").exists()
+    is_in_run = re.fullmatch(_STAMP, run := path.parent.name) and os.path.exists(
+        path.with_name(f"iv_swinger2_{run}.csv")
+    )
     return bool(is_in_run) and not _CURVE.fullmatch(path.name)
+
+
+def lacks_companion(path: Path) -> bool:
+    """Whether it is a run's curve, and the file of the sensors' readings is not beside it."""
+    return bool((name := _CURVE.fullmatch(path.name)) and not _info(path, name[1]))
 
 
 def convert(export: Export) -> Iterator[Row] | None:
@@ -40,11 +48,15 @@ def convert(export: Export) -> Iterator[Row] | None:
     return table_under(facts, export.rows)
 
 
+def folder_of(name: str) -> str:
+    """The folders in a file's name, without that of its run."""
+    return "/".join(part for part in name.split("/")[:-1] if not re.fullmatch(_STAMP, part))
+
+
 def _string(export: Export) -> str:
     """The runs in one folder are the history of one string, which is named after it."""
-    within = [part for part in export.source.name.split("/")[:-1] if not re.fullmatch(_STAMP, part)]
     run = export.path.resolve().parent
-    return "/".join(within) or (run.parent.name if re.fullmatch(_STAMP, run.name) else "") or "iv_swinger2"
+    return folder_of(export.source.name) or (run.parent.name if re.fullmatch(_STAMP, run.name) else "") or "iv_swinger2"
 
 
 def _info(curve: Path, stamp: str) -> str:
