@@ -22,6 +22,7 @@ FAULTS = {
     "field/inv1/s2": Fault("voltage_loss", day=95, size=0.033),
     "field/inv2/s4": Fault("current_loss", day=80, size=0.04, ramp_days=20),
 }
+SITE = '[site]\ntariff = 0.14\ncurrency = "EUR"\nspecific_yield = 1500\n'
 SHOTS = {"status-page.png": ("/string?id=roof/inv1/s3", 1088), "plant.png": ("/", 703)}
 
 
@@ -37,7 +38,7 @@ def record_plant(state):
 def main():
     IMAGES.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, Mosquitto(folder) as broker:
-        daemon = Daemon(folder, broker.url)
+        daemon = Daemon(folder, broker.url, config=SITE)
         record_plant(daemon.state)
         with daemon, chromium() as browser:
             for name, (path, height) in SHOTS.items():

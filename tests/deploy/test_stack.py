@@ -27,7 +27,7 @@ def stack(tmp_path_factory):
         start = programs.enter_context
         url, posts = start(webhook())
         alertmanager, broker = start(Alertmanager(folder, url)), start(shipped_mosquitto())
-        daemon = start(Daemon(folder, broker.url, env=login("ivwatch")))
+        daemon = start(Daemon(folder, broker.url, env=login("ivwatch") | {"IVWATCH_SITE__TARIFF": "0.1"}))
         prometheus = start(shipped_prometheus(folder, daemon.address, alertmanager.address))
         environment = login("tracer") | {"IVWATCH_BROKER__URL": broker.url}
         simulator = Program([sys.executable, "-m", "ivwatch.demo.feed", daemon.address], None, environment)
@@ -68,7 +68,9 @@ def test_the_rules_give_the_true_loss_and_a_healthy_service_raises_nothing(stack
 def test_every_metric_that_a_rule_reads_is_one_that_the_daemon_serves(stack):
     names = {name for rule in rules() for name in re.findall(r"(?<![\w:])(?:ivwatch|process)_\w+", rule["expr"])}
     assert len(names) > 10
-    assert [name for name in names if not stack.prometheus.query(name)] == []
+    # These two appear only after their events, which the tests of `ack` and of brokers bring about.
+    absent = {"ivwatch_string_alert_acknowledged", "ivwatch_mqtt_session_lost_timestamp_seconds"}
+    assert {name for name in names if not stack.prometheus.query(name)} == absent
 
 
 def test_promtool_finds_nothing_wrong_with_the_metrics_of_a_faulty_plant(stack):

@@ -7,6 +7,7 @@ import pytest
 
 from ivwatch.store.database import FILE_NAME
 from ivwatch.store.reader import Reader
+from ivwatch.store.recovery import salvage
 from ivwatch.store.schema import MIGRATIONS, migrate
 from tests.service.store.fixtures.make import CONFIG, FOLDER, described
 from tests.support.programs import Daemon, ivwatch
@@ -55,6 +56,27 @@ def test_backup_of_every_version_can_be_restored(tmp_path, state, version):
     expected = unpack(version, tmp_path / "old")
     assert ivwatch("restore", tmp_path / "old" / FILE_NAME, "--state", state).returncode == 0
     assert described(state) == expected
+
+
+def test_the_first_release_s_database_is_read_as_it_is_and_takes_an_acknowledgement(state):
+    expected = unpack(1, state)
+    assert described(state) == expected
+    assert query(state, "PRAGMA user_version") == [(1,)], "the daemon that is running on it may be the old one"
+    assert ivwatch("ack", "roof/s2", "--state", state).returncode == 0
+    (alert,) = json.loads(ivwatch("status", "--json", "--state", state).stdout)["strings"]["roof/s2"]["alerts"]
+    assert (alert["acknowledged"], alert["suspects"][0]) == (True, "connector")
+    assert described(state) == expected
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_baselines_and_alerts_are_salvaged_from_a_database_of_every_version(tmp_path, state, version):
+    expected = unpack(version, tmp_path / "old")["roof/s2"]
+    state.mkdir()
+    assert salvage(tmp_path / "old" / FILE_NAME, state, lambda: None)
+    with Reader(state) as reader:
+        assert reader.string("roof/s2").status.baseline == expected["baseline"]
+        assert [alert.kind for alert in reader.alerts("roof/s2")] == [kind for kind, *_ in expected["alerts"]]
+        assert reader.summary().critical == 1
 
 
 def test_migration_is_applied_once_and_keeps_the_rows(state):

@@ -69,8 +69,8 @@ def test_nothing_overflows_or_overlaps(browser, pages, screen):
 def test_the_worst_string_is_on_the_first_screen_and_leads_to_its_curve(browser, pages, screen):
     with tab(browser, f"{pages.url}/", **screen) as page:
         page.goto(pages.url)
-        row = page.locator(".strings tbody tr").first
-        assert row.locator(".lost").bounding_box()["y"] < screen["viewport"]["height"]
+        row = page.locator(".tasks li").first
+        assert row.locator(".number").bounding_box()["y"] < screen["viewport"]["height"]
         row.get_by_role("link", name="roof/corroded").click()
         page.wait_for_url("**/string?id=roof/corroded")
         chart = page.get_by_role("img", name="Current against voltage")
