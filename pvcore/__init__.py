@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from pvcore.datasheet import Datasheet, Design
     from pvcore.fitting.fit import fit, fit_joint, with_bypass
     from pvcore.fitting.result import Fit
+    from pvcore.inspection import Scan, Verdict, inspect
     from pvcore.models import MODELS, RESIDUALS
     from pvcore.models.bypass import BypassDiodes, WeakGroup
     from pvcore.models.opposed import OpposedDiodes
@@ -38,21 +39,24 @@ __all__ = [
     "Fits",
     "OpposedDiodes",
     "Refusal",
+    "Scan",
     "Sensors",
     "SingleDiode",
     "Translation",
     "TripleDiode",
+    "Verdict",
     "WeakGroup",
     "fit",
     "fit_each",
     "fit_joint",
     "fit_many",
+    "inspect",
     "translate",
     "with_bypass",
 ]
 _HOMES = (
     "datasheet curve.curve curve.refusal fitting.fit fitting.result models models.bypass models.opposed "
-    "models.parallel solvers bulk translation"
+    "models.parallel solvers bulk translation inspection"
 )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pvcore.compiled.jit import Floats
 from pvcore.diagnosis.outline import SILICON_VOC_PER_KELVIN, Outline
 
 SMALLEST_MODULE, LARGEST_MODULE = 27.0, 75.0  # V, the Voc of 54 hot silicon cells and of 96 cold ones
@@ -47,6 +48,10 @@ class Expectation:
     layout: Layout = Layout()  # noqa: RUF009 (it is immutable)
     voc_per_kelvin: float = SILICON_VOC_PER_KELVIN
     """Relative."""
+    patterns: Floats | None = None
+    """More such differences, where they have been seen: each row is a change of `shape` of one standard deviation."""
+    knows_knee: bool = True
+    """Whether the healthy knee has been seen. A datasheet's is assumed, so a rounder one is little evidence."""
 
     @property
     def knows_light(self) -> bool:

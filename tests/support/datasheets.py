@@ -1,7 +1,10 @@
 """Datasheets, with curves from models that are not the product's."""
 
+import functools
+
 import numpy as np
 from pvlib import pvsystem
+from pvlib.ivtools import sdm
 
 from pvcore import Datasheet
 from pvcore.simulate.physical import String
@@ -21,6 +24,18 @@ def cec_curve(row, irradiance, temperature, points=100):
     five = pvsystem.calcparams_cec(irradiance, temperature, *(row[term] for term in CEC_TERMS))
     voltage = np.linspace(0.0, float(pvsystem.v_from_i(0.0, *five)), points)
     return voltage, pvsystem.i_from_v(voltage, *five)
+
+
+@functools.cache
+def _acme_by_pvlib():
+    return sdm.fit_desoto(40.8, 9.8, 49.3, 10.4, 0.0052, -0.138, 72, root_kwargs={"method": "lm"})[0]
+
+
+def acme_curve(irradiance, temperature, modules=18):
+    """A string of `ACME` with no cable, by De Soto's model."""
+    five = pvsystem.calcparams_desoto(irradiance, temperature, **_acme_by_pvlib())
+    voltage = np.linspace(0.0, float(pvsystem.v_from_i(0.0, *five)), 120)
+    return modules * voltage, pvsystem.i_from_v(voltage, *five)
 
 
 def datasheet_of(module):

@@ -6,7 +6,7 @@ moves the points as Kirchhoff's laws say. With Vj = V + I·Rs the junction's vol
     light k            I·k at Vj + a·ln k
     temperature τ      τ·Vj - (τ - 1)·Eg, for an absolute temperature τ times as high
     ideality           the distance of Vj from Voc, stretched
-    a shunt g          I - g·Vj
+    a shunt g          I - g·V
     recombination x    I - x·exp(s·(Vj - Voc)/a), whose steepness s is the first diode's ideality over its own
     a resistance R     V - I·R
     a barrier          V - b·ln(1 + I/c)
@@ -215,10 +215,11 @@ def alter(points: Floats, constants: Floats, sizes: Floats, work: Floats) -> flo
     voc = heat - (heat - 1.0) * constants[_GAP] + knee * log_light
     for k in range(POINTS):
         junction = voc + stretch * (points[0, k] + rs * points[1, k] - 1.0)
-        current = light * (points[1, k] - shunt * junction)
+        current = light * points[1, k]
         if sizes[RECOMBINATION] > 0.0:
             current -= light * sizes[RECOMBINATION] * fast_exp((junction - voc) * sizes[STEEPNESS] / knee)
-        work[0, k], work[1, k] = junction - rs * current, current
+        work[0, k] = junction - rs * current
+        work[1, k] = current - light * shunt * work[0, k]
     if sizes[SHARE_1] + sizes[SHARE_2] + sizes[BAND_LOST] + sizes[LEAKY_SHARE] > 0.0:
         _alter_groups(work, knee, rs, voc, light, sizes)
     if sizes[BARRIER] > 0.0:

@@ -63,7 +63,7 @@ _ALL = (
     Hypothesis(
         "leaky_modules",
         "shunt_resistance",
-        13.0,
+        16.0,
         (
             Size(a.LEAKY_SHARE, 0.15, 0.8, 0.3, 0.3),
             Size(a.LEAKY_LOG_SHUNT, -4.5, 0.7, 1.5, -1.8),

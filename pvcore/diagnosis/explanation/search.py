@@ -18,6 +18,7 @@ _MOST_CAUSES = 4
 _GOOD_FIT = 40.0  # a higher cost than this keeps the search going through a round that gains nothing
 _DOUBT = 10.0  # what a doubtful hypothesis pays to stand beside another
 _OF_CURRENT = frozenset({"less_light", "lost_parallel_string"})
+_OF_KNEE, _UNSEEN_KNEE = frozenset({"recombination", "rounder_knee", "leaky_modules"}), 20.0  # and what they then pay
 _DEEPEST_BAND = 0.2  # with no witness, how much more light than Isc shows may fall on the cells above a band of dirt
 _WIDESPREAD = 0.36  # of the voltage: more than one substring of each module
 _WORST_MISS = 0.15  # of the change of shape: a fit that leaves more has not explained it
@@ -94,7 +95,9 @@ class Search:
         seen, healthy = self._seen, self.expected.outline
         change, misses = seen.shape - healthy.shape, explanation.misses[seen.end >= a.DIAGONALS]
         worst = _WORST_BAND if "dirt_band" in explanation.names else _WORST_MISS
-        noise = 3.0 * math.hypot(self.expected.scatter, seen.noise, healthy.noise, _LEAST_MISS)
+        patterns = self.expected.patterns
+        usual = 0.0 if patterns is None else float(np.linalg.norm(patterns)) / math.sqrt(a.NODES)
+        noise = 3.0 * math.hypot(self.expected.scatter, usual, seen.noise, healthy.noise, _LEAST_MISS)
         return bool(misses @ misses / misses.size < noise**2 + worst**2 * (change @ change) / change.size)
 
     def by_ends(self) -> Explanation:
@@ -158,6 +161,8 @@ class Search:
         for name in sorted(best.names & (steps | _OF_CURRENT | {"dirt_band"})):
             others = self.without(others, name)
         band = self._with(others, HYPOTHESES["dirt_band"], math.inf) or self.tried[others.names | {"dirt_band"}]
+        # So shallow a flight is also a slope, which something plainer may explain better.
+        band = min(band, *(found for found in self.tried.values() if not found.names & steps), key=_score)
         return band if self.explains(band) else best
 
     def _with(self, parent: Explanation, hypothesis: Hypothesis, to_beat: float) -> Explanation | None:
@@ -186,6 +191,7 @@ class Search:
 
     def _price(self, names: frozenset[str]) -> float:
         price = sum([HYPOTHESES[name].price for name in names])
+        price += 0.0 if self.expected.knows_knee else _UNSEEN_KNEE * len(names & _OF_KNEE)
         return price + _DOUBT * len(names & self._doubtful) if len(names - _OF_CURRENT) > 1 else price
 
 

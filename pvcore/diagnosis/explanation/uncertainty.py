@@ -50,6 +50,8 @@ def priors(seen: Outline, expected: Expectation, aligned: Floats) -> Floats:
     light, warming, length = aligned[: a.USUAL_SERIES].tolist()
     light += _ISC_ERROR + _HIDDEN_TILT * seen.flat
     table[UPPER, a.LIGHT] = max(light, 0.5 * expected.light) if expected.knows_light else light
+    # A step that lies under the padding is not seen, and would only imitate less light.
+    table[UPPER, [a.SHARE_1, a.SHARE_2]] = max(table[UPPER, a.SHARE_1] - seen.flat, 0.1)
     if expected.knows_temperature:
         gain = max(length + warming * expected.voc_per_kelvin, 0.0) + _VOC_ERROR
         table[LOWER, a.WARMING] = max(gain / expected.voc_per_kelvin - 0.5 * expected.temperature, -120.0)
@@ -63,5 +65,7 @@ def whitener(seen: Outline, expected: Expectation) -> Floats:
     smooth = np.hypot(expected.scatter * _SHOULDER, _MODEL_ERROR * (seen.shape - healthy.shape))
     guessed = _GUESSED * np.maximum(a.DIAGONALS - min(seen.end, healthy.end), 0.0)
     covariance = smooth[:, None] * _CORRELATION * smooth
+    if expected.patterns is not None:
+        covariance += expected.patterns.T @ expected.patterns
     covariance.flat[:: a.NODES + 1] += seen.noise**2 + healthy.noise**2 + _LEAST_NOISE**2 + guessed**2
     return np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(covariance)))

@@ -9,7 +9,7 @@ import click
 
 COMMANDS = (
     "run", "collect", "demo", "check", "status", "ack", "note", "rebaseline", "forget", "backup", "restore",
-    "fit", "compare", "replay", "publish", "export", "simulate",
+    "inspect", "fit", "compare", "replay", "publish", "export", "simulate",
 )  # fmt: skip
 
 

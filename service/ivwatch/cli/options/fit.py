@@ -13,7 +13,7 @@ loss_option = click.option(
     "--loss", type=click.Choice(["squared", "absolute"]), default="squared", help="[default: squared]"
 )
 jobs_option = click.option(
-    "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Fits at once.  [default: all cores]"
+    "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Cores to use.  [default: all cores]"
 )
 bounds_option = click.option(
     "--bounds",

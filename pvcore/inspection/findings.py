@@ -1,0 +1,69 @@
+"""Which of a diagnosis's causes are gross enough to call a fault on the strength of one scan."""
+
+from typing import NamedTuple
+
+from pvcore.diagnosis import Cause, Diagnosis, Outline
+from pvcore.inspection.results import Finding, Opinion
+from pvcore.inspection.scan import PADDED
+
+_COMPANION = 0.6  # of the floor: what a second change of shape must cost to be reported beside the first
+_BY_DESIGN = 0.025  # of the power: a long cable, or modules of another batch, take less
+_UNMISTAKABLE = 4.8  # standard errors: a change of shape that is so plain need cost no more than a second one
+_SHOWN, _SHOWN_IF_DIMMED = 0.6, 0.35  # of the floor
+_DIMMED = 0.02  # of Isc, with the light within as much of that believed
+_NOTED = 0.5  # of the floor
+_AGAINST = {
+    "peers": "against its peers",
+    "datasheet": "against the datasheet",
+    "earlier": "against an earlier visit",
+    "shape": "by the shape of the curve alone",
+}
+
+
+class Floors(NamedTuple):
+    """The least shares of power that make a finding. Healthy strings differ by less."""
+
+    shape: float
+    voltage: float
+    current: float
+
+
+def opinion_of(diagnosis: Diagnosis, seen: Outline, floors: Floors, against: str) -> Opinion:
+    """Changes of shape are summed, since two hypotheses may share one fault."""
+    by_kind: dict[str, Cause] = {}
+    for cause in diagnosis.causes:  # costliest first
+        first = by_kind.setdefault(cause.kind, cause)
+        if first is not cause:
+            both = first.loss._replace(value=first.loss.value + cause.loss.value)
+            by_kind[cause.kind] = first._replace(loss=both, evidence=f"{first.evidence} {cause.evidence}")
+    notes = [sensor.evidence] if (sensor := by_kind.pop("sensor", None)) else []
+    scales = {"voltage_loss": floors.voltage, "current_loss": floors.current}
+    shapes = [c for c in by_kind.values() if c.kind not in scales or c.hypothesis == "dirt_band"]
+    # Under a padded top, or in other weather, much of a loss is inferred. The fill factor must bear it out.
+    dimmed = diagnosis.healthy.isc > seen.isc * (1.0 + _DIMMED) and abs(diagnosis.light.value) < _DIMMED
+    fall = 1.0 - seen.fill / diagnosis.healthy.fill
+    shown = (against == "peers" and seen.flat < PADDED) or fall > (
+        _SHOWN_IF_DIMMED if dimmed else _SHOWN
+    ) * floors.shape
+    least = floors.shape
+    if shapes and shapes[0].strength > _UNMISTAKABLE:
+        least = min(least, max(_COMPANION * least, _BY_DESIGN))
+    misshapen = shown and max(sum(cause.loss.value for cause in shapes), fall) > least
+    findings = []
+    for cause in by_kind.values():
+        loss = cause.loss.value
+        if cause in shapes:
+            found = misshapen and (cause is shapes[0] or loss > _COMPANION * floors.shape)
+        else:
+            found = loss > scales[cause.kind]
+        if found:
+            findings.append(finding_of(cause, against))
+        elif cause in shapes and loss > _NOTED * floors.shape:
+            notes.append(f"{finding_of(cause, against).evidence} One scan cannot be sure of that.")
+    return Opinion(tuple(findings), tuple(notes))
+
+
+def finding_of(cause: Cause, against: str) -> Finding:
+    loss = min(cause.loss.value, 1.0)
+    evidence = f"{cause.evidence} It costs {100 * loss:.1f} % of the power, {_AGAINST[against]}."
+    return Finding(cause.kind, cause.suspects, loss, cause.loss.error, against, evidence)

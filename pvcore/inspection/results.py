@@ -1,0 +1,94 @@
+"""What an inspection says."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+from pvcore.datasheet import KeyPoints
+from pvcore.diagnosis.advice import advice
+from pvcore.inspection.scan import Scan
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    kind: str
+    """A kind of alert."""
+    suspects: tuple[str, ...]
+    """Likeliest first."""
+    power_loss: float
+    """A share of the healthy string's power, in the light of the scan."""
+    error: float
+    """The standard error of that."""
+    against: str
+    """What showed it: the `peers`, the `datasheet`, an `earlier` visit, or the curve's own `shape`."""
+    evidence: str
+    """What was seen, and its cost."""
+
+    @property
+    def advice(self) -> str:
+        return advice(self.suspects)
+
+    @property
+    def text(self) -> str:
+        return f"{self.evidence} {self.advice}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"suspects": list(self.suspects), "advice": self.advice, "text": self.text}
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    verdict: str
+    """`ok`, `fault` or `unknown`. The notes say why it is unknown."""
+    findings: tuple[Finding, ...]
+    """Costliest first."""
+    notes: tuple[str, ...]
+    scan: Scan
+    """The one that was judged."""
+    stc: KeyPoints | None = None
+    """At 1000 W/m² and 25 °C. `inspect` gives it where there are readings of both."""
+
+    @property
+    def curve(self) -> KeyPoints | None:
+        """As measured."""
+        curve = self.scan.curve
+        return None if curve is None else KeyPoints(curve.isc, curve.voc, curve.imp, curve.vmp, curve.pmp)
+
+    @property
+    def fill_factor(self) -> float | None:
+        curve = self.scan.curve
+        return None if curve is None else curve.pmp / (curve.isc * curve.voc)
+
+    @property
+    def performance(self) -> float | None:
+        """The power at 1000 W/m² and 25 °C, over the nameplate's."""
+        return self.stc.p_mp / self.scan.design.p_mp if self.stc and self.scan.design else None
+
+    @property
+    def power_loss(self) -> float:
+        """To all the findings together."""
+        return min(sum(finding.power_loss for finding in self.findings), 1.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON."""
+        return {
+            "time": self.scan.time,
+            "verdict": self.verdict,
+            "findings": [finding.to_dict() for finding in self.findings],
+            "notes": list(self.notes),
+            "curve": self.curve and asdict(self.curve),
+            "stc": self.stc and asdict(self.stc),
+            "performance": self.performance,
+        }
+
+
+class Opinion(NamedTuple):
+    """What one source of expectation says."""
+
+    findings: tuple[Finding, ...] = ()
+    notes: tuple[str, ...] = ()
+    sharp: bool = True
+    """Whether it would have found a fault of ordinary size, so that no finding means `ok`."""
+
+    @property
+    def power_loss(self) -> float:
+        return sum(finding.power_loss for finding in self.findings)

@@ -1,0 +1,86 @@
+"""One sweep, with what is known of its string and its weather."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvcore import physics
+from pvcore.curve.curve import Curve
+from pvcore.curve.refusal import Refusal
+from pvcore.datasheet import Design
+from pvcore.diagnosis import Layout, Outline
+from pvcore.diagnosis.explanation.alteration import DIAGONALS
+
+SAME_MOMENT = 900.0  # s: an inverter scans all its inputs in less, and the sun has barely moved
+SAME_VISIT = 12 * 3600.0
+PADDED = 0.25  # of Voc: a top that is exactly flat so far is an inverter's
+_BUMPS = np.exp(-0.5 * ((DIAGONALS - np.array([[-0.4], [-0.32], [-0.24], [-0.16]])) / 0.06) ** 2)
+SHOULDERS = 0.008 * np.vstack([_BUMPS, np.interp(DIAGONALS, (-0.4, -0.2, 0.0, 0.4, 1.0), (0.0, 1.0, 0.6, 0.15, 0.0))])
+"""Changes of shape that mean nothing in a padded scan, whose shoulder the instrument makes, and never twice alike."""
+
+_DEAD_PYRANOMETER = 5.0  # W/m²
+_UNSTEADY = 0.015  # of Isc: a smaller rise during a scan moves its power by less than any finding costs
+
+
+class Scan(NamedTuple):
+    outline: Outline | None
+    """None if it is dark, or has a `flaw` that leaves no curve."""
+    time: float | None = None
+    """Unix seconds. Scans with none are taken to be of one moment."""
+    irradiance: float | None = None
+    temperature: float | None = None
+    design: Design | None = None
+    layout: Layout = Layout()
+    """What is known of a string that has no `design`."""
+    cells_in_series: int | None = None
+    flaw: str = ""
+    """Why it cannot be judged, as a sentence."""
+    curve: Curve | None = None
+    earlier: "Scan | None" = None
+    """The string at an earlier visit, when it gave current. `inspect` fills it in."""
+
+    @classmethod
+    def of_curve(cls, curve: Curve, **facts: Any) -> "Scan":
+        """`facts` are the fields from `time` to `cells_in_series`."""
+        outline = Outline.of_curve(curve)
+        flaw = flaw_of(outline, "unstable_light" in curve.flags, "clipped" in curve.flags)
+        return cls(outline, flaw=flaw, curve=curve, **facts)
+
+    @classmethod
+    def of_points(cls, voltage: ArrayLike, current: ArrayLike, **facts: Any) -> "Scan":
+        """Points that make no curve give a scan that is dark, or has a flaw."""
+        try:
+            return cls.of_curve(Curve(voltage, current), **facts)
+        except Refusal as refusal:
+            return cls(None, flaw="" if refusal.reason == "dark" else f"It cannot be judged: {refusal}", **facts)
+
+    @property
+    def light(self) -> float | None:
+        """The irradiance, if it could be true."""
+        least = _DEAD_PYRANOMETER if self.outline else 0.0
+        return self.irradiance if least <= (self.irradiance or -1.0) <= physics.MAX_IRRADIANCE else None
+
+    @property
+    def celsius(self) -> float | None:
+        """The temperature, if it could be true."""
+        possible = self.temperature is not None and physics.is_possible_temperature(self.temperature)
+        return self.temperature if possible else None
+
+    @property
+    def built(self) -> Layout:
+        design = self.design
+        return Layout(design.modules, design.substrings, design.parallel) if design else self.layout
+
+    def apart(self, other: "Scan") -> float:
+        """In seconds."""
+        return abs((self.time or 0.0) - (other.time or 0.0))
+
+
+def flaw_of(outline: Outline, unstable: bool, clipped: bool) -> str:
+    """Why a curve with these flags cannot be judged, if it cannot."""
+    if clipped:
+        return "The current is cut off at the instrument's limit. Scan it again in a higher range."
+    if unstable and np.max(outline.current - np.minimum.accumulate(outline.current)) > _UNSTEADY * outline.isc:
+        return "The light changed during the scan. Scan it again under a steady sky."
+    return ""

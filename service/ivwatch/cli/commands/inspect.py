@@ -1,0 +1,94 @@
+"""`ivwatch inspect`: the verdict on each string from its latest visit."""
+
+import contextlib
+import dataclasses
+import io
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ivwatch.cli.options.files import file_options
+from ivwatch.cli.options.fit import jobs_option
+from ivwatch.cli.options.state import config_option
+from ivwatch.errors import Failure
+from ivwatch.outputs.terminal import progress
+
+if TYPE_CHECKING:
+    from ivwatch.formats.options import FileOptions
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+@click.option(
+    "--csv",
+    "table",
+    type=click.Path(dir_okay=False, readable=False, writable=True, allow_dash=True, path_type=Path),
+    metavar="FILE",
+    help="Also write the table as CSV. With -, print it instead.",
+)
+@config_option
+@jobs_option
+@file_options
+def command(
+    paths: tuple[Path, ...],
+    options: "FileOptions",
+    as_json: bool,
+    table: Path | None,
+    config_file: Path | None,
+    jobs: int | None,
+) -> None:
+    """Judge each string from its latest scan, with no history needed.
+
+    It is compared with the strings scanned beside it, with its datasheet if the configuration gives one, and with the
+    shape of a sound curve. Earlier visits in the same files sharpen the verdict.
+    """
+    from ivwatch.config import load
+    from ivwatch.formats.files import read_files
+    from ivwatch.logs import start_logging
+    from ivwatch.outputs import verdicts as output
+    from ivwatch.pipeline.scans import scans_by_string
+    from pvcore.bulk import usable_cores
+    from pvcore.inspection import inspect
+
+    printed = table == Path("-")
+    if printed and as_json:
+        raise click.UsageError("--json and --csv - would both go to standard output: give --csv a file.")
+    if table and not printed:
+        _check_table(table, output.COLUMNS)
+    config = load(config_file)
+    start_logging(config.log_level)
+    zone = options.timezone or config.timezone
+    options = dataclasses.replace(options, timezone=zone, limits=config.limits, needs_time=False)
+    scans = scans_by_string(progress(read_files(paths, options), "Reading"), config)
+    if not scans:
+        raise Failure("no sweep could be read.")
+    verdicts = inspect(scans, jobs=jobs or usable_cores())
+    if as_json:
+        print(json.dumps(output.document(verdicts), indent=2, allow_nan=False))
+    elif printed:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", newline="")
+        output.write_csv(verdicts, sys.stdout)
+    else:
+        output.print_verdicts(verdicts)
+    if table and not printed:
+        try:
+            with table.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel the encoding
+                output.write_csv(verdicts, file)
+        except OSError as error:
+            raise Failure(f"cannot write {table}: {error.strerror}.") from None
+
+
+def _check_table(table: Path, columns: tuple[str, ...]) -> None:
+    """`--csv *.csv` would otherwise overwrite the first of the curves."""
+    if not table.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {table.parent}.", param_hint="--csv")
+    if table.is_file() and table.stat().st_size:
+        with contextlib.suppress(OSError), table.open(encoding="utf-8-sig", errors="replace") as file:
+            if not file.read(100).startswith(",".join(columns[:3])):
+                raise click.BadParameter(
+                    f"{table} exists and is not such a table. Choose a new name.", param_hint="--csv"
+                )

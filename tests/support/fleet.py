@@ -1,0 +1,69 @@
+"""One visit to an inverter, with the statistics of 25,000 real scans, drawn with pvlib and none of the product.
+
+Against the median peer, real scans have quartiles of ±1.6 % in Isc, ±0.3 % in Voc and ±0.4 % in fill factor. Their 5th
+and 95th percentiles are -11 and +10 %, -6 and +5 %, and -1.6 and +1.8 %. In 47 % of visits their lengths differ.
+"""
+
+import numpy as np
+from pvlib.singlediode import bishop88
+from scipy.optimize import brentq
+
+_SHARES = np.interp(np.linspace(0.0, 1.0, 64), (0.0, 0.2, 0.45, 0.78, 1.0), (0.0, 0.55, 0.75, 0.85, 1.0))
+
+
+def visit(seed, fault=None, size=0.0, *, count=None, before_padding=False, mixed=None):
+    """The voltages and currents of each input. The first has the fault, which is added to its scan or to its string."""
+    random = np.random.default_rng([seed, 13])
+    count = count or int(random.integers(7, 15))
+    cells, amperes, celsius = random.choice([60, 72]), random.uniform(6.0, 12.0), random.uniform(25.0, 60.0)
+    modules = np.full(count, random.integers(14, 27))
+    if random.random() < 0.47 if mixed is None else mixed:
+        for _ in range(random.integers(1, 3)):
+            modules += random.choice([-2, -1, -1, -1, -1, 1, 1, 1, 1, 2]) * (
+                random.random(count) < random.uniform(0.15, 0.5)
+            )
+    # Most skies are steady. Under the others, each string has its own light; and some roofs face two ways.
+    light = np.exp(random.normal(0.0, min(0.018 * random.lognormal(0.0, 1.2), 0.2), count))
+    light *= np.exp(random.normal(0.0, 0.15) * (random.random() < 0.25) * (random.random(count) < 0.4))
+    ideality, ohms, unlike = random.uniform(1.0, 1.2), random.uniform(0.004, 0.006), random.lognormal(-0.3, 0.95)
+    scans = []
+    for k in range(count):
+        knee = ideality * 8.617e-5 * (celsius + 273.15)
+        voc = (0.66 - 0.002 * (celsius - 25.0)) * (1.0 + 0.0017 * random.standard_t(3))
+        saturation, series = amperes * np.exp(-voc / knee), ohms * np.exp(0.025 * unlike * random.standard_t(4))
+        i, v, _ = bishop88(np.linspace(-0.1, voc + 0.06, 600), amperes * light[k], saturation, series, 8.0, knee)
+        lowest, end = random.uniform(0.52, 0.68), random.uniform(0.77, 0.81)
+        shoulder = np.clip(0.035 + 0.003 * unlike * random.standard_t(4), 0.0, 0.1)
+        i = i * (1.0 + shoulder * np.clip((end - v / voc) / (end - lowest), 0.0, 1.0))
+        curve, harm = (v * cells * modules[k], i), (fault, size) if k == 0 else (None, 0.0)
+        noise = random.normal(0.0, 0.0006 * amperes, 64)
+        if before_padding:
+            scans.append(_scanned(harmed(curve, *harm, modules[k]), lowest, noise))
+        else:
+            scans.append(harmed(_scanned(curve, lowest, noise), *harm, modules[k]))
+    return [(np.round(v, 1)[::-1], np.round(i, 2)[::-1]) for v, i in scans]
+
+
+def _scanned(curve, lowest, noise):
+    voltage = np.interp(0.0, -curve[1], curve[0]) * _SHARES
+    current = np.interp(voltage, *curve) + noise
+    current[-1] = 0.0
+    return voltage, np.where(lowest > _SHARES, current[np.argmax(lowest <= _SHARES)], current)
+
+
+def harmed(curve, fault, size, modules):
+    """`size` is the share of the power that the fault costs."""
+    if fault is None:
+        return curve
+    v, i = curve
+    voc, isc = v[i >= 0.0].max(), i[v >= 0.0].max()
+    # One module gives less current, and is bypassed above that; or as many as it takes.
+    share = np.ceil(1.2 * size * modules) / modules
+    harm = {
+        "series_resistance": lambda x: (v - i * x * voc / isc, i),
+        "shunt_resistance": lambda x: (v, i - v * x * isc / voc),
+        "current_loss": lambda x: (v, i * (1.0 - x)),
+        "voltage_loss": lambda x: (v * (1.0 - x), i),
+        "mismatch": lambda x: (v - 1.04 * share * v * np.clip((i / isc - 1.0 + x) / 0.04, 0.0, 1.0), i),
+    }[fault]
+    return harm(brentq(lambda x: np.max(np.prod(harm(x), axis=0)) - (1.0 - size) * np.max(v * i), 0.0, 0.99))
