@@ -77,8 +77,8 @@ def topic_for(string: str, prefix: str = DEFAULT_PREFIX) -> str:
 
 
 def plain(topic: str) -> str:
-    """The topic without the characters that NATS keeps for itself."""
-    return re.sub(r"[ .*>]", lambda found: _escaped(found[0]), topic)
+    """The topic without the characters that NATS keeps for itself. No two of `topic_for` become the same."""
+    return re.sub(r"[ .*>]|%(?=2[0AE]|3E)", lambda found: _escaped(found[0]), topic)
 
 
 def _escaped(character: str) -> str:

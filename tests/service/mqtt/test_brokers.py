@@ -9,11 +9,15 @@ import time
 
 import paho.mqtt.client as paho
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from ivwatch.config.sections import Broker
 from ivwatch.errors import Failure
 from ivwatch.mqtt.connection import connect
+from ivwatch.mqtt.publisher import Publication, Publisher
 from ivwatch.mqtt.sender import Sender, TooLarge
+from ivwatch.mqtt.terms import Terms
 from ivwatch.pipeline.replay import replay
 from tests.support.data import ROOT
 from tests.support.link import Link
@@ -102,6 +106,36 @@ def test_brokers_keep_alive_is_obeyed(tmp_path):
         connection = connect(Broker(url=broker.url))
         connection.leave()
     assert connection.client.keepalive == 10
+
+
+@pytest.mark.parametrize(("seconds", "limit"), [(0, "keeps no session"), (7200, "only 2 hours"), (10**8, None)])
+def test_session_that_the_broker_shortens_is_told(seconds, limit):
+    """Mosquitto 2.0 has no setting that makes it say so."""
+    offer = Properties(PacketTypes.CONNACK)
+    offer.SessionExpiryInterval = seconds
+    assert [limit in each for each in Terms.of_connack(offer).shortfalls(Broker())] == [True] * bool(limit)
+
+
+def test_message_that_the_broker_never_answers_is_told_and_goes_again(broker, monkeypatch):
+    def after(seconds):
+        later = time.monotonic() + seconds
+        with monkeypatch.context() as patch:
+            patch.setattr(time, "monotonic", lambda: later)
+            publisher.send()
+
+    connection, publisher, confirmed = connect(Broker(url=broker.url)), Publisher(""), []
+    publisher.connected(connection)
+    publisher.post(Publication(ALERT, b"{}", on_confirmed=lambda: confirmed.append(ALERT)))
+    with broker.frozen():
+        after(0)
+        after(20)
+        assert publisher.refusal() is None
+        after(40)
+        assert f"{ALERT}: it does not answer" in publisher.refusal()
+        after(50)
+    wait_until(lambda: not connection.client.loop(0.05) and confirmed)
+    assert confirmed == [ALERT] and publisher.refusal() is None
+    connection.leave()
 
 
 def test_alert_that_the_acl_refuses_is_told_and_goes_once_it_is_allowed(tmp_path, history):

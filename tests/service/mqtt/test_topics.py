@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from ivwatch.topics import TopicFilter, overlap, topic_for
+from ivwatch.topics import TopicFilter, overlap, plain, topic_for
 
 
 @pytest.mark.parametrize(
@@ -19,10 +19,10 @@ def test_id_is_its_own_topic_unless_it_cannot_be(string, topic):
 
 
 def test_no_two_ids_share_a_topic():
-    pieces = ["%", "2", "B", "25", "+", "#", "23", "\n", "0A", "\x85", "%C2", "%85", "\ud800", "?", "%3F"]
+    pieces = ["%", "2", "B", "25", "+", "#", "23", "\n", "0A", "\x85", "%C2", "%85", "\ud800", "?", "%3F", " ", "20"]
     ids = {"".join(each) for length in range(1, 5) for each in itertools.product(pieces, repeat=length)}
     ids |= {f"{stem}{end}" for stem in ("x" * 200, "x/" * 32) for end in ("", "a", "b")}
-    assert len({topic_for(each) for each in ids}) == len(ids)
+    assert len({plain(topic_for(each)) for each in ids}) == len(ids)  # and so neither in their usual spelling
 
 
 def test_filters_overlap_exactly_when_some_topic_matches_both():
