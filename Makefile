@@ -4,7 +4,7 @@ BIN := .venv/bin
 TEST_PACKAGES := mosquitto prometheus prometheus-alertmanager chromium fonts-dejavu-core systemd openssl \
 	docker-compose mosquitto-clients
 
-.PHONY: help demo install test lint packaging dashboards image arm64 clean
+.PHONY: help demo install test lint packaging brokers dashboards image arm64 clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-16s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -26,6 +26,11 @@ lint: install ## Run ruff, import-linter and mypy
 
 packaging: install ## Install a wheel and the git checkout elsewhere, and run the daemon from each
 	$(BIN)/pytest -m packaging
+
+brokers: install ## Run the intake and an alert on Mosquitto, RabbitMQ, NATS and aedes, and print the table
+	@scripts/install-packages mosquitto rabbitmq-server nats-server $(if $(shell command -v npm),,npm)
+	npm install --prefix build/aedes --no-package-lock --no-audit --no-fund --ignore-scripts --silent aedes@1
+	$(BIN)/python -m benchmarks.brokers --aedes build/aedes $(ARGS)
 
 dashboards: install ## Generate Grafana's dashboards from deploy/grafana/generate.py
 	$(BIN)/python -m deploy.grafana.generate
@@ -51,5 +56,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.development: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[demo,modbus,plot,xlsx,dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[demo,modbus,notify,plot,xlsx,dev]'
 	@touch $@ .venv/.demo
