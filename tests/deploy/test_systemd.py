@@ -58,6 +58,11 @@ def test_the_unit_passes_the_credentials_that_its_program_looks_for(name):
     assert passed == [section.CREDENTIAL for section in UNITS[name]]
 
 
+def test_the_unit_may_ask_about_the_clock_and_may_not_set_it():
+    assert not re.search("^ProtectClock", UNIT, re.MULTILINE) and "\nCapabilityBoundingSet=\n" in UNIT
+    assert re.findall("^SystemCallFilter=(.*)", UNIT, re.MULTILINE)[-1].split() == ["adjtimex", "clock_adjtime"]
+
+
 def test_the_installers_empty_password_files_mean_no_password(tmp_path, monkeypatch):
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
     for section in (Broker, Http):

@@ -18,6 +18,7 @@ from ivwatch.mqtt.subscriber import Subscriber
 from ivwatch.outputs import notifiers
 from ivwatch.outputs.metrics.service import Metrics
 from ivwatch.pipeline.admission import Arrival
+from ivwatch.pipeline.clock import GatewayClock
 from ivwatch.pipeline.pipeline import Pipeline
 from ivwatch.pipeline.warm_up import warm_up
 from ivwatch.store import recovery
@@ -66,7 +67,8 @@ class Worker:
         self._stop = threading.Event()
         self._compiled = False
         self._batch_size = 16
-        self._notifiers = notifiers.configured(config, subscriber.publisher)
+        self._clock = GatewayClock()
+        self._notifiers = notifiers.configured(config, health, subscriber.publisher)
         # Taken from the inbox and not yet committed. They are kept through a failure of the disk.
         self._messages: list[Message] = []
         self._arrivals: list[Arrival] = []
@@ -156,6 +158,8 @@ class Worker:
                 fed = time.monotonic()
             if time.monotonic() - polled >= _POLL_SECONDS:
                 polled = time.monotonic()
+                if self._clock.look():
+                    pipeline.note_clock_set(time.time())
                 due = polled - max(watched, fed) >= _WATCH_SECONDS or polled - watched >= _BUSY_WATCH_SECONDS
                 if not pipeline.serve_requests() and due:
                     watched = polled
@@ -170,7 +174,9 @@ class Worker:
             self._warnings.warn("stale", "Ignoring a message on %s, queued under a filter no longer configured.", topic)
             return []
         items = self._reader.read(topic, payload, received, retained)
-        return [Arrival(item, received, packet, redelivered, retained) for item in items]
+        return [
+            Arrival(item, received, packet, redelivered, retained, self._clock.vouches_for(received)) for item in items
+        ]
 
     def _commit(self, pipeline: Pipeline, store: Store) -> None:
         began = time.perf_counter()

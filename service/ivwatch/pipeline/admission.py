@@ -30,6 +30,7 @@ class Arrival(NamedTuple):
     packet: int = 0  # MQTT's packet id, which a redelivery repeats
     redelivered: bool = False
     retained: bool = False
+    synchronised: bool = True  # whether the system vouched for the clock that gave `received`
 
 
 class Admission:
@@ -37,6 +38,7 @@ class Admission:
         self._store, self._strings, self._limit = store, strings, limit
         self._last_id = max((string.id for string in strings.values()), default=0)
         self._warnings, self._rejections = Throttle(log), Throttle(log)
+        self._believed: set[int] = set()  # the strings whose own time has been taken since the start
         self.begin(Batch(), Tally())
 
     def begin(self, batch: Batch, tally: Tally) -> None:
@@ -58,18 +60,21 @@ class Admission:
             b"" if claimed is None else _pack_time(claimed), sweep.voltage.tobytes(), sweep.current.tobytes()
         )
         curve, refusal = _tidy(sweep)
-        believed = claimed is not None and clock.is_believable(claimed, received, string)
+        # A clock with no battery stands still while the power is off, but not while we run.
+        may_lag = not arrival.synchronised and (string.id not in self._believed or clock.persists(claimed, string))
+        believed = claimed is not None and clock.is_believable(claimed, received, string, may_lag=may_lag)
         if self._is_repeat(string, digest, arrival, believed, alike=curve is None):
             self._tally.results[DUPLICATE] += 1
             return None
 
         if claimed is not None and believed:
             when, late = claimed, clock.believe(claimed, received, string)
+            self._believed.add(string.id)
             self._timed.add((string.id, digest))
             if late:
                 self._note_lateness(string, claimed)
         else:
-            when = clock.substitute(claimed, time.time() if received is None else received, string)
+            when = clock.substitute(claimed, received, string)
             late = received is None and string.newest is not None  # in a replay, nothing says that it is the newest
             self._batch.receipts.append((string.id, digest, arrival.packet, when))
             self._receipts |= {(string.id, digest, None), (string.id, digest, arrival.packet)}

@@ -77,6 +77,9 @@ class Pipeline:
         for name, kind in self._store.lapsed_acknowledgements(now):
             self._acknowledge(self._strings[name], kind, None)
 
+    def note_clock_set(self, now: float) -> None:
+        self._silence.restart_wait(now)
+
     def serve_requests(self) -> bool:
         """Do what the commands have asked, if anything. Call it with nothing pending."""
         served = set()

@@ -50,6 +50,10 @@ class SilenceWatch:
         alert = self._raised.pop(string.name, None)
         return alert and replace(alert, end=max(alert.start, when))
 
+    def restart_wait(self, now: float) -> None:
+        """The gateway's clock has been put right, and its jump is no silence."""
+        self._arrival = now
+
     def forget(self, name: str) -> None:
         self._raised.pop(name, None)
         self._patience.pop(name, None)

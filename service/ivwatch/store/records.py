@@ -44,6 +44,8 @@ class Progress:
     start_serial: int | None = None
     brightest: float = 0.0  # the Isc of the sweep from which the cells were counted, if they are not given
     heard: float | None = None  # the time of the plant's newest sweep, when one of its own last arrived
+    doubted: float | None = None  # the time that its last sweep gave, if we did not believe it,
+    doubted_at: float | None = None  # and when that arrived
 
     top: float = float("-inf")  # no stored sweep has a later time
     start: Measurement | None = None  # the last good fit: the warm start, and what is exported as measured
@@ -53,7 +55,7 @@ class Progress:
 
 PROGRESS_COLUMNS = (
     "serial", "last_sweep", "day", "newest", "claimed", "claimed_at", "dumped", "open_from", "first", "latest",
-    "start_time", "start_serial", "brightest", "heard",
+    "start_time", "start_serial", "brightest", "heard", "doubted", "doubted_at",
 )  # fmt: skip
 
 

@@ -70,6 +70,8 @@ UPDATE strings SET judged =
 ALTER TABLE strings ADD COLUMN heard REAL;
 UPDATE strings SET heard = last_sweep WHERE last_sweep < CAST(strftime('%s') AS REAL) + 600
     AND (open_from IS NOT NULL OR id IN (SELECT string FROM tracks));
+ALTER TABLE strings ADD COLUMN doubted REAL;
+ALTER TABLE strings ADD COLUMN doubted_at REAL;
 -- `details` is JSON, with the fields that have no column. An acknowledgement with no end lasts until infinity.
 ALTER TABLE alerts ADD COLUMN details TEXT;
 ALTER TABLE alerts ADD COLUMN recovering INTEGER NOT NULL DEFAULT 0;
