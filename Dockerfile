@@ -10,7 +10,7 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
 COPY pvcore pvcore
 COPY service service
-RUN /opt/ivwatch/bin/pip install --no-cache-dir --disable-pip-version-check --only-binary :all: ".[modbus,xlsx]" \
+RUN /opt/ivwatch/bin/pip install --no-cache-dir --disable-pip-version-check --only-binary :all: ".[modbus,notify,xlsx]" \
     && /opt/ivwatch/bin/pip uninstall --quiet --yes pip
 
 FROM ${BASE}

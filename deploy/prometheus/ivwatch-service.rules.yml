@@ -72,6 +72,16 @@ groups:
           description: Sweeps that were sent while the daemon was away are gone.
           runbook_url: docs/runbook.md#ivwatchsessionlost
 
+      - alert: IvwatchNotificationsFailing
+        expr: ivwatch_failing_receivers > 0
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "ivwatch at {{ $labels.instance }} cannot notify {{ $value }} of its receivers"
+          description: Their messages wait, and it keeps trying. The status page gives the cause.
+          runbook_url: docs/runbook.md#ivwatchnotificationsfailing
+
       # Only until the daemon knows a string. From then on it follows their rhythm, and IvwatchStringSilent tells.
       - alert: IvwatchNoSweeps
         expr: |

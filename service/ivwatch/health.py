@@ -16,6 +16,7 @@ class Health:
     broker_shortfalls: list[str] = field(default_factory=list)  # what it cannot promise; replaced, never changed
     sessions_lost: int = 0
     session_lost_at: float | None = None  # Unix seconds
+    undelivered: dict[str, str] = field(default_factory=dict)  # why, by receiver; each key has one writer
     storage_problem: str | None = None
     last_message: float | None = None  # Unix seconds
     last_beat: float = field(default_factory=time.monotonic)  # the pipeline's last sign of life

@@ -324,3 +324,19 @@ tests:
               description: Sweeps that were sent while the daemon was away are gone.
               runbook_url: docs/runbook.md#ivwatchsessionlost
       - { alertname: IvwatchSessionLost, eval_time: 25h, exp_alerts: [] }
+
+  - name: a receiver of notifications fails briefly, and later for long
+    interval: 5m
+    input_series:
+      - series: 'ivwatch_failing_receivers{job="ivwatch", instance="gw"}'
+        values: 1x3 0x3 1x12
+    alert_rule_test:
+      - { alertname: IvwatchNotificationsFailing, eval_time: 45m, exp_alerts: [] }
+      - alertname: IvwatchNotificationsFailing
+        eval_time: 80m
+        exp_alerts:
+          - exp_labels: { job: ivwatch, instance: gw, severity: warning }
+            exp_annotations:
+              summary: ivwatch at gw cannot notify 1 of its receivers
+              description: Their messages wait, and it keeps trying. The status page gives the cause.
+              runbook_url: docs/runbook.md#ivwatchnotificationsfailing

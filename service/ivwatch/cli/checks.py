@@ -19,6 +19,8 @@ from ivwatch.errors import Failure
 from ivwatch.mqtt.connection import check_credentials
 from ivwatch.mqtt.terms import Terms
 from ivwatch.outputs.notifiers import is_own
+from ivwatch.outputs.notifiers.people.channel import channels
+from ivwatch.outputs.notifiers.people.layout import laid_out, page_link
 from ivwatch.sweep import Floats, Rejected, Sweep
 from ivwatch.text.decoding import unpack
 from ivwatch.text.errors import Unreadable
@@ -41,6 +43,7 @@ class Inspection:
         self._reader = message_reader(config, DEFAULT_FILTER)
         self._filters = message_reader(config).subscriptions
         self._weather_shown: set[str] = set()
+        self._channels = channels(config)
         self.problems: list[str] = []
 
     def show_configuration(self) -> None:
@@ -67,6 +70,7 @@ class Inspection:
                 )
         for weather in config.weather:
             _say(f"  {weather.topic}: weather for {weather.strings}, for {weather.max_age_seconds:g} s")
+        self._show_notifiers()
         self._show_collectors()
 
     def _show_collectors(self) -> None:
@@ -96,6 +100,28 @@ class Inspection:
                 self.problems.append(
                     f"For the collector, {error.message.replace('broker.username', 'collect.username')}"
                 )
+
+    def _show_notifiers(self) -> None:
+        config = self._config
+        if config.home_assistant.discovery:
+            _say(f"  Home Assistant's discovery: under {config.home_assistant.discovery_prefix}")
+        for channel in self._channels:
+            wanted = channel.receiver
+            alerts = {"warning": "all alerts", "critical": "critical alerts", "none": "no alerts"}[wanted.severity]
+            digest = f", and a digest each {wanted.digest.capitalize()}" if wanted.digest else ""
+            _say(f"  {channel.name}: {alerts} of {', '.join(wanted.strings)}{digest}")
+        if self._channels:
+            _say(f"  messages link to {page_link(config)}")
+
+    def try_receivers(self) -> None:
+        if not self._channels:
+            raise click.UsageError("--notify needs a [[notify]] in the configuration.")
+        for channel in self._channels:
+            text = f"This is a test from `ivwatch check`. Alerts for {channel.name} will come this way."
+            if cause := channel.send(laid_out(self._config, "test", [[text]], page_link(self._config), channel.room)):
+                self.problems.append(f"The test message to {channel.name} failed: {cause}.")
+            else:
+                _say(f"{channel.name} has taken a test message.")
 
     def show_sample(self, sample: BinaryIO, topic: str | None) -> None:
         topic = topic or self._likely_topic()

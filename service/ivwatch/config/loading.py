@@ -15,6 +15,7 @@ import pvcore
 from ivwatch.config.collect import Collect
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
 from ivwatch.config.modules import Module, Warranty, check_designs, design_of, keys_of, warranty_of
+from ivwatch.config.notifiers import HomeAssistant, Receiver
 from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, Silence, Site, StringRule
 from ivwatch.errors import ConfigError
 from ivwatch.patterns import matches
@@ -50,6 +51,15 @@ class Config(Section):
     collect: Collect = Collect()
     mapping: tuple[Mapping, ...] = ()
     weather: tuple[WeatherTopic, ...] = ()
+    notify: tuple[Receiver, ...] = ()
+    home_assistant: HomeAssistant = HomeAssistant()
+
+    @field_validator("notify")
+    @classmethod
+    def _check_receivers_differ(cls, receivers: tuple[Receiver, ...]) -> tuple[Receiver, ...]:
+        if len({each.key for each in receivers}) < len(receivers):
+            raise ValueError("two of them have the same name, or the same URL and filters: give each its own name")
+        return receivers
 
     @field_validator("log_level", mode="before")
     @classmethod
@@ -148,7 +158,8 @@ def _read_environment() -> Table:
         source.env_vars = {**source.env_vars, "ivwatch_broker__topics": json.dumps([topics])}
     for variable in source.env_vars:
         name = variable.removeprefix("ivwatch_")
-        section, _, key = name.partition("_")
+        section = next((each for each in Config.model_fields if name.startswith(f"{each}_")), "")
+        key = name[len(section) + 1 :]
         if name != variable and section in Config.model_fields and _section([section]) and key[:1].isalpha():
             raise ConfigError(f"{variable.upper()} needs two underscores: IVWATCH_{section.upper()}__{key.upper()}")
     try:

@@ -31,7 +31,25 @@ def _credential(name: Path | str) -> Path | None:
     return Path(folder, name) if folder and os.path.exists(Path(folder, name)) else None
 
 
+def _check_own_topic(topic: str) -> str:
+    if re.search(r"[+#\0]|^\$", topic):
+        raise ValueError("ivwatch publishes on this topic, so it cannot hold + or #, or begin with $")
+    return topic.rstrip("/")
+
+
 File = Annotated[Path, AfterValidator(_locate)]
+OwnTopic = Annotated[str, AfterValidator(_check_own_topic)]
+
+
+def read_secret(file: Path, what: str, *, may_be_empty: bool = False) -> str:
+    try:
+        text = file.read_text("utf-8-sig").rstrip("\r\n")
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", "it is not UTF-8 text")
+        raise ConfigError(f"cannot read the {what} file {file}: {cause}") from None
+    if not text and not may_be_empty:
+        raise ConfigError(f"the {what} file {file} is empty")
+    return text
 
 
 class Address(NamedTuple):
@@ -70,14 +88,7 @@ class Secured(Section):
         if self.password is not None:
             return self.password.get_secret_value()
         file = self.password_file or _credential(self.CREDENTIAL)
-        try:
-            text = file.read_text("utf-8-sig").rstrip("\r\n") if file else None
-        except (OSError, UnicodeError) as error:
-            cause = getattr(error, "strerror", "it is not UTF-8 text")
-            raise ConfigError(f"cannot read the password file {file}: {cause}") from None
-        if self.password_file and not text:
-            raise ConfigError(f"the password file {file} is empty")
-        return text or None
+        return (read_secret(file, "password", may_be_empty=not self.password_file) if file else None) or None
 
 
 class Broker(Secured):
@@ -85,8 +96,8 @@ class Broker(Secured):
 
     url: str = "mqtt://localhost:1883"
     topics: tuple[Filter, ...] = (DEFAULT_FILTER,)
-    alert_topic: str = "ivwatch/alert"
-    status_topic: str = DEFAULT_STATUS
+    alert_topic: OwnTopic = "ivwatch/alert"
+    status_topic: OwnTopic = DEFAULT_STATUS
     client_id: str | None = Field(None, min_length=1, max_length=128)
     ca_file: File | None = None
     protocol: Literal["auto", "3.1.1"] = "auto"
@@ -115,13 +126,6 @@ class Broker(Secured):
     @classmethod
     def _allow_one_topic(cls, topics: object) -> object:
         return [topics] if isinstance(topics, str) else topics
-
-    @field_validator("alert_topic", "status_topic")
-    @classmethod
-    def _check_own_topic(cls, topic: str) -> str:
-        if re.search(r"[+#\0]|^\$", topic):
-            raise ValueError("ivwatch publishes on this topic, so it cannot hold + or #, or begin with $")
-        return topic.rstrip("/")
 
     @whole_validator(mode="after")
     def _check_security(self) -> Self:
@@ -159,6 +163,14 @@ class Http(Secured):
     CREDENTIAL = "http-password"
 
     listen: str = "127.0.0.1:9472"
+    public_url: str | None = None
+
+    @field_validator("public_url")
+    @classmethod
+    def _check_public_url(cls, url: str | None) -> str | None:
+        if url is not None and not re.fullmatch(r"https?://[^\s/@?#]+(/[^\s?#]*)?", url):
+            raise ValueError("expected the page's address, such as https://gateway.example.org/, with no login in it")
+        return url
 
     @field_validator("listen", mode="before")
     @classmethod

@@ -78,6 +78,13 @@ class Worker:
         self._stop.set()
 
     def run(self) -> None:
+        try:
+            self._work_through_failures()
+        finally:
+            for notifier in self._notifiers:
+                notifier.close()
+
+    def _work_through_failures(self) -> None:
         damage: Exception | None = None
         while not self._stop.is_set():
             began, failing = time.monotonic(), self._health.storage_problem is not None
@@ -128,6 +135,7 @@ class Worker:
                 if warm_up(config) and self._may_restart and self._subscriber.inbox.would_come_again():
                     self.wants_restart = True
                     return
+            store.enrol_receivers([receiver.key for receiver in config.notify])
             pipeline = Pipeline(store, config, heartbeat=self._health.beat)
             pipeline.commit()
             self._metrics.strings.load(pipeline.strings())

@@ -82,7 +82,7 @@ def write_alert(connection: sqlite3.Connection, string: int, alert: Alert) -> bo
         "WHERE string = ? AND kind = ? AND start = ?",
         key,
     ).fetchone() or ("", None, None, None)
-    worse = until is not None and alert.end is None and _has_worsened(alert, severity, known_loss)
+    worse = until is not None and alert.end is None and has_worsened(alert, severity, known_loss)
     connection.execute(
         "REPLACE INTO alerts (string, kind, start, severity, end, text, power_loss, watts, recovering, details, "
         "acknowledged_until, acknowledged_loss) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -94,7 +94,7 @@ def write_alert(connection: sqlite3.Connection, string: int, alert: Alert) -> bo
     return worse or (severity, end) != (alert.severity, alert.end)
 
 
-def _has_worsened(alert: Alert, severity: str, known_loss: float | None) -> bool:
+def has_worsened(alert: Alert, severity: str, known_loss: float | None) -> bool:
     if _SEVERITIES[alert.severity] > _SEVERITIES[severity]:
         return True
     if alert.power_loss is None or known_loss is None:

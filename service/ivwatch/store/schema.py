@@ -84,6 +84,13 @@ ALTER TABLE requests ADD COLUMN details TEXT;
 -- What operators did and wrote.
 CREATE TABLE log (string INTEGER NOT NULL, time REAL NOT NULL, action TEXT NOT NULL, text TEXT NOT NULL);
 CREATE INDEX log_by_string ON log (string);
+-- Each [[notify]], and what it knows of each alert: see deliveries.py. A receiver's key never quotes its URL.
+CREATE TABLE receivers (key TEXT PRIMARY KEY, digest_at REAL NOT NULL) WITHOUT ROWID;
+CREATE TABLE deliveries (
+    receiver TEXT NOT NULL, name TEXT NOT NULL, kind TEXT NOT NULL, start REAL NOT NULL,
+    told TEXT, worst TEXT NOT NULL, acknowledged INTEGER NOT NULL, due INTEGER NOT NULL DEFAULT 1,
+    PRIMARY KEY (receiver, name, kind, start)
+) WITHOUT ROWID;
 """
 
 # Script k takes a database from version k to k + 1. Never change one that has been released: add another.

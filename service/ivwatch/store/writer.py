@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ivwatch.config import Config
 from ivwatch.logs import Throttle
-from ivwatch.store import alerts, codec
+from ivwatch.store import alerts, codec, deliveries
 from ivwatch.store.database import FILE_NAME, Damaged, open_for_writing, transaction
 from ivwatch.store.energy import ledger
 from ivwatch.store.records import (
@@ -165,6 +165,13 @@ class Store:
         with transaction(self._connection):
             self._connection.executemany("DELETE FROM outbox WHERE id = ?", zip(numbers))
 
+    def enrol_receivers(self, keys: list[str]) -> None:
+        """Only the daemon calls it: a command may not have been given the configuration, and still owes them."""
+        deliveries.enrol(self._connection, keys, self.raised_alerts() if keys else [])
+
+    def forgotten(self) -> list[str]:
+        return [name for (name,) in self._connection.execute("SELECT name FROM forgotten")]
+
     def commit(self, batch: Batch) -> list[StoredAlert]:
         """Write all of it or none.
 
@@ -240,6 +247,7 @@ class Store:
             alert for key in dict.fromkeys(keys) for alert in self._alerts("(string, kind, start) = (?, ?, ?)", *key)
         ]
         connection.executemany("REPLACE INTO outbox VALUES (NULL, ?, ?)", [(each.string, each.kind) for each in news])
+        deliveries.mark_due(connection, news)
         return news
 
     def _enter_days(self, string: Progress) -> None:
@@ -255,6 +263,7 @@ class Store:
         run = self._connection.execute
         run("REPLACE INTO outbox SELECT DISTINCT NULL, ?, kind FROM alerts WHERE string = ?", (string.name, string.id))
         run("DELETE FROM rejections WHERE name = ?", (string.name,))
+        run("DELETE FROM deliveries WHERE name = ?", (string.name,))
         run("REPLACE INTO forgotten VALUES (?)", (string.name,))
         delete_string(self._connection, string.id)
 

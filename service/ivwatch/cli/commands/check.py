@@ -21,6 +21,7 @@ import click
     help="How long --live waits.",
 )
 @click.option("--offline", is_flag=True, help="Do not try the broker.")
+@click.option("--notify", is_flag=True, help="Send a test message to each [[notify]].")
 def command(
     sample: BinaryIO | None,
     config_file: Path | None,
@@ -29,6 +30,7 @@ def command(
     live: bool,
     timeout: int,
     offline: bool,
+    notify: bool,
 ) -> None:
     """Check the configuration and the broker, and show how a message is read.
 
@@ -55,6 +57,8 @@ def command(
     inspection.show_configuration()
     if sample:
         inspection.show_sample(sample, topic)
+    if notify:
+        inspection.try_receivers()
     if not offline:
         inspection.try_collectors()
         inspection.try_broker(topic if live else None, timeout if live else None)

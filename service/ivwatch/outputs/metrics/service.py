@@ -87,6 +87,7 @@ class Metrics:
             ("mqtt_subscribed", "1 while the broker has granted every subscription.", not health.broker_problem),
             ("mqtt_last_message_timestamp_seconds", "When the last message arrived.", health.last_message),
             ("mqtt_session_lost_timestamp_seconds", "When our session was last found gone.", health.session_lost_at),
+            ("failing_receivers", "Receivers of notifications whose last delivery failed.", len(health.undelivered)),
             ("queued_messages", "Messages received and waiting for the pipeline.", self._queued()),
             ("strings_limit", "The most strings that will be accepted.", self._config.limits.strings),
             ("storage_writable", "0 while the database cannot be written.", not health.storage_problem),

@@ -28,6 +28,9 @@ class Announcer:
         if self._confirmed:
             store.confirm_notices([self._confirmed.popleft() for _ in range(len(self._confirmed))])
 
+    def close(self) -> None:
+        pass
+
     def _post(self, notices: list[Notice]) -> None:
         for number, string, kind, alert in notices:
             confirm = partial(self._confirmed.append, number)

@@ -46,6 +46,9 @@ def _of_the_daemon(health: Health) -> Iterator[Problem]:
     if health.session_lost_at is not None and (since := time.time() - health.session_lost_at) < _SESSION_NEWS:
         text = f"It was found gone {age(since)}, with any sweeps in it. Check that the broker saves its state."
         yield Problem("session_lost", "warning", "The broker lost our session", text)
+    if failing := sorted(health.undelivered.copy().items()):
+        text = " ".join(f"{name}: {cause}." for name, cause in failing)
+        yield Problem("notifications", "warning", "Notifications are waiting", f"{text} The daemon keeps trying.")
     if health.broker_shortfalls:
         yield Problem("broker_limits", "warning", "What this broker cannot promise", " ".join(health.broker_shortfalls))
 

@@ -1,0 +1,117 @@
+"""Which changes of an alert a receiver is told of, and in what words."""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from ivwatch.config import Config
+from ivwatch.config.notifiers import Receiver
+from ivwatch.outputs.history import costs, outcome
+from ivwatch.outputs.notifiers.people.channel import Message
+from ivwatch.outputs.notifiers.people.layout import laid_out, page_link
+from ivwatch.store.deliveries import Delivery
+from ivwatch.store.records import SILENT, StoredAlert
+from ivwatch.text.escaping import printable
+from pvcore.diagnosis import KINDS
+
+NEW, WORSE, STILL_OPEN, ENDED, CAME_AND_WENT = _ORDER = ("New", "Worse", "Still open", "Ended", "Raised and ended")
+_MOST_IN_FULL = 10  # paragraphs; nobody reads more advice than that in one message
+_MOST_NAMED = 24  # strings of one event; an inverter has no more
+
+
+class Change(NamedTuple):
+    what: str  # one of _ORDER
+    alert: StoredAlert
+
+
+def change_for(receiver: Receiver, delivery: Delivery) -> Change | None:
+    """A receiver that knows of an alert always hears of its end, whatever the severity has become."""
+    alert, told = delivery.alert, delivery.told
+    if alert is None:
+        return None
+    if alert.end is not None:
+        if told:
+            return Change(ENDED, alert)
+        return Change(CAME_AND_WENT, alert) if receiver.wants(alert.string, delivery.worst) else None
+    if alert.acknowledged or not receiver.wants(alert.string, alert.severity if told else delivery.worst):
+        return None
+    if told is None:
+        return Change(NEW, alert)
+    if (told, alert.severity) == ("warning", "critical") or delivery.outgrown:
+        return Change(WORSE, alert)
+    return Change(STILL_OPEN, alert) if delivery.was_acknowledged else None
+
+
+def message(changes: list[Change], config: Config, room: int) -> Message:
+    events = _events(changes)
+    if len(events) == 1:
+        title = _title(events[0])
+    else:
+        counts = Counter(event[0].what for event in events)
+        title = f"{len(events)} alerts: " + ", ".join(f"{counts[k]} {k.lower()}" for k in _ORDER if counts[k])
+    brief = ["\n".join(map(_heading, events))]
+    full = [f"{_heading(event)}\n{_details(event, config.site.currency)}".rstrip() for event in events[:_MOST_IN_FULL]]
+    full += ["\n".join(map(_heading, events[_MOST_IN_FULL:]))] * (len(events) > _MOST_IN_FULL)
+    strings = {alert.string for _, alert in changes}
+    link = page_link(config, strings.pop() if len(strings) == 1 else None)
+    severities = {alert.severity for _, alert in changes if alert.end is None}
+    tone = "failure" if "critical" in severities else "warning" if severities else "success"
+    return laid_out(config, title, [full, brief], link, room, tone)
+
+
+def _events(changes: list[Change]) -> list[list[Change]]:
+    """What needs attention first."""
+    events = defaultdict(list)
+    for what, alert in sorted(changes, key=lambda each: each.alert.string):
+        # A silence is one event however far it reaches, and so is an inverter that gives nothing.
+        reach = {SILENT: "", "no_output": _inverter(alert)}.get(alert.kind, (alert.string, alert.start))
+        events[what, alert.kind, reach].append(Change(what, alert))
+    return sorted(events.values(), key=_rank)
+
+
+def _inverter(alert: StoredAlert) -> str:
+    return alert.string.rpartition("/")[0]
+
+
+def _rank(event: list[Change]) -> tuple[bool, bool, bool, float]:
+    """As on the page: safety, then money."""
+    alert = event[0].alert
+    watts = sum(each.alert.watts or 0.0 for each in event)
+    return alert.end is not None, alert.suspects[:1] != ("connector",), alert.severity != "critical", -watts
+
+
+def _title(event: list[Change]) -> str:
+    what, alert = event[0]
+    subject = alert.string
+    if len(event) > 1:
+        (inverter, *others) = {_inverter(each.alert) for each in event}
+        subject = f"{len(event):,} strings" + (f" of {inverter}" if inverter and not others else "")
+    severity = "" if alert.end is not None else f" {alert.severity}" if what == NEW else f", {alert.severity}"
+    return printable(f"{what}{severity}: {subject}, {KINDS[alert.kind].cause.lower()}")
+
+
+def _heading(event: list[Change]) -> str:
+    """All that there may be room for. It has the kind as the runbook and the commands spell it."""
+    alert = event[0].alert
+    heading = _title(event) + (f" ({alert.kind})" if alert.kind != KINDS[alert.kind].cause.lower() else "")
+    if len(event) > 1:
+        more = f" and {len(event) - _MOST_NAMED:,} more" if len(event) > _MOST_NAMED else ""
+        return printable(f"{heading}: {', '.join(each.alert.string for each in event[:_MOST_NAMED])}{more}")
+    if alert.end is not None:
+        return heading + (f", {100 * alert.recovered:.1f} % back" if alert.recovered else "")
+    if alert.recovering:
+        return f"{heading}, recovering"
+    return heading + (f", {100 * alert.power_loss:.1f} % lost" if alert.power_loss else "")
+
+
+def _details(event: list[Change], currency: str) -> str:
+    what, alert = event[0]
+    lines = [
+        "Its acknowledgement has ended." if what == STILL_OPEN else "",
+        "" if what == ENDED else alert.evidence if what == CAME_AND_WENT else alert.text,
+    ]
+    if alert.kind == SILENT:
+        lines.append("" if alert.end is None else "Sweeps are arriving again.")
+    for _, each in event[:_MOST_NAMED]:
+        figures = costs(each, currency) if each.end is None else outcome(each)
+        lines.append(f"{each.string}: {figures}" if figures and len(event) > 1 else figures)
+    return "\n".join(printable(line.replace("\N{NO-BREAK SPACE}", " ")) for line in lines if line)
