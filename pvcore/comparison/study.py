@@ -1,6 +1,7 @@
 """From the runs of every contender on every case to summaries, ranks and tests, as plain values."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,10 +10,10 @@ import numpy as np
 
 from pvcore.comparison import post_hoc, ranking
 from pvcore.comparison.cases import OLIKH_BOUNDS, Case
-from pvcore.comparison.runs import Contender, Outcome, Rules, true_values
+from pvcore.comparison.runs import Contender, Outcome, Rules, full_scale, true_values
 from pvcore.compiled.jit import Floats
 
-MEASURES = ("rmse", "rmspe", "evaluations", "time")
+MEASURES = ("rmse", "rmspe", "evaluations", "evaluations_to_threshold", "time")
 CRITERIA = (*MEASURES, "parameters", *OLIKH_BOUNDS)
 
 # Without these, solvers that all found the optimum would be ranked by their rounding errors.
@@ -26,10 +27,12 @@ class Study:
     cases: Sequence[Case]
     rules: Rules
     outcomes: Mapping[Contender, Sequence[Sequence[Outcome]]]  # for each case, for each seed
-    references: Mapping[str, Sequence[Outcome]]  # for each model, each case's polished default fit
+    references: Mapping[tuple[str, ...], Sequence[Outcome]]  # for each goal, each case's polished default fit
 
     def name(self, contender: Contender) -> str:
-        return contender.solver if len(self.references) == 1 else f"{contender.solver}/{contender.model}"
+        """The solver, and whatever else the contenders differ in."""
+        choices = zip(contender.goal, *self.references, strict=True)
+        return "/".join([contender.solver, *(own for own, *others in choices if len(set(others)) > 1)])
 
     def values(self, contender: Contender, measure: str) -> Floats:
         """A measure, or a parameter's relative error, with a row for each case and a column for each seed."""
@@ -73,18 +76,21 @@ class Study:
             return np.concatenate((np.maximum(errors, _RECOVERED), np.maximum(rmspe, _EXACT_FIT)))
         values = self.values(contender, criterion)
         if criterion == "rmse":
-            values /= self._full_scales()
+            values /= self._full_scales(self.rules.yardstick)
+        if criterion == "evaluations_to_threshold":  # a run that never got there ranks after all that did
+            values = np.minimum(values, 2.0 * max(self.values(each, "evaluations").max() for each in self.outcomes))
         return np.maximum(values, _RECOVERED if criterion in OLIKH_BOUNDS else _EXACT_FIT).ravel()
 
-    def _full_scales(self) -> Floats:
-        return np.array([[self.rules.full_scale(case)] for case in self.cases])
+    def _full_scales(self, residual: str) -> Floats:
+        return np.array([[full_scale(case, residual)] for case in self.cases])
 
     def _reached(self, contender: Contender) -> Any:
-        """Which runs came to the least cost known for their case and model."""
-        rivals = [self.values(rival, "cost") for rival in self.outcomes if rival.model == contender.model]
-        reference = [[outcome.cost] for outcome in self.references[contender.model]]
+        """Which runs came to the least cost known for their case and goal."""
+        rivals = [self.values(rival, "cost") for rival in self.outcomes if rival.goal == contender.goal]
+        reference = [[outcome.cost] for outcome in self.references[contender.goal]]
         least = np.hstack([*rivals, reference]).min(axis=1, keepdims=True)
-        return self.values(contender, "cost") <= least * (1.0 + _SAME) + _EXACT_FIT * self._full_scales()
+        rounding = _EXACT_FIT * self._full_scales(contender.residual)
+        return self.values(contender, "cost") <= least * (1.0 + _SAME) + rounding
 
     def _summary(self, contender: Contender) -> dict[str, Any]:
         reached = self._reached(contender)
@@ -104,7 +110,7 @@ class Study:
                     "parameters": {
                         name: _spread(run.parameters[name] for run in case_runs) for name in case_runs[0].parameters
                     },
-                    "runs": {measure: [getattr(run, measure) for run in case_runs] for measure in MEASURES},
+                    "runs": {measure: [_finite(getattr(run, measure)) for run in case_runs] for measure in MEASURES},
                 }
                 for case, case_runs, case_reached in zip(self.cases, self.outcomes[contender], reached, strict=True)
             ],
@@ -120,6 +126,10 @@ def _with_near_ties_equal(scores: Floats) -> Floats:
     return np.take_along_axis(rising, np.argsort(order, axis=1), axis=1)
 
 
+def _finite(value: float) -> float | None:
+    return value if value < math.inf else None
+
+
 def _spread(values: Iterable[float | None]) -> dict[str, float] | None:
     """Of the values that are finite. A shunt with no leakage is not."""
     finite = np.array([value for value in values if value is not None and abs(value) < 1e150], dtype=np.float64)
@@ -132,8 +142,9 @@ def _spread(values: Iterable[float | None]) -> dict[str, float] | None:
 
 def _spreads(runs: Sequence[Outcome]) -> dict[str, Any]:
     errors = {name: _spread(run.errors[name] for run in runs) for name in runs[0].errors}
-    measures = {measure: _spread(getattr(run, measure) for run in runs) for measure in MEASURES}
-    return {**measures, "parameter_errors": errors}
+    measures = {measure: _spread(getattr(run, measure) for run in runs) for measure in (*MEASURES, "cost")}
+    passed = float(np.mean([run.evaluations_to_threshold < math.inf for run in runs]))
+    return {**measures, "reached_threshold": passed, "parameter_errors": errors}
 
 
 def _tests(names: list[str], scores: Floats, alpha: float) -> dict[str, Any]:

@@ -76,9 +76,9 @@ def fit(
     how = make_search(solver, seed, budget, polish, trace)
     request = make_request(facts_of(curve), residual, loss, bounds, how, cells_in_series, temperature, irradiance)
     if circuit is not None:
-        return _fit_as(curve, start, request, model)
-    fit_as = functools.cache(functools.partial(_fit_as, curve, start, request))
-    return select(curve, start if isinstance(start, Fit) else None, fit_as)
+        return fit_as(curve, start, request, model)
+    fit_once = functools.cache(functools.partial(fit_as, curve, start, request))
+    return select(curve, start if isinstance(start, Fit) else None, fit_once)
 
 
 def fit_joint(curves: Iterable[Curve], **options: Any) -> Fit:
@@ -116,7 +116,7 @@ def with_bypass(curve: Curve, found: Fit, start: Fit | None = None) -> Fit:
     )
     request.assumed, request.low_light = found.assumed, "low_light" in found.flags
     try:
-        bypass = replace(_fit_as(curve, begin, request, "bypass"), simpler=found.single)
+        bypass = replace(fit_as(curve, begin, request, "bypass"), simpler=found.single)
     except Refusal:  # `found` is so hopeless that only bounds or `polish=False` can have let it through
         return found
     return replace(found, bypass=bypass) if bypass.parameters.groups or "groups" in bypass.undetermined else found
@@ -138,7 +138,7 @@ def make_search(solver: str, seed: int, budget: int | None, polish: bool, trace:
     return Search(solver, operator.index(seed) % 2**63, budget and int(budget), bool(polish), trace)
 
 
-def _fit_as(curve: Curve, start: Any, request: Request, model: str) -> Fit:
+def fit_as(curve: Curve, start: Any, request: Request, model: str) -> Fit:
     circuit, how = CIRCUITS[model], request.how
     own_start = _start_for(model, start)
     if model == "bypass":
@@ -153,9 +153,9 @@ def _fit_as(curve: Curve, start: Any, request: Request, model: str) -> Fit:
     elif not how.polish:
         solution, warm = strategy.solve(problem, own_start, how)
         # This takes no part in the search. It is what `Fit.single` promises.
-        simpler = _fit_as(curve, None, _request_for_simpler(replace(request, how=_LM_ALONE), "single"), "single")
+        simpler = fit_as(curve, None, _request_for_simpler(replace(request, how=_LM_ALONE), "single"), "single")
     else:
-        simpler = _fit_as(curve, start, _request_for_simpler(request, circuit.simpler), circuit.simpler)
+        simpler = fit_as(curve, start, _request_for_simpler(request, circuit.simpler), circuit.simpler)
         problem.evaluations += simpler.evaluations
         solution, warm = strategy.solve_richer(problem, own_start, simpler.parameters, how)
     if not solution.rmse < HOPELESS_RMSE and how.polish and not request.bounds and request.residual != "implicit":
@@ -172,11 +172,11 @@ def _fit_groups(curve: Curve, start: Any, request: Request) -> Fit:
         return Problem(read, circuit, request.residual, request.absolute, request.thermal_voltage, request.bounds)
 
     quick = replace(request, how=_LM)  # the single diode is only there to be beaten
-    single = _fit_as(curve, start.healthy if isinstance(start, BypassDiodes) else start, quick, "single")
+    single = fit_as(curve, start.healthy if isinstance(start, BypassDiodes) else start, quick, "single")
     rival = single
     if read is not curve:
         request = replace(request, facts=facts_of(read))
-        rival = _fit_as(read, single, replace(request, how=_LM), "single")
+        rival = fit_as(read, single, replace(request, how=_LM), "single")
     last = start.bypass or start if isinstance(start, Fit) else start
     problem, solution, warm = groups.solve(pose, last if last and last.model == "bypass" else None, rival, request.how)
     problem.scale.cells = request.cells_in_series
@@ -211,5 +211,5 @@ def _describe(
     problem: Problem, solution: Solution, request: Request, warm: bool, branch: int | None, simpler: Fit | None
 ) -> Fit:
     found = solution.x.tolist(), problem.covariance(solution.x).tolist(), solution.rmse, problem.solver_rmse
-    trace = problem.trace.tolist()
+    trace = problem.trace.tolist() if request.how.traces is None else ()
     return describe(request, problem.circuit, problem.scale, *found, problem.evaluations, warm, branch, simpler, trace)

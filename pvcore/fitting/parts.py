@@ -20,6 +20,15 @@ def has_parts(curve: Curve) -> bool:
     return curve.sharp_top or curve.forward is not None
 
 
+def without_top(curve: Curve) -> Curve | None:
+    """The points after the flat top, if they are enough to fit."""
+    if len(curve) - curve.flat_top < MIN_POINTS:
+        return None
+    rest = copy.copy(curve)
+    rest.points, rest.flat_top, rest.sharp_top = curve.points[:, curve.flat_top :].copy(), 0, False
+    return rest
+
+
 def in_parts(fit: Fitter) -> Fitter:
     """Let `fit`, which fits the points that it is given, take such sweeps too."""
 
@@ -28,9 +37,7 @@ def in_parts(fit: Fitter) -> Fitter:
         found = fit(curve, start, *arguments, **options)
         if not has_parts(curve):
             return found
-        if curve.sharp_top and len(curve) - curve.flat_top >= MIN_POINTS:
-            rest = copy.copy(curve)
-            rest.points, rest.flat_top = curve.points[:, curve.flat_top :].copy(), 0
+        if curve.sharp_top and (rest := without_top(curve)) is not None:
             found = _weigh_top(curve, found, fit(rest, found, *arguments, **options))
         elif "clipped" in curve.flags:  # too little is left to measure anything by
             found = replace(found, undetermined=tuple(found.to_dict()["parameters"]))

@@ -5,6 +5,7 @@ import difflib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,14 @@ _LOG_I0_RANGE = (-90.0, 2.0)  # of I0/Isc
 _TINY = 1e-30  # stands for a bound of 0, which has no logarithm
 
 
+class Trace(NamedTuple):
+    """One run of a solver."""
+
+    spent: int  # evaluations before it
+    budget: int
+    costs: Floats  # the least so far, at even steps of the budget
+
+
 @dataclass(slots=True)
 class Search:
     """How to search."""
@@ -37,6 +46,7 @@ class Search:
     budget: int | None
     polish: bool
     trace: int
+    traces: list[Trace] | None = None  # receives every run's trace, in place of the result
 
 
 @dataclass(slots=True)
@@ -98,6 +108,8 @@ class Problem:
         budget = how.budget or evaluations_per_dimension * x.size
         if how.trace:
             self.trace = np.full(how.trace, math.inf)
+            if how.traces is not None:
+                how.traces.append(Trace(self.evaluations, budget, self.trace))
         reached, evaluations = search(
             self.objective, self.data, self.lower, self.upper, x, spread, budget, how.seed, self.trace, tolerance
         )

@@ -1,6 +1,5 @@
 """Choose the curves for `ivwatch compare`, and run every contender on them."""
 
-import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -15,7 +14,7 @@ from ivwatch.text.escaping import printable
 from ivwatch.text.times import iso_time
 from pvcore import Curve, Refusal, fit
 from pvcore.bulk import in_threads, usable_cores
-from pvcore.comparison import Case, Contender, Outcome, Rules, Study, measure
+from pvcore.comparison import Case, Contender, Rules, Study, run
 
 _CANDIDATES_PER_CASE = 16
 _QUEUED_PER_JOB = 32  # enough that one long run leaves no core idle
@@ -64,27 +63,23 @@ def conduct(
     """Raises `ValueError`, before any long work, if the bounds do not suit a model."""
     polished = replace(rules, polish=True, budget=None, trace=0)
     references = {
-        model: [_run(polished, case, Contender("mnms", model), 0) for case in cases]
-        for model in dict.fromkeys(contender.model for contender in contenders)
+        goal: [run(polished, case, Contender("mnms", *goal), 0) for case in cases]
+        for goal in dict.fromkeys(contender.goal for contender in contenders)
     }
     for contender in progress(contenders, "Compiling"):  # which must not count as a solver's time
-        _run(replace(rules, budget=1), cases[0], contender, 0)
+        run(replace(rules, budget=1), cases[0], contender, 0)
 
-    tasks = ((rules, case, contender, seed) for case in cases for seed in seeds for contender in contenders)
+    tasks = (
+        (rules, case, contender, seed, references[contender.goal][k].cost)
+        for k, case in enumerate(cases)
+        for seed in seeds
+        for contender in contenders
+    )
     total = len(cases) * len(seeds) * len(contenders)
-    runs = in_threads(lambda task: _run(*task), tasks, jobs or usable_cores(), _QUEUED_PER_JOB)
+    runs = in_threads(lambda task: run(*task), tasks, jobs or usable_cores(), _QUEUED_PER_JOB)
     done = list(progress(runs, "Comparing", total=total))
     outcomes = {}
     for k, contender in enumerate(contenders):
         own = done[k :: len(contenders)]
         outcomes[contender] = [own[first : first + len(seeds)] for first in range(0, len(own), len(seeds))]
     return Study(cases, rules, outcomes, references)
-
-
-def _run(rules: Rules, case: Case, contender: Contender, seed: int) -> Outcome:
-    started = time.thread_time()
-    try:
-        result = rules.fit(case, contender, seed)
-    except Refusal:  # a polished fit that ends far from the curve is refused, but here a miss is a result
-        return _run(replace(rules, polish=False), case, contender, seed)
-    return measure(case, result, rules, time.thread_time() - started)

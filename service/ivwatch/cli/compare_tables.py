@@ -9,6 +9,7 @@ from ivwatch.text.escaping import printable
 Document = dict[str, Any]
 
 _TEST_NAMES = {"friedman": "Friedman", "aligned_friedman": "Aligned Friedman", "quade": "Quade"}
+_MEASURES = ("rmse", "rmspe", "evaluations", "evaluations_to_threshold", "time")
 _SPREAD = {"mean": "MEAN", "median": "MEDIAN", "std": "STD", "iqr": "IQR"}
 
 
@@ -16,32 +17,47 @@ def title(document: Document) -> str:
     settings, curves = document["settings"], document["curves"]
     subject = curves[0]["name"] if len(curves) == 1 else f"{len(curves):,} curves"
     budget = f"up to {settings['budget']:,} evaluations" if settings["budget"] else "each solver's own budget"
+    losses = "" if settings["loss"] == "squared" else f", {settings['loss'].replace(',', ' and ')} loss"
+    polish = "polished" if settings["polish"] else "not polished"
     return (
         f"{_count(settings['runs'], 'run')} on {subject}: {', '.join(settings['models'])} model, "
-        f"{settings['residual']} residual, {budget}, {'polished' if settings['polish'] else 'not polished'}"
+        f"{settings['residual'].replace(',', ' and ')} residual{losses}, {budget}, {polish}"
     )
 
 
 def show_summary(document: Document) -> None:
-    tests, unit = document["tests"], document["unit"]
+    tests, unit, settings = document["tests"], document["unit"], document["settings"]
+    rival_costs, counted = "," in settings["residual"] + settings["loss"], not settings["polish"]
     known_truth = any(contender["parameter_errors"] for contender in document["contenders"])
     headers = ["SOLVER", "REACHED", f"RMSE ({unit})", "IQR", "RMSPE", *["WORST ERROR"] * known_truth]
-    headers += ["EVALUATIONS", "TIME (ms)", *(["FRIEDMAN", "ALIGNED", "QUADE", "W/T/L"] if tests else [])]
+    headers += [
+        *["OWN COST"] * rival_costs,
+        "EVALUATIONS",
+        *["TO THRESHOLD"] * counted,
+        "TIME (ms)",
+        *(["FRIEDMAN", "ALIGNED", "QUADE", "W/T/L"] if tests else []),
+    ]
     rows = []
     for contender in document["contenders"]:
         name = contender["name"]
         row = [name, _percent(contender["reached"]), _cell(contender["rmse"], digits=4)]
         row += [_cell(contender["rmse"], "iqr"), _cell(contender["rmspe"])]
         row += [_cell(contender["worst_parameter_error"])] * known_truth
-        row += [f"{contender['evaluations']['median']:,.0f}", f"{1000.0 * contender['time']['median']:,.1f}"]
+        row += [_cell(contender["cost"], digits=4)] * rival_costs + [f"{contender['evaluations']['median']:,.0f}"]
+        row += [_to_threshold(contender)] * counted + [f"{1000.0 * contender['time']['median']:,.1f}"]
         if tests:
             row += [f"{tests[test]['ranks'][name]:.1f}" for test in _TEST_NAMES] + [_record(name, tests["wilcoxon"])]
         rows.append(row)
     print(printable(title(document)), end="\n\n")
     print_table(headers, rows, numeric=headers[1:])
     print("\nREACHED is the share of runs that found the least error known. The other measures are medians.")
+    if rival_costs:
+        print(f"RMSE and RMSPE are of the {settings['yardstick']} residual for all. OWN COST is what each minimised.")
+        print(f"That RMSE favours the {settings['yardstick']} residual with the squared loss, which minimises it.")
+    if counted:
+        threshold = f"{settings['threshold']:g}" if settings["threshold"] else "within 1 % of the least known"
+        print(f"TO THRESHOLD: evaluations until the cost was {threshold}, and the share of runs if not all got there.")
     if tests:
-        settings = document["settings"]
         print(
             f"Ranks are by {settings['rank_by']}, over {_count(document['problems'], 'problem')}; lower is better. "
             f"W/T/L: Wilcoxon wins, ties and losses at p < {settings['alpha']:g}."
@@ -59,7 +75,7 @@ def show_details(document: Document) -> None:
         [contender["name"], measure, *(_cell(spread, key, 4) for key in _SPREAD)]
         for contender in document["contenders"]
         for measure, spread in {
-            **{measure: contender[measure] for measure in ("rmse", "rmspe", "evaluations", "time")},
+            **{measure: contender[measure] for measure in _MEASURES},
             **{f"{name} error": spread for name, spread in contender["parameter_errors"].items()},
         }.items()
     ]
@@ -78,6 +94,7 @@ def show_details(document: Document) -> None:
     for test, label in _TEST_NAMES.items():
         rows = [[name, *(_p(p[key]) for key in procedures)] for name, p in tests[test]["against_control"].items()]
         _section(f"{label}: each against {tests[test]['control']}", ["SOLVER"], list(map(str.upper, procedures)), rows)
+    print("\nThe control was chosen because it ranked first, so these p-values are too small. Rely on all pairs.")
     procedures = ["p", "nemenyi", "holm", "shaffer"]
     rows = [
         [*pair["pair"], _p(signed["p"]), *(_p(pair[key]) for key in procedures)]
@@ -87,17 +104,21 @@ def show_details(document: Document) -> None:
 
 
 def _advice(document: Document) -> list[str]:
-    lines, models = [], document["settings"]["models"]
-    for model in models:
-        own = [contender for contender in document["contenders"] if contender["model"] == model]
+    lines, settings = [], document["settings"]
+    by_goal: dict[str, list[Document]] = {}
+    for contender in sorted(document["contenders"], key=lambda contender: settings["models"].index(contender["model"])):
+        rivalled = [f"{contender[key]} {key}" for key in ("residual", "loss") if "," in settings[key]]
+        goal = f"{contender['model']} model" + f" ({', '.join(rivalled)})" * bool(rivalled)
+        by_goal.setdefault(goal, []).append(contender)
+    for goal, own in by_goal.items():
         choice = min(own, key=lambda contender: (-contender["reached"], contender["time"]["median"]))
         if choice["reached"]:
             lines.append(
-                f"For the {model} model, {choice['solver']} is the quickest of those that reached the least error "
+                f"For the {goal}, {choice['solver']} is the quickest of those that reached the least error "
                 f"most often ({_percent(choice['reached'])} of runs)."
             )
         else:
-            lines.append(f"No run reached the {model} model's least error. Raise --budget, or add --polish.")
+            lines.append(f"No run reached the {goal}'s least error. Raise --budget, or add --polish.")
     if supported := Counter(curve["supported_model"] for curve in document["curves"] if curve["supported_model"]):
         counts = ", ".join(f"{model} for {_count(count, 'curve')}" for model, count in supported.most_common())
         lines.append(f"A richer model can always fit as closely. The simplest that the data support: {counts}.")
@@ -107,6 +128,12 @@ def _advice(document: Document) -> list[str]:
 def _section(heading: str, labels: list[str], numbers: list[str], rows: list[list[str]]) -> None:
     print(f"\n{heading}")
     print_table([*labels, *numbers], rows, numeric=numbers)
+
+
+def _to_threshold(contender: Document) -> str:
+    if not (share := contender["reached_threshold"]):
+        return "-"
+    return f"{contender['evaluations_to_threshold']['median']:,.0f}" + f" ({_percent(share)})" * (share < 1.0)
 
 
 def _record(name: str, wilcoxon: list[Document]) -> str:

@@ -12,6 +12,7 @@ from ivwatch.cli import cli
 from pvcore import SOLVERS, Curve, fit
 from pvcore.comparison.cases import OLIKH_BOUNDS, olikh_single
 from tests.support.data import PUBLISHED, published
+from tests.support.oracles import sweep
 
 RTC = PUBLISHED / "rtc-france.csv"
 QUICK = ("--solver", "cwoa,lm,mnms", "--budget", 3000, "--runs", 7)
@@ -116,6 +117,51 @@ def test_solvers_tie_at_one_models_optimum_even_when_another_model_is_closer():
     assert ranks["lm/single"] == ranks["mnms/single"] == 3.5
 
 
+def test_residuals_and_losses_are_set_against_each_other_by_one_yardstick():
+    voltage, current = published("rtc-france")
+    rivals = (RTC, "--solver", "mnms", "--residual", "implicit,exact,stf", "--loss", "squared,absolute", "--runs", 3)
+    rows = by_name(document(*rivals))
+    assert (len(rows), next(iter(rows))) == (6, "mnms/exact/squared")
+    gao = {"implicit": 9.86021878e-4, "exact": 7.73006269e-4, "stf": 7.69962109e-4}
+    assert {name: rows[f"mnms/{name}/squared"]["cost"]["min"] for name in gao} == pytest.approx(gao, rel=1e-6)
+    names = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
+    for row in (rows[f"mnms/{name}/squared"] for name in gao):
+        modelled = i_from_v(voltage, *(row["curves"][0]["parameters"][name]["median"] for name in names))
+        assert row["rmse"]["median"] == pytest.approx(np.sqrt(np.mean((modelled - current) ** 2)), rel=1e-4)
+        assert row["reached"] > 0.5
+    assert "OWN COST" in compare(*rivals).stdout
+
+
+def test_a_clipped_top_is_left_out_as_fit_leaves_it_out(tmp_path):
+    voltage, current = sweep(noise=0.0005)
+    current = np.minimum(current, 0.8 * current[0])
+    (path := tmp_path / "clipped.json").write_text(json.dumps({"voltage_v": [*voltage], "current_a": [*current]}))
+    expected = fit(Curve(voltage, current))
+    assert "clipped" in expected.flags
+    (row,) = document(path, "--solver", "lm", "--polish", "--runs", 1)["contenders"]
+    assert row["rmse"]["median"] == pytest.approx(expected.rmse, rel=1e-3)
+
+
+def test_each_model_takes_the_residuals_that_it_has():
+    found = document(RTC, "--solver", "lm", "--model", "single,opposed", "--residual", "exact,voltage", "--runs", 1)
+    assert (set(by_name(found)), found["unit"]) == ({"lm/single/exact", "lm/opposed/exact", "lm/opposed/voltage"}, "A")
+
+
+def test_evaluations_to_a_threshold_are_the_least_budget_that_reaches_it():
+    found = document(RTC, *QUICK, "--threshold", 0.001, "--rank-by", "evaluations_to_threshold")
+    lm, mnms, cwoa = found["contenders"]
+    assert [(row["name"], row["reached_threshold"]) for row in (lm, mnms, cwoa)] == [
+        ("lm", 1),
+        ("mnms", 1),
+        ("cwoa", 0),
+    ]
+    assert cwoa["evaluations_to_threshold"] is None
+    curve = Curve(*published("rtc-france"))
+    for seed, count in enumerate(mnms["curves"][0]["runs"]["evaluations_to_threshold"]):
+        before, then = (fit(curve, seed=seed, budget=budget, polish=False).rmse for budget in (count - 2, count))
+        assert before > 0.001 >= then
+
+
 def test_the_table_recommends_a_solver_and_details_add_the_post_hoc_tests():
     brief, detailed = compare(RTC, *QUICK).stdout, compare(RTC, *QUICK, "--details").stdout
     cwoa = brief.splitlines()[5].split()
@@ -172,6 +218,11 @@ def test_a_plot_without_matplotlib_says_what_to_install(tmp_path, monkeypatch):
         ((RTC, "--model", "auto"), "choose from single, double"),
         ((RTC, "--residual", "voltage"), "has no voltage residual"),
         ((RTC, "--rank-by", "parameters"), "needs the true parameters"),
+        ((RTC, "--residual", "exact,voltage"), "has no voltage residual"),
+        ((RTC, "--model", "single,opposed", "--residual", "implicit,stf"), "opposed model has no implicit"),
+        ((RTC, "--loss", "squared,huber"), "no loss 'huber'"),
+        ((RTC, "--threshold", "nan"), "above 0"),
+        ((RTC, "--threshold", 0.001, "--polish"), "leave out --polish"),
         ((RTC, "--rank-by", "luck"), "choose from rmse"),
         ((RTC, "--alpha", "nan"), "between 0 and 1"),
         ((RTC, "--runs", 10**9), "Lower --runs"),
