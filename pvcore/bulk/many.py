@@ -9,12 +9,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pvcore.bulk import kernel
-from pvcore.bulk.batch import Batch, Task
+from pvcore.bulk.batch import Batch, Task, bare
 from pvcore.bulk.results import Fits, Part
 from pvcore.bulk.threads import in_threads, usable_cores
 from pvcore.curve.curve import Curve
 from pvcore.curve.refusal import Refusal
+from pvcore.fitting import usual
 from pvcore.fitting.description import check_cells
 from pvcore.fitting.fit import check_choices, fit, make_search
 from pvcore.fitting.result import Fit
@@ -23,8 +23,6 @@ Curves = Iterable[Curve | Refusal | tuple[ArrayLike, ArrayLike]]
 
 _CONDITIONS = Task._fields[1:]
 _DEFAULTS = {name: each.default for name, each in inspect.signature(fit).parameters.items() if name != "curve"}
-# What a batch's kernel can do. Anything else is fitted a curve at a time.
-_USUAL = {"model": ("single",), "solver": kernel.SOLVERS, "residual": ("exact", "implicit"), "loss": ("squared",)}
 # A batch is some milliseconds of work, and a few megabytes at most.
 _USUAL_BATCH, _OTHER_BATCH, _BATCH_POINTS = 256, 4, 200_000
 _BATCHES_AHEAD = 4
@@ -70,8 +68,8 @@ def _parts(curves: Curves, jobs: int | None, given: dict[str, Any]) -> Iterator[
         check_cells(conditions[0])
     check_choices(options["model"], options["residual"], options["loss"], options["solver"])
     how = make_search(*(options[name] for name in ("solver", "seed", "budget", "polish", "trace")))
-    usual = all(options[name] in known for name, known in _USUAL.items()) and how.polish
-    usual = usual and not (options["start"] or options["bounds"] or how.budget or how.trace)
+    is_usual = usual.suits(options["residual"], options["loss"] == "absolute", options["bounds"], how)
+    is_usual = is_usual and options["model"] == "single" and not options["start"]  # others go a curve at a time
 
     def fit_alone(task: Task) -> Fit | Refusal:
         if isinstance(task.curve, Refusal):
@@ -79,12 +77,12 @@ def _parts(curves: Curves, jobs: int | None, given: dict[str, Any]) -> Iterator[
         try:
             return fit(**task._asdict(), **options)
         except Refusal as refusal:
-            return _bare(refusal)
+            return bare(refusal)
 
     def work(tasks: list[Task]) -> Part:
-        return Batch(tasks, options["residual"], how, fit_alone) if usual else list(map(fit_alone, tasks))
+        return Batch(tasks, options["residual"], how, fit_alone) if is_usual else list(map(fit_alone, tasks))
 
-    batches = _batches(_tasks(curves, conditions), _USUAL_BATCH if usual else _OTHER_BATCH)
+    batches = _batches(_tasks(curves, conditions), _USUAL_BATCH if is_usual else _OTHER_BATCH)
     return in_threads(work, batches, jobs or usable_cores(), _BATCHES_AHEAD)
 
 
@@ -128,12 +126,7 @@ def _curve(item: Any) -> Curve | Refusal:
     try:
         return Curve(voltage, current)
     except Refusal as refusal:
-        return _bare(refusal)
-
-
-def _bare(refusal: Refusal) -> Refusal:
-    """Without its traceback, which would keep the points in memory."""
-    return Refusal(refusal.reason, refusal.message)
+        return bare(refusal)
 
 
 def _batches(tasks: Iterator[Task], size: int) -> Iterator[list[Task]]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from pvcore.curve.curve import Curve
 from pvcore.curve.refusal import Refusal
-from pvcore.fitting import groups, strategy
+from pvcore.fitting import groups, strategy, usual
 from pvcore.fitting.description import Request, describe, facts_of, make_request
-from pvcore.fitting.parts import in_parts
+from pvcore.fitting.parts import has_parts, in_parts
 from pvcore.fitting.problem import Bounds, Problem, Search, Solution
 from pvcore.fitting.result import Fit
 from pvcore.fitting.selection import select
@@ -22,12 +22,10 @@ from pvcore.models.circuit import Circuit
 from pvcore.solvers import SOLVERS
 
 _CHOICES = {"model": MODELS, "residual": RESIDUALS, "loss": ("squared", "absolute"), "solver": SOLVERS}
-HOPELESS_RMSE = 0.5
 _JOINT_TOLERANCE = 0.05
 _LM, _LM_ALONE = Search("lm", 0, None, True, 0), Search("lm", 0, None, False, 0)
 
 
-@in_parts
 def fit(
     curve: Curve,
     start: Fit | Parameters | None = None,
@@ -75,8 +73,15 @@ def fit(
         check_choices(model, residual, loss)
     how = make_search(solver, seed, budget, polish, trace)
     request = make_request(facts_of(curve), residual, loss, bounds, how, cells_in_series, temperature, irradiance)
-    if circuit is not None:
-        return fit_as(curve, start, request, model)
+    fit_points = _fit_simplest if circuit is None else fit_as
+    if not has_parts(curve):
+        return fit_points(curve, start, request, model)
+    return in_parts(
+        curve, start, lambda part, begin: fit_points(part, begin, replace(request, facts=facts_of(part)), model)
+    )
+
+
+def _fit_simplest(curve: Curve, start: Any, request: Request, _model: str) -> Fit:
     fit_once = functools.cache(functools.partial(fit_as, curve, start, request))
     return select(curve, start if isinstance(start, Fit) else None, fit_once)
 
@@ -143,6 +148,9 @@ def fit_as(curve: Curve, start: Any, request: Request, model: str) -> Fit:
     own_start = _start_for(model, start)
     if model == "bypass":
         return _fit_groups(curve, start, request)
+    if model == "single" and usual.suits(request.residual, request.absolute, request.bounds, how):
+        earlier = strategy.adapted(circuit, own_start, curve)
+        return conclude(curve, request, usual.search_one(curve, earlier, request.residual, how), earlier is not None)
     problem = Problem(curve, circuit, request.residual, request.absolute, request.thermal_voltage, request.bounds)
     simpler = branch = None
     if request.residual == "stf":
@@ -158,11 +166,29 @@ def fit_as(curve: Curve, start: Any, request: Request, model: str) -> Fit:
         simpler = fit_as(curve, start, _request_for_simpler(request, circuit.simpler), circuit.simpler)
         problem.evaluations += simpler.evaluations
         solution, warm = strategy.solve_richer(problem, own_start, simpler.parameters, how)
-    if not solution.rmse < HOPELESS_RMSE and how.polish and not request.bounds and request.residual != "implicit":
+    _refuse_if_hopeless(solution, request, model)
+    return _describe(problem, solution, request, warm, branch, simpler)
+
+
+def conclude(curve: Curve, request: Request, found: usual.Found, warm: bool) -> Fit:
+    """The fit that the usual search has found, after the strategy's further steps if it needs them."""
+    if usual.is_final(found, curve.isc, curve.noise):
+        return usual.fit_of(request, found, warm)
+    problem = Problem(curve, usual.SINGLE, request.residual, False, request.thermal_voltage, None)
+    rmse, problem.solver_rmse, evaluations, *_ = found[usual.SUMMARY]
+    problem.evaluations, near = int(evaluations), Solution(rmse, np.array(found[usual.X]), rmse)
+    solution, warm = strategy.confirm(problem, near, warm, request.how)
+    solution = strategy.look_beyond(problem, solution)
+    _refuse_if_hopeless(solution, request, "single")
+    return _describe(problem, solution, request, warm, None, None)
+
+
+def _refuse_if_hopeless(solution: Solution, request: Request, model: str) -> None:
+    free = request.how.polish and not request.bounds
+    if not solution.rmse < strategy.HOPELESS_RMSE and free and request.residual != "implicit":
         raise Refusal(
             "unphysical", f"the nearest {model}-diode curve misses by {solution.rmse:.0%}: this is not an I-V sweep."
         )
-    return _describe(problem, solution, request, warm, branch, simpler)
 
 
 def _fit_groups(curve: Curve, start: Any, request: Request) -> Fit:

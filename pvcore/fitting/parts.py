@@ -1,17 +1,14 @@
 """Sweeps that take more than one fit: those with hysteresis, and those whose top may be the instrument's limit."""
 
 import copy
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from pvcore.curve.curve import Curve
 from pvcore.fitting.result import Fit
 from pvcore.limits import MIN_POINTS
-
-Fitter = TypeVar("Fitter", bound=Callable[..., Fit])
 
 _CLEAR_GAIN = 0.7  # of the RMSE: a top that costs less than this does not pull the fit
 
@@ -29,24 +26,16 @@ def without_top(curve: Curve) -> Curve | None:
     return rest
 
 
-def in_parts(fit: Fitter) -> Fitter:
-    """Let `fit`, which fits the points that it is given, take such sweeps too."""
-
-    @functools.wraps(fit)
-    def fit_any(curve: Curve, start: Any = None, *arguments: Any, **options: Any) -> Fit:
-        found = fit(curve, start, *arguments, **options)
-        if not has_parts(curve):
-            return found
-        if curve.sharp_top and (rest := without_top(curve)) is not None:
-            found = _weigh_top(curve, found, fit(rest, found, *arguments, **options))
-        elif "clipped" in curve.flags:  # too little is left to measure anything by
-            found = replace(found, undetermined=tuple(found.to_dict()["parameters"]))
-        if curve.forward is None or curve.reverse is None:
-            return found
-        forward, reverse = (fit_any(each, found, *arguments, **options) for each in (curve.forward, curve.reverse))
-        return replace(found, forward=forward, reverse=reverse)
-
-    return cast(Fitter, fit_any)
+def in_parts(curve: Curve, start: Any, fit: Callable[[Curve, Any], Fit]) -> Fit:
+    """`fit` fits just the points that it is given, from a start."""
+    found = fit(curve, start)
+    if curve.sharp_top and (rest := without_top(curve)) is not None:
+        found = _weigh_top(curve, found, fit(rest, found))
+    elif has_parts(curve) and "clipped" in curve.flags:  # too little is left to measure anything by
+        found = replace(found, undetermined=tuple(found.to_dict()["parameters"]))
+    if curve.forward is None or curve.reverse is None:
+        return found
+    return replace(found, forward=in_parts(curve.forward, found, fit), reverse=in_parts(curve.reverse, found, fit))
 
 
 def _weigh_top(curve: Curve, whole: Fit, rest: Fit) -> Fit:

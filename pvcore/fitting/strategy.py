@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from pvcore.compiled.jit import Floats
+from pvcore.curve.curve import Curve
 from pvcore.fitting.problem import COLD_TOLERANCE, UNPOLISHED_TOLERANCE, Problem, Search, Solution
+from pvcore.models.circuit import Circuit
 from pvcore.objectives import stf
 from pvcore.objectives.table import ABSOLUTE, VARIANT
 
@@ -16,6 +18,7 @@ GUIDED_SOLVERS = ("mnms", "coa", "lm")
 # A search near a start is suspect when its error is over this share of Isc, and noise does not account for it.
 _SUSPECT_RMSE = 0.005
 _SUSPECT_NOISE_RATIO = 3.0
+HOPELESS_RMSE = 0.5  # of Isc
 _SAME_COST = 2e-3
 _PERFECT = 1e-12
 _RESTARTS, _WORTHWHILE_RESTART = 20, 1e-8
@@ -45,19 +48,26 @@ def solve(problem: Problem, start: Any, how: Search) -> tuple[Solution, bool]:
     against each other as they were published.
     """
     guided = how.solver in GUIDED_SOLVERS and not (how.budget or how.trace or problem.absolute)
-    curve, x = problem.curve, _adapted(problem, start)
-    if warm := x is not None:
+    curve = problem.curve
+    if earlier := adapted(problem.circuit, start, curve):
+        x = problem.point(earlier)
         # A descent would only save the passes that choosing takes. A flagged shape misleads the closed form.
         if guided and how.solver != "lm" and not curve.flags and (estimate := problem.estimate()) is not None:
             problem.take_better(x, estimate)
         near = problem.search(x, how, warm=True)
-    elif guided and (x := problem.estimate()) is not None:
-        near = (
-            problem.search(x, how, warm=True, tolerance=COLD_TOLERANCE) if how.polish else to_the_end(problem, x, how)
-        )
+    elif guided and (estimate := problem.estimate()) is not None:
+        if how.polish:
+            near = problem.search(estimate, how, warm=True, tolerance=COLD_TOLERANCE)
+        else:
+            near = to_the_end(problem, estimate, how)
     else:
         return problem.search(_guess(problem), how, warm=False), False
-    if not is_suspect(near.rmse, curve.isc, curve.noise):
+    return confirm(problem, near, earlier is not None, how)
+
+
+def confirm(problem: Problem, near: Solution, warm: bool, how: Search) -> tuple[Solution, bool]:
+    """Keep what a search near a start found, unless it is suspect and a wider one finds better."""
+    if not is_suspect(near.rmse, problem.curve.isc, problem.curve.noise):
         return near, warm
     # A stepped curve fits badly from any start. A descent from elsewhere shows that far sooner than a wide search.
     check = problem.settle(_guess(problem), _SCOUTING_EVALUATIONS)
@@ -77,9 +87,9 @@ def to_the_end(problem: Problem, x: Floats, how: Search) -> Solution:
     return best
 
 
-def _adapted(problem: Problem, start: Any) -> Floats | None:
+def adapted(circuit: Circuit, start: Any, curve: Curve) -> list[float] | None:
     try:
-        return None if start is None else problem.point(problem.circuit.adapt(start, problem.curve))
+        return None if start is None else circuit.adapt(start, curve)
     except (ArithmeticError, ValueError):  # parameters that no device has, such as a shunt of 0 Ω
         return None
 

@@ -10,7 +10,7 @@ import math
 from typing import Any
 
 from pvcore.compiled.fastmath import fast_exp, lambert_w_exp
-from pvcore.compiled.jit import Floats, internal
+from pvcore.compiled.jit import Floats, inlined, internal
 from pvcore.objectives.table import (
     JACOBIAN,
     PIVOT,
@@ -30,19 +30,40 @@ _HALLEY_REACH = 0.02
 _DIODE = JACOBIAN + 5
 
 
+@inlined
+def _halley(voltage: float, current: float, diode: float, source: float, rs: float, g: float, b: float) -> float:
+    """The step from `current` towards the model's, given what the diode takes there."""
+    error = source - diode - g * (voltage + current * rs) - current
+    slope = 1.0 + rs * (b * diode + g)
+    return error * slope / (slope * slope + 0.5 * error * diode * (b * rs) ** 2)
+
+
 @internal
-def _halley_step(table: Floats, source: float, rs: float, g: float, log_i0: float, b: float) -> None:
-    """Improve the residuals, with one exponential a point and no branch."""
+def _first_step(table: Floats, source: float, rs: float, g: float, log_i0: float, b: float) -> None:
+    """The residuals by one step from the measured currents, with one exponential a point and no branch."""
     # In two loops, because one long chain of dependent operations takes half as long again.
+    for k in range(table.shape[1]):
+        table[_DIODE, k] = fast_exp(log_i0 + b * (table[V, k] + table[I, k] * rs))
+    for k in range(table.shape[1]):
+        table[RESIDUAL, k] = _halley(table[V, k], table[I, k], table[_DIODE, k], source, rs, g, b)
+
+
+@internal
+def _move_diode(table: Floats, gain: float) -> None:
+    """From the measured current to the model's, by a series: within `_HALLEY_REACH` the exponent is small."""
+    for k in range(table.shape[1]):
+        exponent = gain * table[RESIDUAL, k]
+        table[_DIODE, k] *= 1.0 + exponent * (1.0 + 0.5 * exponent)
+
+
+@internal
+def _second_step(table: Floats, source: float, rs: float, g: float, log_i0: float, b: float) -> None:
     for k in range(table.shape[1]):
         table[_DIODE, k] = fast_exp(log_i0 + b * (table[V, k] + (table[I, k] + table[RESIDUAL, k]) * rs))
     for k in range(table.shape[1]):
-        current, diode = table[I, k] + table[RESIDUAL, k], table[_DIODE, k]
-        error = source - diode - g * (table[V, k] + current * rs) - current
-        slope = 1.0 + rs * (b * diode + g)
-        step = error * slope / (slope * slope + 0.5 * error * diode * (b * rs) ** 2)
+        step = _halley(table[V, k], table[I, k] + table[RESIDUAL, k], table[_DIODE, k], source, rs, g, b)
         table[RESIDUAL, k] += step
-        table[_DIODE, k] = diode * (1.0 + b * rs * step * (1.0 + 0.5 * b * rs * step))
+        table[_DIODE, k] *= 1.0 + b * rs * step
 
 
 @internal
@@ -81,16 +102,16 @@ def objective(x: Any, data: Any, normal: Any) -> float:
     log_i0 = x[3] - b * data[PIVOT]
     i0 = fast_exp(log_i0)
     source = x[0] + i0
-    for k in range(table.shape[1]):
-        table[RESIDUAL, k] = 0.0
-    _halley_step(table, source, rs, g, log_i0, b)
+    _first_step(table, source, rs, g, log_i0, b)
     squares = mean_square(table)
     if not squares * (b * rs) ** 2 < _HALLEY_REACH**2:
         _solve(table, source, rs, g, log_i0, b)
         squares = mean_square(table)
     elif data[PRECISE]:
-        _halley_step(table, source, rs, g, log_i0, b)
+        _second_step(table, source, rs, g, log_i0, b)
         squares = mean_square(table)
+    elif not is_null(normal):
+        _move_diode(table, b * rs)
     if not is_null(normal):
         _store_slopes(table, rs, g, b, i0)
     return summarise(table, squares, normal)

@@ -19,6 +19,8 @@ def warm_up(config: Config) -> bool:
         for model, solver in config.fittings():
             for each in MODELS if model == "auto" else (model,):
                 fit(curve, fit(curve, None, each, solver), each, solver)
+        for solver in {"lm", *(solver for _, solver in config.fittings())}:
+            fit(curve, solver=solver, budget=1)  # the wide search, which only a doubtful sweep needs
         # Any string may be shaded, whatever its model.
         shaded = Curve(curve.voltage, np.where(curve.voltage < 0.3, curve.current, np.minimum(curve.current, 4.0)))
         with_bypass(shaded, fit(shaded, solver="lm"))

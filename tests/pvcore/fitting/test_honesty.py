@@ -115,6 +115,22 @@ def test_mnms_and_coa_find_the_optimum_before_the_polish(solver):
         assert previous.solver_rmse == pytest.approx(previous.rmse, rel=1e-2)
 
 
+@pytest.mark.parametrize("solver", ["mnms", "coa", "lm"])
+def test_bounds_that_restrict_nothing_change_neither_the_fit_nor_the_solvers_share(solver):
+    voltage, current = sweep(noise=0.001)
+    stepped = np.where(voltage > 18.0, np.minimum(current, 5.0 - 0.01 * voltage), current)
+    earlier = fit(Curve(*sweep(in_weather(MODULE, 600, 45), noise=0.001)))
+    for points in ((voltage, current), (voltage, stepped), sweep(cold_cell(95.0), noise=2e-4)):
+        for start in (None, earlier):
+            usual, bounded = (
+                fit(Curve(*points), start, solver=solver, bounds=bounds)
+                for bounds in (None, {"resistance_series": (0.0, np.inf)})
+            )
+            assert (usual.warm, usual.undetermined) == (bounded.warm, bounded.undetermined)
+            assert (usual.rmse, usual.solver_rmse) == pytest.approx((bounded.rmse, bounded.solver_rmse), rel=1e-6)
+            assert usual.evaluations == bounded.evaluations
+
+
 @pytest.mark.parametrize("model", ["double", "triple", "opposed"])
 def test_an_unpolished_richer_fit_still_has_its_single_diode_and_can_be_tracked(model):
     curve = Curve(*sweep(noise=0.001))
