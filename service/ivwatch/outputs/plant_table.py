@@ -61,7 +61,8 @@ def print_alerts(alerts: Sequence[StoredAlert], currency: str) -> None:
 
 
 def print_paragraph(text: str) -> None:
-    print(textwrap.fill(printable(text), 110, initial_indent="  ", subsequent_indent="  "))
+    plain = printable(text.replace("\N{NO-BREAK SPACE}", " "))
+    print(textwrap.fill(plain, 110, initial_indent="  ", subsequent_indent="  "))
 
 
 def print_details(row: StringRow, reader: Reader) -> None:

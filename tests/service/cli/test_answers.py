@@ -6,6 +6,7 @@ import io
 import json
 import os
 import pty
+import re
 import subprocess
 import time
 
@@ -51,6 +52,10 @@ def test_an_acknowledgement_shows_everywhere_and_can_be_taken_back(history):
     run(history, "ack", "roof/s2", "--undo")
     assert [alert["acknowledged"] for alert in string(history)["alerts"]] == [False]
     assert [event["action"] for event in string(history)["log"]] == ["raised", "ack", "unack"]
+
+
+def test_the_terminal_says_what_a_fault_has_cost(history):
+    assert re.search(r"About [\d.]+ kWh lost since it began", run(history, "status"))
 
 
 def test_a_running_daemon_exports_an_acknowledgement_until_its_time_is_up(tmp_path, history, broker):
