@@ -16,6 +16,7 @@ from ivwatch.mqtt.connection import check_credentials
 from ivwatch.mqtt.subscriber import Subscriber
 from ivwatch.outputs.metrics.service import Metrics
 from ivwatch.store.database import locked
+from ivwatch.store.records import StoredAlert
 from ivwatch.web.server import Server
 from pvcore.drift import Alert
 
@@ -26,7 +27,9 @@ _DRAIN_SECONDS, _LEAVE_SECONDS = 6.0, 1.5
 
 
 def log_alert(alert: Alert) -> None:
-    if alert.end is None:
+    if alert.end is None and isinstance(alert, StoredAlert) and alert.acknowledged:
+        log.info("%s: the %s alert is acknowledged.", alert.string, alert.kind)
+    elif alert.end is None:
         log.warning("%s: %s alert (%s). %s", alert.string, alert.kind, alert.severity, alert.text)
     else:
         log.info("%s: the %s alert has ended.", alert.string, alert.kind)

@@ -18,6 +18,7 @@ from ivwatch.mqtt.connection import connect
 from ivwatch.mqtt.publisher import Publication, Publisher
 from ivwatch.mqtt.sender import Sender, TooLarge
 from ivwatch.mqtt.terms import Terms
+from ivwatch.pipeline.clock import is_synchronised
 from ivwatch.pipeline.replay import replay
 from tests.support.data import ROOT
 from tests.support.link import Link
@@ -258,6 +259,18 @@ def test_narrowed_filter_is_left_only_after_its_successor_is_granted_and_its_bac
             assert stored_count(daemon.state) == 600
     before = broker.log.partition("Received UNSUBSCRIBE")[0]
     assert before.count("Sending SUBACK") == 2 and before.count("Received PUBACK from ivwatch") == 600
+
+
+def test_backlog_from_a_tracer_three_days_ahead_of_the_gateway_keeps_its_hours(tmp_path, broker, state):
+    now = round(time.time())
+    replay(bright(time=now - 900), configured(), state, durable=False)
+    hours = [now + 3 * DAY + 3600 * k for k in range(12)]
+    with Daemon(tmp_path, broker.url) as daemon:
+        send(broker.url, [sweep._replace(time=hour) for sweep, hour in zip(bright(count=12), hours, strict=True)])
+        daemon.wait_for_sweeps(12, result="fitted")
+    filed = sorted(when for (when,) in query(state, "SELECT time FROM sweeps"))[1:]
+    assert [when - filed[0] for when in filed] == pytest.approx([hour - hours[0] for hour in hours])
+    assert (filed == hours) != is_synchronised()
 
 
 def test_status_is_online_then_offline_after_a_stop_and_after_a_kill(tmp_path, broker):

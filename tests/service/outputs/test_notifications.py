@@ -21,7 +21,7 @@ from pvcore.drift import Alert
 from tests.support.programs import Daemon, ivwatch, wait_until
 from tests.support.receivers import SECRET, Mailbox, Webhook
 from tests.support.states import changing, configured, deliver, query, running
-from tests.support.sweeps import AGEING_DAYS, DAY, QUICK_LEARNING, SPRING, bright, messages
+from tests.support.sweeps import AGEING_DAYS, DAY, QUICK_LEARNING, SPRING, bright, messages, simulated
 
 UNUSED = 'url = "json://127.0.0.1:1"'
 
@@ -237,6 +237,24 @@ def test_alert_arrives_once_by_mail_and_webhook_with_its_cost_and_a_link(tmp_pat
     assert "roof/s2" in mailbox.messages[0]["Subject"] and "series_resistance" in webhook.messages[0]["message"]
     assert f"{daemon.url}/string?id=roof/s2" in webhook.messages[0]["message"]
     assert "kWh" in webhook.messages[-1]["message"]
+
+
+def test_operator_is_told_again_when_an_acknowledgement_runs_out_and_last_what_the_repair_gave(
+    tmp_path, broker, history
+):
+    repaired = simulated(["roof/s1", "roof/s2", "roof/s3"], start=SPRING + AGEING_DAYS * DAY, days=12)
+    with Webhook() as webhook, Daemon(tmp_path, broker.url, config=QUICK_LEARNING + notify(webhook)) as daemon:
+        daemon.wait_for(lambda: webhook.messages, "the alert")
+        assert ivwatch("ack", "roof/s2", "--until", "2w", "--state", history).returncode == 0
+        daemon.wait_for(lambda: "is acknowledged" in daemon.log and not owed(history), "the acknowledgement")
+        with changing(history) as database:
+            database.execute("UPDATE alerts SET acknowledged_until = acknowledged_until - ?", (15 * DAY,))
+        daemon.wait_for(lambda: len(webhook.messages) > 1, "the reminder")
+        with daemon.frozen():
+            broker.publish_all(messages(repaired))
+        daemon.wait_for(lambda: len(webhook.messages) > 2, "the end")
+    assert [title.split(": ")[1] for title in webhook.titles] == ["New critical", "Still open, critical", "Ended"]
+    assert "It had cost about" in webhook.messages[-1]["message"]
 
 
 def test_alert_outlives_a_receiver_that_is_down_and_a_kill_and_no_secret_shows(tmp_path, broker, history):
