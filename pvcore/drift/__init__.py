@@ -9,9 +9,10 @@
 docs/drift.md gives the method.
 """
 
+from pvcore.drift.baseline.history import rate_per_year
 from pvcore.drift.observation import Observation
 from pvcore.drift.plant import Plant
 from pvcore.drift.results import KINDS, Alert, Day, StringStatus, Update
 from pvcore.drift.settings import DriftSettings
 
-__all__ = ["KINDS", "Alert", "Day", "DriftSettings", "Observation", "Plant", "StringStatus", "Update"]
+__all__ = ["KINDS", "Alert", "Day", "DriftSettings", "Observation", "Plant", "StringStatus", "Update", "rate_per_year"]

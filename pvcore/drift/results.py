@@ -67,6 +67,8 @@ class Day(_Plain):
     interval: Intervals = field(default_factory=dict)
     baseline: Values = field(default_factory=dict)
     power_loss: Values = field(default_factory=dict)
+    sensor_offsets: Values = field(default_factory=dict)
+    """How far the sensors had clearly moved since the baseline, as the arguments of `pvcore.Sensors`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pvcore.datasheet import KeyPoints
 from pvcore.diagnosis.advice import advice
 from pvcore.inspection.scan import Scan
+from pvcore.translation import Translation
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,8 +45,14 @@ class Verdict:
     notes: tuple[str, ...]
     scan: Scan
     """The one that was judged."""
-    stc: KeyPoints | None = None
+    translation: Translation | None = None
     """At 1000 W/m² and 25 °C. `inspect` gives it where there are readings of both."""
+
+    @property
+    def stc(self) -> KeyPoints | None:
+        """The translation's key points alone."""
+        moved = self.translation
+        return None if moved is None else KeyPoints(moved.i_sc, moved.v_oc, moved.i_mp, moved.v_mp, moved.p_mp)
 
     @property
     def curve(self) -> KeyPoints | None:

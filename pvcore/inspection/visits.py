@@ -11,7 +11,6 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from pvcore.curve.curve import Curve
-from pvcore.datasheet import KeyPoints
 from pvcore.inspection.judgement import DIM, judge, sunshine
 from pvcore.inspection.results import Verdict
 from pvcore.inspection.scan import SAME_VISIT, Scan
@@ -59,7 +58,7 @@ def _verdict(case: tuple[Scan, list[Scan]]) -> Verdict:
     if own.design and not verdict.findings and stc.p_mp < own.design.warranted_p_mp - stc.stderr.p_mp:
         shares = (100 * watts / own.design.p_mp for watts in (stc.p_mp, stc.stderr.p_mp, own.design.warranted_p_mp))
         notes += (_BELOW_WARRANTY.format(*shares),)
-    return dataclasses.replace(verdict, notes=notes, stc=KeyPoints(stc.i_sc, stc.v_oc, stc.i_mp, stc.v_mp, stc.p_mp))
+    return dataclasses.replace(verdict, notes=notes, translation=stc)
 
 
 class _Group:

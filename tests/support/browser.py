@@ -1,6 +1,7 @@
 """Debian's Chromium, headless, and kept to one server."""
 
 import contextlib
+import re
 
 from playwright.sync_api import sync_playwright
 
@@ -57,3 +58,11 @@ def tab(browser, home, **options):
         page.on("dialog", lambda dialog: (complaints.append(f"a dialog: {dialog.message}"), dialog.dismiss()))
         yield page
     assert not complaints
+
+
+def printed_pages(browser, file):
+    """The most that it takes on A4 or on Letter. On the way, it must fit a phone's width and ask for nothing."""
+    with tab(browser, file.as_uri(), **PHONE) as page:
+        page.goto(file.as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+        return max(len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) for paper in ("A4", "Letter"))

@@ -1,6 +1,7 @@
 """A string's whole life in a dozen bins, for its rate of drift."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,3 +61,14 @@ class History:
         # Within the first year, a season looks like a trend and leaves no scatter.
         seasonal = 0.5 * self.lasting_error[name] / span / max(span, 1.0)
         return Measured(slope, math.hypot(student * math.sqrt(scatter / spread), seasonal))
+
+
+def rate_per_year(times: Iterable[float], values: Iterable[float], error: float) -> Measured | None:
+    """The slope of daily values in time order, found as the tracker finds its own. None for under about half a year.
+
+    `error` is the standard error that a value shares with those of its season.
+    """
+    history = History()
+    for time, value in zip(times, values, strict=True):
+        history.add_day(time, {"": Measured(value, error)})
+    return history.rate("")

@@ -8,7 +8,7 @@ import sys
 import click
 
 COMMANDS = (
-    "run", "collect", "demo", "check", "status", "ack", "note", "rebaseline", "forget", "backup", "restore",
+    "run", "collect", "demo", "check", "status", "report", "ack", "note", "rebaseline", "forget", "backup", "restore",
     "inspect", "fit", "compare", "replay", "publish", "export", "simulate",
 )  # fmt: skip
 

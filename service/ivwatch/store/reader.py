@@ -212,6 +212,20 @@ class Reader:
         query = f"SELECT summary FROM days WHERE string = {_ID} AND day >= :since ORDER BY day"
         return [codec.unpack_day(packed) for (packed,) in self._rows(query, name=name, since=since)]
 
+    def day_before(self, name: str, time: float) -> Day | None:
+        query = f"SELECT summary FROM days WHERE string = {_ID} AND day < :time ORDER BY day DESC LIMIT 1"
+        return next((codec.unpack_day(packed) for (packed,) in self._rows(query, name=name, time=time)), None)
+
+    def span(self, name: str, since: float, until: float) -> tuple[float, float] | None:
+        """The first and last times in this period of which it has a sweep, or the summary of a day."""
+        ends = ", ".join(
+            f"(SELECT {end}({time}) FROM {table} WHERE string = {_ID} AND {time} >= :since AND {time} < :until)"
+            for table, time in (("sweeps", "time"), ("days", "day"))
+            for end in ("min", "max")
+        )
+        times = [time for time in self._rows(f"SELECT {ends}", name=name, since=since, until=until)[0] if time]
+        return (min(times), max(times)) if times else None
+
     def alerts(self, name: str | None = None, *, raised: bool = False) -> list[StoredAlert]:
         """Of one string or of all, in the order in which they were raised."""
         where = f"(NOT ? OR end IS NULL) AND {'? IS NULL' if name is None else 'name = ?'}"

@@ -4,6 +4,7 @@ import base64
 import functools
 import hashlib
 from collections.abc import Iterator
+from datetime import UTC
 from importlib import resources
 from importlib.metadata import version
 from typing import Any
@@ -33,9 +34,12 @@ def _source(text: str) -> str:
 # Both are inline, so a page is one request and the report is one file. Their hashes let them, and nothing else, run.
 _STYLE = "".join(_asset(name) for name in ("theme.css", "layout.css", "charts.css"))
 _SCRIPT = _asset("refresh.js")
-REPORT_POLICY = f"default-src 'none'; style-src {_source(_STYLE)}; img-src data:; base-uri 'none'"
+REPORT_STYLE = Markup(_STYLE + _asset("report.css"))
+_POLICY = "default-src 'none'; style-src {}; img-src data:; base-uri 'none'"
+REPORT_POLICY = _POLICY.format(_source(REPORT_STYLE))
 PAGE_POLICY = (
-    f"{REPORT_POLICY}; script-src {_source(_SCRIPT)}; connect-src 'self'; form-action 'self'; frame-ancestors 'none'"
+    f"{_POLICY.format(_source(_STYLE))}; script-src {_source(_SCRIPT)}; connect-src 'self'; form-action 'self'; "
+    "frame-ancestors 'none'"
 )
 
 
@@ -54,6 +58,7 @@ class Templates:
         environment.filters |= {each.__name__: each for each in (*plain, formats.unbroken, formats.sentence)}
         for each in (formats.date, formats.minute):
             environment.filters[each.__name__] = functools.partial(each, zone=self.zone)
+        environment.filters["utc_date"] = functools.partial(formats.date, zone=UTC)
         environment.filters["kwh"] = history.kilowatt_hours
         for priced in (history.money, history.costs):
             environment.filters[priced.__name__] = functools.partial(priced, currency=config.site.currency)

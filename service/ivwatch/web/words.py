@@ -6,12 +6,17 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from ivwatch.store.records import Rejection
+from pvcore.diagnosis import ADVICE as ADVICE
 from pvcore.diagnosis import KINDS as KINDS
+from pvcore.drift import Alert
 
 AT_REFERENCE = "at 1000\u00a0W/m² and 25\u00a0°C"
 
 CONDITIONS = {name: name.capitalize() for name in ("critical", "warning", "silent", "recovering", "learning")}
 CONDITIONS["ok"] = "OK"
+
+MODULE_FAULTS = ("ageing", "pid", "cell_damage", "bypass_diode", "barrier")
+"""The suspects that lie within the modules."""
 
 UNTRACKED_FLAGS = ("stepped", "s_shaped", "unstable_light", "clipped")
 FLAGS = {
@@ -49,6 +54,18 @@ def quantity(name: str) -> Quantity:
     if diode.isdigit() and stem in QUANTITIES:
         return QUANTITIES[stem]._replace(label=f"{QUANTITIES[stem].label}, diode {diode}")
     return QUANTITIES.get(name) or Quantity(name, "", 0.1)
+
+
+def check(alert: Alert) -> str:
+    """What to do about it, in a few words."""
+    return ADVICE[alert.suspects[0]].check if alert.suspects else KINDS[alert.kind].check
+
+
+def ending(alert: Alert) -> str:
+    """Of one that is over or recovering. The date of its end may follow."""
+    if alert.end is None:
+        return "and no longer seen in the latest sweeps"
+    return "closed with no recovery measured on" if alert.recovered is None else "and gone by"
 
 
 def in_order(names: Collection[str]) -> list[str]:

@@ -12,6 +12,7 @@ import click
 
 from ivwatch.cli.options.files import file_options
 from ivwatch.cli.options.fit import jobs_option
+from ivwatch.cli.options.report import REPORT_FILE, check_report
 from ivwatch.cli.options.state import config_option
 from ivwatch.errors import Failure
 from ivwatch.outputs.terminal import progress
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     metavar="FILE",
     help="Also write the table as CSV. With -, print it instead.",
 )
+@click.option("--report", type=REPORT_FILE, metavar="FILE", help="Also write a commissioning report, as HTML.")
 @config_option
 @jobs_option
 @file_options
@@ -37,6 +39,7 @@ def command(
     options: "FileOptions",
     as_json: bool,
     table: Path | None,
+    report: Path | None,
     config_file: Path | None,
     jobs: int | None,
 ) -> None:
@@ -58,6 +61,8 @@ def command(
         raise click.UsageError("--json and --csv - would both go to standard output: give --csv a file.")
     if table and not printed:
         _check_table(table, output.COLUMNS)
+    if report:
+        check_report(report)
     config = load(config_file)
     start_logging(config.log_level)
     zone = options.timezone or config.timezone
@@ -66,6 +71,10 @@ def command(
     if not scans:
         raise Failure("no sweep could be read.")
     verdicts = inspect(scans, jobs=jobs or usable_cores())
+    if report:
+        from ivwatch.web.report.commissioning import write_commissioning_report
+
+        write_commissioning_report(report, verdicts, config)
     if as_json:
         print(json.dumps(output.document(verdicts), indent=2, allow_nan=False))
     elif printed:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ivwatch.cli.options.files import file_options
+from ivwatch.cli.options.report import REPORT_FILE, check_report
 from ivwatch.cli.options.state import config_option
 from ivwatch.errors import Failure
 from ivwatch.outputs.terminal import progress
@@ -33,10 +34,7 @@ log = logging.getLogger(__name__)
     help="Add the sweeps to this state folder, to give the daemon a history.",
 )
 @click.option(
-    "--report",
-    type=click.Path(dir_okay=False, readable=False, writable=True, path_type=Path),
-    metavar="FILE",
-    help="Also write the status page's views as one HTML file.",
+    "--report", type=REPORT_FILE, metavar="FILE", help="Also write the HTML report, with each string's charts."
 )
 @file_options
 def command(
@@ -55,7 +53,7 @@ def command(
     from ivwatch.store.reader import Reader
 
     if report is not None:
-        _check_report(report)
+        check_report(report)
     config = load(config_file)
     start_logging(config.log_level)
     options = dataclasses.replace(options, timezone=options.timezone or config.timezone, limits=config.limits)
@@ -72,24 +70,13 @@ def command(
             log.warning("%s sweeps have no usable time, so they say nothing about drift.", f"{untracked:,}")
         reader = stack.enter_context(Reader(folder, config.site))
         if report is not None:
-            from ivwatch.web.report import write_report
+            from ivwatch.web.report.plant import write_report
 
-            write_report(report, reader, config, _counts(results))
+            write_report(report, reader, config, _counts(results), charts=True)
             log.info("Wrote the report to %s.", report)
         (_print_document if as_json else _print_tables)(_counts(results), reader)
     if not results["fitted"] and not results["duplicate"]:
         raise Failure("no sweep could be fitted.")
-
-
-def _check_report(report: Path) -> None:
-    """Before the replay, which may be long. `--report *.csv` would otherwise overwrite the first of the files."""
-    if not report.parent.is_dir():
-        raise click.BadParameter(f"there is no folder {report.parent}.", param_hint="--report")
-    if report.is_file() and report.stat().st_size:
-        with contextlib.suppress(OSError), report.open("rb") as file:
-            if report.suffix.lower() not in (".html", ".htm") and file.read(9).lower() != b"<!doctype":
-                message = f"{report} exists and is not a report. Choose a name such as report.html."
-                raise click.BadParameter(message, param_hint="--report")
 
 
 def _counts(results: Counter[str]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """One sweep: current against voltage, the power near its peak, and the residuals."""
 
-import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from ivwatch.web.charts.axes import Axis, linear
 from ivwatch.web.charts.chart import Chart
 from ivwatch.web.views.sweep import SweepView, Trace
 
-_MOST_DOTS = 500
+_MOST_DOTS, _MOST_VERTICES = 500, 200
 
 
 class CurveCharts(NamedTuple):
@@ -31,6 +31,31 @@ def curve_charts(sweep: SweepView) -> CurveCharts | None:
     if sweep.fitted is None:
         return CurveCharts(current, None, None)
     return CurveCharts(current, _power_chart(sweep, traces), _residual_chart(sweep, x))
+
+
+def overlay(
+    description: str, traces: Sequence[tuple[str, Trace]], *, gap: bool = False, axes: tuple[Axis, Axis] | None = None
+) -> Chart:
+    """Curves with their styles. `gap` shades what the last lacks of the first."""
+    volts, amperes = (max(float(trace[k].max()) for _, trace in traces) for k in (0, 1))
+    x, y = axes or (linear(0.0, 1.03 * volts, "Voltage, V", steps=6), linear(0.0, 1.08 * amperes, "Current, A"))
+    chart = Chart(description, x, y)
+    traces = [(style, _from_the_axis(_thinned(trace, _MOST_VERTICES))) for style, trace in traces]
+    if gap:
+        whole, lacking = traces[0][1], traces[-1][1]
+        grid = np.linspace(0.0, whole.voltage.max(), _MOST_VERTICES)
+        high, low = (np.interp(grid, *trace, right=0.0) for trace in (whole, lacking))
+        chart.band("gap", grid, np.minimum(low, high), high)
+    for style, trace in traces:
+        chart.line(style, *trace)
+    return chart
+
+
+def _from_the_axis(trace: Trace) -> Trace:
+    """Translation moves a curve's first point away from 0 V, along its plateau."""
+    if trace.voltage[0] <= 0.0:
+        return trace
+    return Trace(np.insert(trace.voltage, 0, 0.0), np.insert(trace.current, 0, trace.current[0]))
 
 
 def _power_chart(sweep: SweepView, traces: list[Trace]) -> Chart:
@@ -71,6 +96,7 @@ def _residual_chart(sweep: SweepView, x: Axis) -> Chart:
     return chart
 
 
-def _thinned(trace: Trace) -> Trace:
-    step = math.ceil(trace.voltage.size / _MOST_DOTS)
-    return Trace(trace.voltage[::step], trace.current[::step])
+def _thinned(trace: Trace, most: int = _MOST_DOTS) -> Trace:
+    """It keeps both ends."""
+    kept = np.linspace(0, trace.voltage.size - 1, min(trace.voltage.size, most)).round().astype(int)
+    return Trace(trace.voltage[kept], trace.current[kept])

@@ -7,7 +7,7 @@ import pytest
 from ivwatch.config import Config
 from ivwatch.errors import Failure
 from ivwatch.store.reader import Reader
-from ivwatch.web.report import MOST_DETAILED, write_report
+from ivwatch.web.report.plant import MOST_DETAILED, write_report
 from tests.support.browser import DESKTOP, PHONE, tab
 from tests.support.data import external
 from tests.support.pages import AWKWARD_IDS, Html, multiply, plant_sweeps
@@ -60,7 +60,7 @@ def test_the_report_opens_from_a_file_and_asks_for_nothing_else(browser, report,
 def test_a_large_plant_is_listed_whole_with_charts_for_the_worst(state, tmp_path):
     multiply(state, MOST_DETAILED + 20)
     with Reader(state) as reader:
-        write_report(tmp_path / "report.html", reader, Config(), COUNTS)
+        write_report(tmp_path / "report.html", reader, Config(), COUNTS, charts=True)
     html = Html((tmp_path / "report.html").read_text())
     assert html.values("class").count("name") == MOST_DETAILED + 20
     assert html.values("class").count("string stack") == MOST_DETAILED
