@@ -23,6 +23,7 @@ _UNKNOWN = 1e12  # the variance of a coordinate that is no measurement
 _EXACT_FIT = 1e-9  # of Isc: residuals below this are rounding, and do not make a parameter certain
 _NUDGE = 1e-4  # of Voc, to find the slope
 _MAX_AUTOCORRELATION = 0.9
+_LEAST_FREEDOM = 0.1  # 1 - leverage: a point that the fit follows more closely says little of the noise
 # The absolute loss expects outliers, so residuals count for at most two sigmas. That leaves normal noise this share of
 # its variance. Each round takes the outliers' part down by four times their share of the points.
 _CLIP, _CLIPPED_VARIANCE, _CLIPPING_ROUNDS = 2.0, 0.9205, 30
@@ -61,10 +62,9 @@ def _whiten(rows: Floats, factor: Floats, points: Floats, count: int) -> None:
         for k in range(row.size):
             row[k] *= scale
             points[_SQUARE, k] += row[k] * row[k]
-    # Dividing by 1 - leverage undoes that. Half a power more allows for how few the steep points may be.
+    # Each residual as it would be had the fit not seen its point, as in HC3. That also allows for how few are steep.
     for k in range(count):
-        left = max(1.0 - points[_SQUARE, k] / count, 0.05)
-        points[_SQUARE, k] = rows[RESIDUAL, k] ** 2 / (left * math.sqrt(left))
+        points[_SQUARE, k] = (rows[RESIDUAL, k] / max(1.0 - points[_SQUARE, k] / count, _LEAST_FREEDOM)) ** 2
 
 
 @summing

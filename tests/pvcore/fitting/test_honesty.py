@@ -30,7 +30,7 @@ def coverage(fits, truth):
     )
 
 
-@pytest.mark.parametrize("points", [64, 200])
+@pytest.mark.parametrize(("points", "count"), [(32, 1200), (64, 400), (200, 400)])
 @pytest.mark.parametrize(
     "tracer",
     [
@@ -39,8 +39,8 @@ def coverage(fits, truth):
         {"current_noise": 5e-4, "bits": 12},
     ],
 )
-def test_the_interval_of_rs_holds_the_truth_when_the_voltage_errs(tracer, points):
-    fits = [fit(Curve(*each), solver="lm") for each in noisy_sweeps(400, points, **tracer)]
+def test_the_interval_of_rs_holds_the_truth_when_the_voltage_errs(tracer, points, count):
+    fits = [fit(Curve(*each), solver="lm") for each in noisy_sweeps(count, points, **tracer)]
     assert 0.90 <= coverage(fits, MODULE[2]) <= 0.98
 
 
