@@ -8,6 +8,7 @@ from contextlib import closing
 from ivwatch.config import Config
 from ivwatch.pipeline.replay import replay
 from ivwatch.store.database import FILE_NAME
+from ivwatch.store.filing import file_all
 from ivwatch.sweep import Sweep
 from pvcore.simulate import Site, String, Tracer, simulate
 from tests.support.sweeps import DAY, SPRING, document
@@ -51,12 +52,15 @@ class LargePlant:
         replay(self._history, Config(), state, durable=False)
         with closing(sqlite3.connect(state / FILE_NAME)) as database, database:
             run = database.execute
-            run("DELETE FROM sweeps WHERE time < ?", (self._history[-1].time - DAY / 2,))
-            run("UPDATE sweeps SET curve = NULL")
+            file_all(database)
+            run("DELETE FROM spare")
+            run("DELETE FROM released")
+            run("DELETE FROM filed_sweeps WHERE time < ?", (self._history[-1].time - DAY / 2,))
+            run("UPDATE filed_sweeps SET curve = NULL")
             run("DELETE FROM curves")
             columns = {
                 table: ", ".join(row[1] for row in run(f"PRAGMA table_info({table})").fetchall()[skipped:])
-                for table, skipped in (("strings", 2), ("sweeps", 1), ("calendar", 1))
+                for table, skipped in (("strings", 2), ("filed_sweeps", 1), ("calendar", 1))
             }
             ids = dict(run("SELECT name, id FROM strings"))
             for number in range(PEERS, self.count):
@@ -64,7 +68,7 @@ class LargePlant:
                 copy = (number + 1, name(number), ids[original], original)
                 run(f"INSERT INTO strings SELECT ?1, ?2, {columns['strings']} FROM strings WHERE id = ?3", copy[:3])
                 run("INSERT INTO tracks SELECT ?1, replace(status, ?4, ?2), dump FROM tracks WHERE string = ?3", copy)
-                for table in ("sweeps", "calendar"):
+                for table in ("filed_sweeps", "calendar"):
                     run(f"INSERT INTO {table} SELECT ?1, {columns[table]} FROM {table} WHERE string = ?3", copy[:3])
 
     def today(self, first, rounds):

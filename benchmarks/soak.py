@@ -1,4 +1,4 @@
-"""A million sweeps through Mosquitto and the daemon: its memory, its database, and what it writes to the disk."""
+"""A million sweeps through Mosquitto and the daemon: its memory and its database."""
 
 import argparse
 import itertools
@@ -13,7 +13,7 @@ from tests.support.programs import Daemon, Mosquitto
 from tests.support.states import query
 
 CURVES_DAYS, FITS_DAYS = 2, 7
-SINGLY = 2000
+CONFIG = f"[retention]\ncurves_days = {CURVES_DAYS}\nfits_days = {FITS_DAYS}"
 
 
 class Soak:
@@ -21,18 +21,18 @@ class Soak:
         self._broker, self._daemon, self._process = broker, daemon, psutil.Process(daemon.process.pid)
         self.sent = 0
 
-    def send(self, messages, *, singly=False):
-        """Returns the bytes that the daemon wrote for each."""
-        messages, before = list(messages), self._process.io_counters().write_bytes
-        if singly:
-            with self._broker.client() as client:
-                for message in messages:
+    def send(self, messages):
+        messages = list(messages)
+        self._broker.publish_all(messages)
+        self._wait_for(len(messages), 0.2)
+
+    def send_in_groups(self, messages, size):
+        """Each is stored before the next is sent."""
+        with self._broker.client() as client:
+            while group := list(itertools.islice(messages, size)):
+                for message in group:
                     client.publish(*message, qos=1)
-                    self._wait_for(1, 0.002)
-        else:
-            self._broker.publish_all(messages)
-            self._wait_for(len(messages), 0.2)
-        return (self._process.io_counters().write_bytes - before) / len(messages)
+                self._wait_for(len(group), 0.002 * size**0.5)
 
     def _wait_for(self, more, interval):
         self.sent += more
@@ -54,28 +54,24 @@ def main():
     parser.add_argument("--days", type=int, default=56)
     options = parser.parse_args()
     messages, a_day = copied(sweeps_of_one_inverter(None), options.strings), options.strings * SWEEPS_A_DAY
-    config = f"[retention]\ncurves_days = {CURVES_DAYS}\nfits_days = {FITS_DAYS}"
     with (
         tempfile.TemporaryDirectory() as folder,
         Mosquitto(folder) as broker,
-        Daemon(folder, broker.url, config=config) as daemon,
+        Daemon(folder, broker.url, config=CONFIG) as daemon,
     ):
         soak, state = Soak(broker, daemon), daemon.state
-        print("day     sweeps  memory MB  database MB  less summaries  written for each sweep, kB")
+        print("day     sweeps  memory MB  database MB  less summaries")
         for day in range(1, options.days + 1):
-            written = soak.send(itertools.islice(messages, a_day))
+            soak.send(itertools.islice(messages, a_day))
             daemon.get("/metrics")
             if day % 4 == 0:
                 size = (state / FILE_NAME).stat().st_size / 1e6
                 bounded = size - table_bytes(state, "days") / 1e6
-                figures = f"{soak.megabytes():10.1f} {size:12.1f} {bounded:15.1f} {written / 1e3:11.1f}"
+                figures = f"{soak.megabytes():10.1f} {size:12.1f} {bounded:15.1f}"
                 print(f"{day:3} {soak.sent:10,} {figures}", flush=True)
-        for table in ("sweeps", "curves", "days", "tracks"):
+        for table in ("filed_sweeps", "curves", "days", "tracks"):
             ((rows,),) = query(state, f"SELECT count(*) FROM {table}")
             print(f"{table}: {table_bytes(state, table) / rows:,.0f} bytes for each of {rows:,} rows")
-        soak.send(itertools.islice(messages, a_day // 4))
-        written = soak.send(itertools.islice(messages, SINGLY), singly=True)
-        print(f"written for a sweep that arrives alone: {written / 1e3:.1f} kB")
         assert daemon.value("ivwatch_sweeps_total") == soak.sent
         assert daemon.value("ivwatch_internal_errors_total") == 0
 

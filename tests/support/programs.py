@@ -72,6 +72,11 @@ def ivwatch(*arguments, env=None, stdin=None, timeout=600):
     )
 
 
+def of_checkout(folder):
+    """The environment in which `IVWATCH` is the version in this folder."""
+    return {"PYTHONPATH": f"{Path(folder).absolute()}:{Path(folder).absolute() / 'service'}", "PYTHONSAFEPATH": "1"}
+
+
 class Program:
     """A child process whose output is gathered in `log`. As a context manager it starts, and waits until it answers."""
 

@@ -40,6 +40,20 @@ def stored_count(state):
     return query(state, "SELECT count(*) FROM sweeps")[0][0]
 
 
+def curves_are_accounted_for(state):
+    """Each slot holds the curve of one sweep, or is spare. Only that of an unfiled sweep may be both."""
+    used, unfiled, spare, slots = (
+        [slot for (slot,) in query(state, statement)]
+        for statement in (
+            "SELECT curve FROM sweeps WHERE curve IS NOT NULL",
+            "SELECT curve FROM unfiled_sweeps",
+            "SELECT id FROM spare UNION ALL SELECT value FROM released, json_each(slots)",
+            "SELECT id FROM curves ORDER BY id",
+        )
+    )
+    return sorted(used + [slot for slot in spare if slot not in unfiled]) == slots
+
+
 @contextlib.contextmanager
 def changing(state):
     """A write transaction of the test's own. While it lasts, the daemon cannot commit."""

@@ -21,7 +21,7 @@ from ivwatch.pipeline.fitter import Fitter, Job
 from ivwatch.pipeline.silence import SilenceWatch
 from ivwatch.pipeline.tally import Tally
 from ivwatch.store import codec
-from ivwatch.store.records import DAY, FITTED, SILENT, Acknowledgement, Batch, Progress, Request, StoredStatus
+from ivwatch.store.records import DAY, FITTED, SILENT, Acknowledgement, Batch, NewSweep, Progress, Request, StoredStatus
 from ivwatch.store.writer import Store
 from ivwatch.sweep import Rejected
 from pvcore.drift import Alert, DriftSettings, Observation, Plant, Update
@@ -43,7 +43,6 @@ class Pipeline:
         self._strings: dict[str, Progress] = {}
         self._batch, self._tally = Batch(), Tally()
         self._to_dump: dict[Progress, bool] = {}  # and whether its status has changed too
-        self._last_curve = store.last_curve()
         self._resume()
         self._silence = SilenceWatch(store, self._strings, config.silence)
         self._admission = Admission(store, self._strings, config.limits.strings)
@@ -157,10 +156,9 @@ class Pipeline:
     def _record(self, job: Job) -> None:
         string, sweep, curve, fit, when = job.string, job.sweep, job.curve, job.fit, job.time
         batch, tally = self._batch, self._tally
-        observation = None
-        points: tuple[float | None, ...]
+        observation = isc = voc = pmp = packed = None
         if curve is not None and fit is not None:
-            result, points, packed = FITTED, (curve.isc, curve.voc, curve.pmp), codec.pack_fit(fit)
+            result, isc, voc, pmp, packed = FITTED, curve.isc, curve.voc, curve.pmp, codec.pack_fit(fit)
             if job.tracked:
                 observation = Observation.of_fit(when, curve, fit, sweep.irradiance, sweep.temperature)
             tally.results[FITTED] += 1
@@ -176,19 +174,17 @@ class Pipeline:
                 string.latest, string.flags = when, fit.flags
         else:
             assert job.refusal is not None
-            result, points, packed = job.refusal.reason, (None, None, None), None
+            result = job.refusal.reason
             if job.tracked:
                 observation = Observation.of_refusal(when, result, sweep.irradiance, sweep.temperature)
             self._admission.reject(Rejected(string.name, when, result, job.refusal.message))
             tally.errors += job.error is not None
 
-        curve_id = None
-        if result != "dark" and sweep.voltage.size == sweep.current.size:
-            curve_id = self._last_curve = self._last_curve + 1
-            batch.curves.append((curve_id, codec.pack_points(sweep.voltage, sweep.current)))
-        batch.sweeps.append((
+        is_kept = result != "dark" and sweep.voltage.size == sweep.current.size
+        batch.sweeps.append(NewSweep(
             string.id, when, job.serial, job.received, job.digest, result, sweep.irradiance, sweep.temperature,
-            *points, curve_id, packed, None if observation is None else observation.to_bytes(),
+            isc, voc, pmp, packed, None if observation is None else observation.to_bytes(),
+            codec.pack_points(sweep.voltage, sweep.current) if is_kept else None,
         ))  # fmt: skip
         if (day := int(when // DAY)) != string.day:
             batch.calendar.add((string.id, day))

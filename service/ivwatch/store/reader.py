@@ -104,6 +104,14 @@ class Reader:
     def _rows(self, query: str, **values: object) -> list[Any]:
         return self._connection.execute(query, values).fetchall()
 
+    def _id(self, name: str) -> int | None:
+        return self._column("id", name)
+
+    def _column(self, column: str, name: str) -> Any:
+        return next(
+            (value for (value,) in self._rows(f"SELECT {column} FROM strings WHERE name = :name", name=name)), None
+        )
+
     def summary(self) -> Summary:
         counts = ", ".join(f"count(*) FILTER (WHERE {SELECTIONS[name]})" for name in Summary._fields[1:-1])
         query = f"SELECT count(*), {counts}, max(last_sweep) FROM strings"
@@ -147,52 +155,54 @@ class Reader:
     ) -> list[StoredSweep]:
         """The last `limit`, oldest first and without their points. With `fitted=False`, the refused ones too."""
         rows = self._rows(
-            f"SELECT {_SWEEP} FROM sweeps WHERE string = {_ID} AND time >= :since AND time < :until "
+            f"SELECT {_SWEEP}, serial FROM sweeps WHERE string = :id AND time >= :since AND time < :until "
             "AND (NOT :fitted OR fit IS NOT NULL) ORDER BY time DESC, serial DESC LIMIT :limit",
-            name=name, since=since, until=until, fitted=fitted, limit=limit,
+            id=self._id(name), since=since, until=until, fitted=fitted, limit=limit,
         )  # fmt: skip
-        return [_sweep(name, *row) for row in reversed(rows)]
+        return [_sweep(name, *row[:-1]) for row in reversed(rows)]
 
     def sample(self, name: str, count: int, *, since: float = -math.inf, until: float = math.inf) -> list[StoredSweep]:
         """Fitted sweeps, oldest first. Their digests pick them, since every n-th could be the same hour of each day."""
-        period = f"string = {_ID} AND time >= :since AND time < :until AND fit IS NOT NULL"
+        period = "string = :id AND time >= :since AND time < :until AND fit IS NOT NULL"
         query = f"SELECT * FROM (SELECT {_SWEEP} FROM sweeps WHERE {period} ORDER BY digest LIMIT :count) ORDER BY time"
-        return [_sweep(name, *row) for row in self._rows(query, name=name, since=since, until=until, count=count)]
+        return [
+            _sweep(name, *row) for row in self._rows(query, id=self._id(name), since=since, until=until, count=count)
+        ]
 
     def curve_times(self, name: str) -> list[float]:
         """The times of the sweeps whose points are still kept."""
-        query = f"SELECT DISTINCT time FROM sweeps WHERE string = {_ID} AND curve IS NOT NULL ORDER BY time"
-        return [time for (time,) in self._rows(query, name=name)]
+        query = "SELECT DISTINCT time FROM sweeps WHERE string = :id AND curve IS NOT NULL ORDER BY time"
+        return [time for (time,) in self._rows(query, id=self._id(name))]
 
     def curve(self, name: str, time: float) -> StoredSweep | None:
         """The sweep at this time, with its points."""
-        return self._with_points(name, ":time", time=time)
+        return self._with_points(name, time)
 
     def curves(self, name: str, since: float, until: float) -> list[StoredSweep]:
         """Every sweep of the period whose points are still kept, oldest first."""
         rows = self._rows(
             f"SELECT {_SWEEP}, points FROM sweeps JOIN curves ON curve = curves.id "
-            f"WHERE string = {_ID} AND time >= :since AND time < :until ORDER BY time, serial",
-            name=name, since=since, until=until,
+            f"WHERE string = :id AND time >= :since AND time < :until ORDER BY time, serial",
+            id=self._id(name), since=since, until=until,
         )  # fmt: skip
         return [_sweep(name, *row) for row in rows]
 
     def first(self, name: str) -> StoredSweep | None:
-        return self._with_points(name, "(SELECT first FROM strings WHERE name = :name)")
+        return self._with_points(name, self._column("first", name))
 
     def latest(self, name: str) -> StoredSweep | None:
         """The latest fitted sweep, with its points."""
-        return self._with_points(name, "(SELECT latest FROM strings WHERE name = :name)")
+        return self._with_points(name, self._column("latest", name))
 
     def latest_good(self, name: str) -> StoredSweep | None:
         """The latest with no flags, if there is one and its points are still kept: at night, the last in good light."""
-        return self._with_points(name, "(SELECT start_time FROM strings WHERE name = :name)")
+        return self._with_points(name, self._column("start_time", name))
 
-    def _with_points(self, name: str, when: str, **values: object) -> StoredSweep | None:
+    def _with_points(self, name: str, time: float | None) -> StoredSweep | None:
         rows = self._rows(
             f"SELECT {_SWEEP}, points FROM sweeps JOIN curves ON curve = curves.id "
-            f"WHERE string = {_ID} AND time = {when} ORDER BY fit IS NULL, serial DESC LIMIT 1",
-            name=name, **values,
+            "WHERE string = :id AND time = :time ORDER BY fit IS NULL, serial DESC LIMIT 1",
+            id=self._id(name), time=time,
         )  # fmt: skip
         return _sweep(name, *rows[0]) if rows else None
 

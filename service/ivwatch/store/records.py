@@ -108,12 +108,30 @@ class Rejection(NamedTuple):
     message: str
 
 
+class NewSweep(NamedTuple):
+    """Its fit, its observation and its points are packed."""
+
+    string: int
+    time: float
+    serial: int
+    received: float
+    digest: int
+    result: str
+    irradiance: float | None
+    temperature: float | None
+    isc: float | None
+    voc: float | None
+    pmp: float | None
+    fit: bytes | None
+    observation: bytes | None
+    points: bytes | None
+
+
 @dataclass(slots=True)
 class Batch:
     """Everything that one transaction writes. The rows are in the order of their tables' columns."""
 
-    sweeps: list[tuple[Any, ...]] = field(default_factory=list)
-    curves: list[tuple[int, bytes]] = field(default_factory=list)
+    sweeps: list[NewSweep] = field(default_factory=list)
     receipts: list[tuple[int, int, int, float]] = field(default_factory=list)
     rejections: list[tuple[Any, ...]] = field(default_factory=list)
     calendar: set[tuple[int, int]] = field(default_factory=set)

@@ -91,6 +91,29 @@ CREATE TABLE deliveries (
     told TEXT, worst TEXT NOT NULL, acknowledged INTEGER NOT NULL, due INTEGER NOT NULL DEFAULT 1,
     PRIMARY KEY (receiver, name, kind, start)
 ) WITHOUT ROWID;
+-- See filing.py. Give the view `sweeps` a string's id as a value: with a subquery, SQLite may read every string's.
+ALTER TABLE sweeps RENAME TO filed_sweeps;
+ALTER TABLE strings ADD COLUMN unfiled TEXT; -- a JSON list of ids in `curves`
+ALTER TABLE curves ADD COLUMN its_time REAL;
+ALTER TABLE curves ADD COLUMN its_serial INTEGER;
+ALTER TABLE curves ADD COLUMN its_received REAL;
+ALTER TABLE curves ADD COLUMN its_digest INTEGER;
+ALTER TABLE curves ADD COLUMN its_result TEXT;
+ALTER TABLE curves ADD COLUMN its_irradiance REAL;
+ALTER TABLE curves ADD COLUMN its_temperature REAL;
+ALTER TABLE curves ADD COLUMN its_isc REAL;
+ALTER TABLE curves ADD COLUMN its_voc REAL;
+ALTER TABLE curves ADD COLUMN its_pmp REAL;
+ALTER TABLE curves ADD COLUMN its_fit BLOB;
+ALTER TABLE curves ADD COLUMN its_observation BLOB;
+CREATE TABLE spare (id INTEGER PRIMARY KEY);
+CREATE TABLE released (slots TEXT NOT NULL); -- JSON lists of ids, on their way to `spare`
+CREATE VIEW unfiled_sweeps (
+    string, time, serial, received, digest, result, irradiance, temperature, isc, voc, pmp, curve, fit, observation
+) AS SELECT strings.id, its_time, its_serial, its_received, its_digest, its_result, its_irradiance, its_temperature,
+    its_isc, its_voc, its_pmp, curves.id, its_fit, its_observation
+FROM strings CROSS JOIN json_each(iif(json_valid(unfiled), unfiled, '[]')) CROSS JOIN curves ON curves.id = value;
+CREATE VIEW sweeps AS SELECT * FROM filed_sweeps UNION ALL SELECT * FROM unfiled_sweeps;
 """
 
 # Script k takes a database from version k to k + 1. Never change one that has been released: add another.
@@ -98,7 +121,7 @@ CREATE TABLE deliveries (
 MIGRATIONS = (_VERSION_1, _VERSION_2)
 
 # The tables whose column `string` is an id in `strings`. A string's `curves` are found through its `sweeps`.
-TABLES_BY_STRING = ("sweeps", "receipts", "calendar", "tracks", "baselines", "days", "alerts", "log")
+TABLES_BY_STRING = ("filed_sweeps", "receipts", "calendar", "tracks", "baselines", "days", "alerts", "log")
 
 
 def version_of(connection: sqlite3.Connection, name: object, known: int = len(MIGRATIONS)) -> int:

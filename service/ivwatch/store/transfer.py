@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ivwatch.errors import Failure
 from ivwatch.store.database import FILE_NAME, Damaged, open_existing, open_for_writing, transaction
+from ivwatch.store.filing import file_all
 from ivwatch.store.records import PROGRESS_COLUMNS
 from ivwatch.store.schema import TABLES_BY_STRING, migrate, version_of
 from ivwatch.store.writer import delete_string
@@ -59,6 +60,8 @@ def names_in_backup(connection: sqlite3.Connection) -> list[str]:
 
 def restore(connection: sqlite3.Connection, names: Iterable[str]) -> None:
     """Each string becomes what it is in the backup, followed by any sweeps that only the state has."""
+    with transaction(connection):
+        file_all(connection)
     for name in names:
         with transaction(connection):
             _restore_string(connection, name)
@@ -76,15 +79,19 @@ def _restore_string(connection: sqlite3.Connection, name: str) -> None:
     run(f"INSERT INTO main.strings (id, {_STRING}) SELECT ?, {_STRING} FROM backup.strings WHERE id = ?", (new, old))
     for table in TABLES_BY_STRING:
         columns = ", ".join(row[1] for row in run(f"PRAGMA main.table_info({table})") if row[1] != "string")
+        source = "sweeps" if table == "filed_sweeps" else table
         run(
-            f"INSERT INTO main.{table} (string, {columns}) SELECT ?, {columns} FROM backup.{table} WHERE string = ?",
+            f"INSERT INTO main.{table} (string, {columns}) SELECT ?, {columns} FROM backup.{source} WHERE string = ?",
             (new, old),
         )
     for time, serial, curve in run(
-        "SELECT time, serial, curve FROM main.sweeps WHERE string = ? AND curve IS NOT NULL", (new,)
+        "SELECT time, serial, curve FROM main.filed_sweeps WHERE string = ? AND curve IS NOT NULL", (new,)
     ).fetchall():
         copy = run("INSERT INTO main.curves (points) SELECT points FROM backup.curves WHERE id = ?", (curve,)).lastrowid
-        run("UPDATE main.sweeps SET curve = ? WHERE string = ? AND time = ? AND serial = ?", (copy, new, time, serial))
+        run(
+            "UPDATE main.filed_sweeps SET curve = ? WHERE string = ? AND time = ? AND serial = ?",
+            (copy, new, time, serial),
+        )
     if own is not None:
         _append_own_sweeps(connection, new)
     run("REPLACE INTO main.outbox SELECT DISTINCT NULL, ?, kind FROM main.alerts WHERE string IN (?, -1)", (name, new))
@@ -97,19 +104,19 @@ def _append_own_sweeps(connection: sqlite3.Connection, string: int) -> None:
     run = connection.execute
     # Both workers may have had the same message. If it had no time, each gave it its own.
     new = (
-        "string = -1 AND NOT EXISTS (SELECT 1 FROM main.sweeps AS theirs WHERE theirs.string = ?1 "
-        "AND theirs.time BETWEEN sweeps.time - 60 * (sweeps.time = sweeps.received) "
-        "AND sweeps.time + 60 * (sweeps.time = sweeps.received) AND theirs.digest = sweeps.digest)"
+        "string = -1 AND NOT EXISTS (SELECT 1 FROM main.filed_sweeps AS theirs WHERE theirs.string = ?1 "
+        "AND theirs.time BETWEEN own.time - 60 * (own.time = own.received) "
+        "AND own.time + 60 * (own.time = own.received) AND theirs.digest = own.digest)"
     )
     rows = run(
-        f"SELECT time, serial, fit IS NOT NULL FROM main.sweeps WHERE {new} ORDER BY serial", (string,)
+        f"SELECT time, serial, fit IS NOT NULL FROM main.filed_sweeps AS own WHERE {new} ORDER BY serial", (string,)
     ).fetchall()
     (serial,) = run("SELECT serial FROM main.strings WHERE id = ?", (string,)).fetchone()
     own_start = run("SELECT start_time, start_serial FROM main.strings WHERE id = -1").fetchone()
     for time, own_serial, fitted in rows:
         serial += 1
         run(
-            "UPDATE main.sweeps SET string = ?, serial = ? WHERE string = -1 AND time = ? AND serial = ?",
+            "UPDATE main.filed_sweeps SET string = ?, serial = ? WHERE string = -1 AND time = ? AND serial = ?",
             (string, serial, time, own_serial),
         )
         run("REPLACE INTO main.calendar VALUES (?, CAST(? / 86400 AS INTEGER), 0)", (string, time))

@@ -14,6 +14,7 @@ from ivwatch.logs import Throttle
 from ivwatch.store import alerts, codec, deliveries
 from ivwatch.store.database import FILE_NAME, Damaged, open_for_writing, transaction
 from ivwatch.store.energy import ledger
+from ivwatch.store.filing import Filing
 from ivwatch.store.records import (
     PROGRESS_COLUMNS,
     Batch,
@@ -41,12 +42,10 @@ class Store:
     def __init__(self, state: Path, config: Config, *, durable: bool = True) -> None:
         self._retention, self._site = config.retention, config.site
         self._connection = open_for_writing(state / FILE_NAME, durable=durable)
+        self._filing: Filing | None = None
 
     def close(self) -> None:
         self._connection.close()
-
-    def last_curve(self) -> int:
-        return self._connection.execute("SELECT ifnull(max(id), 0) FROM curves").fetchone()[0]
 
     def strings(self) -> Iterator[tuple[Progress, bytes | None]]:
         """Each string, with the tracker's dump of it."""
@@ -61,10 +60,10 @@ class Store:
 
     def _recall(self, string: Progress) -> None:
         run = self._connection.execute
-        (top,) = run("SELECT max(time) FROM sweeps WHERE string = ?", (string.id,)).fetchone()
+        top = run("SELECT time FROM sweeps WHERE string = ? ORDER BY time DESC LIMIT 1", (string.id,)).fetchone()
         if top is None:
             return
-        string.top = top
+        (string.top,) = top
         fitted = (
             "SELECT received, irradiance, temperature, isc, voc, pmp, fit FROM sweeps WHERE string = ? AND time = ?"
         )
@@ -109,8 +108,9 @@ class Store:
 
     def last_arrival(self, time: float) -> float | None:
         """When the last sweep with this time was received."""
-        query = "SELECT max(received) FROM sweeps WHERE (string, time) IN (SELECT id, ?1 FROM strings WHERE heard = ?1)"
-        return self._connection.execute(query, (time,)).fetchone()[0]
+        run, query = self._connection.execute, "SELECT received FROM sweeps WHERE string = ? AND time = ?"
+        strings = run("SELECT id FROM strings WHERE heard = ?", (time,)).fetchall()
+        return max((received for (string,) in strings for (received,) in run(query, (string, time))), default=None)
 
     def has_sweep(self, string: int, time: float, digest: int) -> bool:
         return self._exists("sweeps WHERE string = ? AND time = ? AND digest = ?", string, time, digest)
@@ -177,8 +177,9 @@ class Store:
 
         Returns the news: the alerts that were raised, ended, changed in severity, acknowledged, or are so no longer.
         """
+        filing, self._filing = self._filing or Filing(self._connection), None
         with transaction(self._connection):
-            self._write_sweeps(batch)
+            self._write_sweeps(batch, filing)
             self._write_drift(batch)
             news = self._write_alerts(batch)
             self._connection.executemany("INSERT INTO log VALUES (?, ?, ?, ?)", batch.log)
@@ -187,15 +188,16 @@ class Store:
             for string in batch.forgotten:
                 self._forget(string)
             self._connection.executemany("DELETE FROM requests WHERE id = ?", zip(batch.requests_done))
+        self._filing = filing
         return news
 
-    def _write_sweeps(self, batch: Batch) -> None:
+    def _write_sweeps(self, batch: Batch, filing: Filing) -> None:
         run_many = self._connection.executemany
         run_many("INSERT INTO strings (id, name) VALUES (?, ?)", [(each.id, each.name) for each in batch.created])
         run_many("DELETE FROM forgotten WHERE name = ?", [(each.name,) for each in batch.created])
         run_many(_SAVE_PROGRESS, map(_progress_row, batch.changed.values()))
-        run_many("INSERT INTO curves VALUES (?, ?)", batch.curves)
-        run_many("INSERT INTO sweeps VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", batch.sweeps)
+        # Retention and `forget` work on filed sweeps.
+        filing.add(batch.sweeps, [*(string for string, _ in batch.calendar), *(each.id for each in batch.forgotten)])
         run_many("REPLACE INTO receipts VALUES (?, ?, ?, ?)", batch.receipts)
         run_many("REPLACE INTO calendar VALUES (?, ?, 0)", batch.calendar)
         if batch.rejections:
@@ -279,7 +281,7 @@ def _sparing(string: Progress) -> Iterator[None]:
 
 def delete_string(connection: sqlite3.Connection, string: int) -> None:
     connection.execute(
-        "DELETE FROM main.curves WHERE id IN (SELECT curve FROM main.sweeps WHERE string = ?)", (string,)
+        "DELETE FROM main.curves WHERE id IN (SELECT curve FROM main.filed_sweeps WHERE string = ?)", (string,)
     )
     for table in TABLES_BY_STRING:
         connection.execute(f"DELETE FROM main.{table} WHERE string = ?", (string,))

@@ -10,7 +10,7 @@ from ivwatch.store.database import FILE_NAME, locked
 from ivwatch.store.reader import Reader
 from pvcore import Curve, fit
 from tests.support.programs import IVWATCH, ivwatch
-from tests.support.states import contents, deliver, query, running
+from tests.support.states import contents, curves_are_accounted_for, deliver, query, running
 from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING, bright, dark, exported, write_sweeps
 
 
@@ -107,7 +107,7 @@ def test_forget_removes_every_row_and_frees_a_place(history):
     invoke("forget", "roof/s2", "--state", history)
     for table in ("sweeps", "calendar", "tracks", "days", "alerts"):
         assert query(history, f"SELECT * FROM {table} WHERE string NOT IN (SELECT id FROM strings)") == []
-    assert query(history, "SELECT count(*) FROM curves") == query(history, "SELECT count(curve) FROM sweeps")
+    assert curves_are_accounted_for(history)
     with running(history, "[limits]\nstrings = 3") as pipeline:
         assert deliver(pipeline, bright("roof/s2")).results == {"fitted": 1}
     assert contents(history)["roof/s2"]["status"].status.state == "learning"
@@ -155,7 +155,7 @@ def test_backup_of_a_state_in_use_restores_to_the_same(tmp_path, history):
         assert contents(elsewhere) == contents(history) | own
     with Reader(history) as original, Reader(elsewhere) as restored:
         assert restored.latest("roof/s2").current.tolist() == original.latest("roof/s2").current.tolist()
-    assert query(elsewhere, "SELECT count(*) FROM curves") == query(elsewhere, "SELECT count(curve) FROM sweeps")
+    assert curves_are_accounted_for(elsewhere)
 
 
 def test_damaged_backup_is_refused_and_changes_nothing(tmp_path, history):

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ivwatch.pipeline.admission import Arrival
+from ivwatch.store.filing import file_all
 from ivwatch.store.reader import Reader
 from ivwatch.sweep import Rejected, Sweep
 from pvcore.drift import Plant
@@ -201,7 +202,8 @@ def test_unreadable_baseline_is_kept_and_only_that_string_learns_anew(history, c
 
 def test_stored_values_that_cannot_be_read_are_skipped(history, plant_sweeps, caplog):
     with changing(history) as database:
-        database.execute("UPDATE sweeps SET fit = x'00', observation = x'00'")
+        file_all(database)
+        database.execute("UPDATE filed_sweeps SET fit = x'00', observation = x'00'")
         database.execute("UPDATE tracks SET status = '{'")
         database.execute("UPDATE strings SET dumped = 0, open_from = last_sweep")
     with running(history, QUICK_LEARNING) as pipeline:

@@ -96,7 +96,7 @@ def test_file_that_is_no_database_is_set_aside_and_the_session_survives(broker, 
     assert daemon.value("ivwatch_storage_damaged_databases") == 1
 
 
-@pytest.mark.parametrize("table", ["sweeps", "calendar"], ids=["found at the start", "found by a commit"])
+@pytest.mark.parametrize("table", ["filed_sweeps", "calendar"], ids=["found at the start", "found by a commit"])
 def test_baselines_and_alerts_are_saved_from_a_damaged_database(tmp_path, broker, history, table):
     before = contents(history)["roof/s2"]
     spoil(history, table)
@@ -116,7 +116,7 @@ def test_damage_that_shows_only_as_a_broken_constraint_is_recognised(tmp_path, b
         database.execute("PRAGMA writable_schema = ON")
         ((empty,),) = database.execute("SELECT rootpage FROM sqlite_master WHERE name = 'forgotten'")
         database.execute("UPDATE sqlite_master SET rootpage = ? WHERE name = 'receipts'", (empty,))
-        database.execute("CREATE TRIGGER refuse BEFORE INSERT ON sweeps BEGIN SELECT RAISE(ABORT, 'no'); END")
+        database.execute("CREATE TRIGGER refuse BEFORE INSERT ON filed_sweeps BEGIN SELECT RAISE(ABORT, 'no'); END")
     with Daemon(tmp_path, broker.url, config=QUICK_LEARNING) as daemon:
         broker.publish_all(messages(bright("roof/s2", time=LATER)))
         daemon.wait_for_sweeps(1, result="fitted")

@@ -12,7 +12,7 @@ from ivwatch.store.writer import KEPT_REJECTIONS
 from ivwatch.sweep import Rejected
 from pvcore import Curve, fit, with_bypass
 from tests.support.brute_force import CellString, traced
-from tests.support.states import changing, contents, deliver, query, running
+from tests.support.states import changing, contents, curves_are_accounted_for, deliver, query, running
 from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING, bright, dark, simulated
 
 SHORT = QUICK_LEARNING + "[retention]\ncurves_days = 1\nfits_days = 4\n"
@@ -71,7 +71,7 @@ def test_retention_keeps_recent_curves_daily_samples_and_the_first(state):
         assert curve_days == [0, 5, 6, 7] + [8] * 12 + [9] * 12
         brightest = max((each for each in fitted if (each.time - SPRING) // DAY == 6), key=lambda each: each.pmp)
         assert reader.curve("s1", brightest.time) is not None
-    assert query(state, "SELECT count(*) FROM curves") == [(len(curve_days),)]
+    assert curves_are_accounted_for(state)
 
 
 def test_retention_spares_daily_summaries_alerts_and_drift(tmp_path, plant_sweeps):
