@@ -6,7 +6,7 @@ diagnosis.total.value, [(cause.kind, cause.suspects) for cause in diagnosis.caus
 
 from pvcore.diagnosis.advice import ADVICE, advice
 from pvcore.diagnosis.diagnose import diagnose
-from pvcore.diagnosis.expectation import Expectation, Layout
+from pvcore.diagnosis.expectation import Expectation, Known, Layout
 from pvcore.diagnosis.kinds import KINDS
 from pvcore.diagnosis.outline import Outline
 from pvcore.diagnosis.results import Cause, Diagnosis, Measured
@@ -20,6 +20,7 @@ __all__ = [
     "Circumstances",
     "Diagnosis",
     "Expectation",
+    "Known",
     "Layout",
     "Measured",
     "Outline",

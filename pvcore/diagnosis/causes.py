@@ -66,7 +66,7 @@ def describe(name: str, sizes: dict[str, float], expected: Expectation) -> str:
             low = f"Voc is {_percent(sizes['voltage_share'])} ({sizes['volts']:.3g} V) low"
             return f"{low}, as if {_part(sizes, layout)} gave nothing." if layout.substrings else f"{low}."
         case "branch_substrings":
-            return f"One of the parallel strings has about {sizes['volts']:.2g} V less than the rest."
+            return f"One of the parallel strings has about {sizes['volts']:.0f} V less than the rest."
         case "series_resistance":
             return f"There is {_ohms(sizes)} more resistance in series."
         case "branch_resistance":

@@ -23,6 +23,8 @@ _USUAL = {
     "current_loss": [a.LIGHT],
     "voltage_loss": [a.WARMING, a.LENGTH],
 }
+_OF_SHAPE = ("series_resistance", "shunt_resistance", "ideality")
+_BY_THE_ENDS = ("less_light", "lost_parallel_string", "lost_substrings")
 _SURE = 3.0  # standard errors
 _EVEN_ODDS = 2.0  # standard errors, at which a shortfall of light or voltage is half believed to be a loss
 _RIVAL = 6.0  # in the score: an explanation within this of the best is over a twentieth as likely
@@ -98,14 +100,18 @@ class _Ledger:
         usual = {kind: self._cost(indices) for kind, indices in _USUAL.items()}
         usual["voltage_loss"] *= self._witnessed
         rest = self.total.value - sum(costs.values()) - sum(usual.values())
-        weight = sum(costs.values()) if explained else 0.0
+        # Isc and Voc tell the size of a loss of light or of cells better than the power does.
+        shaped = {name for name in costs if name not in _BY_THE_ENDS}
+        weight = sum(costs[name] for name in shaped) if explained else 0.0
         share = rest / weight if weight > abs(rest) else 0.0
+        if explained and not share:
+            usual |= {kind: usual[kind] + rest / len(_OF_SHAPE) for kind in _OF_SHAPE}
         self.usual = {kind: Measured(cost, 0.0) for kind, cost in usual.items()}
-        parts = {
-            name: Measured(cost * (1.0 + share), math.hypot((1.0 - cost) * self._error(owners[name]), self.noise))
-            for name, cost in costs.items()
+        errors = {
+            name: math.hypot((1.0 - cost) * self._error(owners[name]), self.noise) for name, cost in costs.items()
         }
-        parts["unexplained"] = Measured(0.0 if share else rest, self.noise if explained else self.total.error)
+        parts = {name: Measured(cost * (1.0 + share * (name in shaped)), errors[name]) for name, cost in costs.items()}
+        parts["unexplained"] = Measured(0.0, self.noise) if explained else Measured(rest, self.total.error)
         return parts | {"wrong_thermometer": Measured(0.0, 0.0)}
 
     def _cost(self, indices: list[int]) -> float:
@@ -154,7 +160,7 @@ def _cause(name: str, loss: Measured, search: Search, best: Explanation, explain
             likelihood = math.exp(0.5 * (best.score - rival.score))
             for suspect, weight in suspect_odds(other, search.in_units(rival, other), expected).items():
                 odds[suspect] = odds.get(suspect, 0.0) + likelihood * weight
-    return cause._replace(odds=odds)
+    return cause._replace(odds=odds, fitted=tuple(float(best.sizes[size.place]) for size in hypothesis.sizes))
 
 
 def _gains(ledger: _Ledger, expected: Expectation, best: Explanation) -> list[Cause]:

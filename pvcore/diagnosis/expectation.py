@@ -22,6 +22,13 @@ class Layout(NamedTuple):
     parallel: int | None = None
 
 
+class Known(NamedTuple):
+    hypothesis: str
+    fitted: tuple[float, ...]
+    """As its `Cause` had them."""
+    sightings: int
+
+
 @dataclass(frozen=True, slots=True)
 class Expectation:
     """The healthy curve in the conditions believed, from a datasheet, the peers or a baseline, with standard errors.
@@ -52,6 +59,8 @@ class Expectation:
     """More such differences, where they have been seen: each row is a change of `shape` of one standard deviation."""
     knows_knee: bool = True
     """Whether the healthy knee has been seen. A datasheet's is assumed, so a rounder one is little evidence."""
+    known: tuple[Known, ...] = ()
+    """What the string's earlier curves have needed. Faults last, so these are tried first and believed more readily."""
 
     @property
     def knows_light(self) -> bool:

@@ -28,6 +28,8 @@ class Cause(NamedTuple):
     """How well each suspect fits its shape and size, in proportion."""
     suspects: tuple[str, ...] = ()
     """Likeliest first, in the circumstances given."""
+    fitted: tuple[float, ...] = ()
+    """The hypothesis's own sizes, from which the search for the next curve can start."""
 
 
 class Diagnosis(NamedTuple):

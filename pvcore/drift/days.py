@@ -9,13 +9,14 @@ import math
 from dataclasses import dataclass, field
 
 from pvcore.drift.observation import DARK, UNFITTED, Observation, temperature_of, time_of
-from pvcore.drift.thresholds import MOST_IRRADIANCE
+from pvcore.drift.thresholds import MOST_IRRADIANCE, SUNNY
 from pvcore.limits import POSSIBLE_TIMES
 
 HOUR, DAY = 3600.0, 86400.0
 
 _CAPACITY = 28  # sweeps: one each half hour of a long day
 _FINEST_SLOT = 1800.0 / 2**10
+_LONGEST_GAP = 400.0 * DAY  # between the visits of a yearly inspection
 _LEAP = 7.5 * DAY  # a longer gap may be a wrong clock
 
 
@@ -37,6 +38,8 @@ class OpenDay:
     """The highest reading that came with a dark sweep."""
     dark_temperature: float = math.nan
     """The temperature at that moment."""
+    dark_in_sun: float = -math.inf
+    """The time of the last dark sweep in strong sun."""
 
     def excludes(self, time: float) -> bool:
         """Whether `time` belongs to another day."""
@@ -51,6 +54,8 @@ class OpenDay:
                 self.first, self.last = min(self.first, time), max(self.last, time)
             if observation.flags & DARK:
                 self.dark_hours |= hour_bit(time)
+                if 2.0 * SUNNY < observation.irradiance < MOST_IRRADIANCE:
+                    self.dark_in_sun = max(self.dark_in_sun, time)
                 if self.dark_irradiance < observation.irradiance < MOST_IRRADIANCE:
                     self.dark_irradiance, self.dark_temperature = observation.irradiance, temperature_of(observation)
         elif not self.sweeps:
@@ -101,14 +106,19 @@ class Calendar:
             self.leap_from, self.leap_to = math.inf, -math.inf
         return self._place(observation)
 
-    def finish(self) -> list[OpenDay]:
-        """Close the open day. A sweep still held is believed if it is less than a season ahead."""
-        held, self.held, closed = self.held, b"", []
-        if held and 0.0 < time_of(held) - max(self.open.last, self.closed_last) < 90 * DAY:
-            closed = self._place(Observation.from_bytes(held))
-        return closed + self._close()
+    def holds(self, first: float, last: float) -> bool:
+        """Whether a sweep of about that time waits to be believed."""
+        return bool(self.held) and first - 3 * HOUR < time_of(self.held) < last + 3 * HOUR
 
-    def _close(self) -> list[OpenDay]:
+    def believe(self) -> list[OpenDay]:
+        """No other sweep is coming, so take one that is held, unless it is years ahead. Returns the day it closes."""
+        held, self.held, latest = self.held, b"", max(self.open.last, self.closed_last)
+        if not (held and 0.0 < time_of(held) - latest < _LONGEST_GAP):
+            return []
+        self.leap_from, self.leap_to = latest, time_of(held)
+        return self._place(Observation.from_bytes(held))
+
+    def close(self) -> list[OpenDay]:
         day, self.open = self.open, OpenDay()
         if not day.count:
             return []
@@ -116,6 +126,11 @@ class Calendar:
         return [day]
 
     def _leap(self, observation: Observation, latest: float) -> list[OpenDay]:
+        if 0.0 <= latest - self.leap_to < DAY and 0.0 < observation.time - latest < 1.5 * (
+            self.leap_to - self.leap_from
+        ):
+            self.leap_from, self.leap_to, self.held = latest, observation.time, b""  # it keeps to its rhythm
+            return self._place(observation)
         if not self.held or observation.time < time_of(self.held) or time_of(self.held) < latest < observation.time:
             self.held = observation.packed
         if observation.time - time_of(self.held) < HOUR:
@@ -133,7 +148,7 @@ class Calendar:
             return []  # its day has been judged
         if self.open.count and self.open.excludes(time):
             if time > self.open.last:
-                closed = self._close()
+                closed = self.close()
             elif self.open.count > 2:
                 return []
             else:

@@ -1,10 +1,11 @@
 """All the strings."""
 
 import bisect
+from collections.abc import Iterable
 
 import numpy as np
 
-from pvcore.drift.days import DAY, OpenDay
+from pvcore.drift.days import DAY, Calendar, OpenDay
 from pvcore.drift.observation import Observation
 from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.report import healthy_circuit, status_of, summarise_day
@@ -63,20 +64,22 @@ class Plant:
             self._close(string, day, changes)
         return changes.update()
 
-    def finish(self) -> Update:
-        """Judge every open day, as at the end of a recording."""
-        changes = _Changes()
-        for string in sorted(self._entries):
-            for day in self._entries[string].calendar.finish():
-                self._close(string, day, changes)
-        for string in sorted(self._entries):
+    def finish(self, strings: Iterable[str] | None = None) -> Update:
+        """Judge the open days of these strings or of all, as at the end of a recording, or of a rare visit."""
+        changes, chosen = _Changes(), sorted(self._entries if strings is None else self._entries.keys() & strings)
+        for step in (Calendar.believe, Calendar.close):  # the peers go through each together
+            for string in chosen:
+                for day in step(self._entries[string].calendar):
+                    self._close(string, day, changes)
+        for string in chosen:
             self._judge(string, changes)
         return changes.update()
 
     def rebaseline(self, string: str) -> Update:
-        """End the string's alerts and learn it afresh, as after a change of modules."""
-        ended = self._end_alerts(string)
+        """End the string's alerts and learn it afresh, as after new modules. `no_output` ends only with current."""
+        ended, old = self._end_alerts(string, but="no_output"), self._shelf.track(string)
         self._adopt(string, Entry(self._entries[string].generation + 1))
+        self._shelf.replace(string, old.afresh(accepted=True))
         return Update((string,), alerts=ended)
 
     def forget(self, string: str) -> Update:
@@ -133,7 +136,7 @@ class Plant:
             if old and theirs and theirs.first <= old.last:
                 self._judge(other, changes)
         with np.errstate(all="ignore"):
-            self._shelf.track(string).close(day, self.settings)
+            self._shelf.track(string).close(day)
         self._shelf.changed(string)
         changes.strings[string] = None
         for candidate in (string, *neighbours):
@@ -141,12 +144,15 @@ class Plant:
                 self._judge(candidate, changes)
 
     def _waits(self, string: str) -> bool:
-        """Whether a peer that closed the day before has yet to close this one."""
+        """Whether a peer has yet to close this day: it has it open, or it closed the day before."""
         own = self._entries[string].profile
         assert own
         for other in self._neighbours(string):
-            theirs = self._entries[other].profile
-            if theirs and own.first - 2.0 * DAY < theirs.last < own.first and not theirs.overlaps(own):
+            theirs, calendar = self._entries[other].profile, self._entries[other].calendar
+            if theirs and theirs.overlaps(own):
+                continue
+            begun = (calendar.open.count and own.overlaps(calendar.open)) or calendar.holds(own.first, own.last)
+            if begun or (theirs and own.first - 2.0 * DAY < theirs.last < own.first):
                 return True
         return False
 
@@ -154,20 +160,19 @@ class Plant:
         if not self._entries[string].pending:
             return
         others = {other: self._entries[other] for other in self._neighbours(string)}
-        peers = [Peer(other, its.generation, its.profile, its.alerts) for other, its in others.items() if its.profile]
-        standards = {other: its.standard for other, its in others.items() if its.standard}
+        peers = [
+            Peer(k, its.generation, its.profile, its.alerts, its.losses) for k, its in others.items() if its.profile
+        ]
         track = self._shelf.track(string)
-        day, profile = track.pending, track.profile
-        assert day
-        assert profile
+        assert track.profile
         with np.errstate(all="ignore"):
-            assessment, alerts = track.judge(string, peers, standards, self.settings)
-            changes.days.append(summarise_day(string, track, day, profile.last, assessment))
+            judged = track.judge(string, peers, self.settings)
+            changes.days.append(summarise_day(string, track, judged, track.profile.last))
         self._shelf.changed(string)
         changes.strings[string] = None
-        changes.alerts |= {(string, alert.kind, alert.start): alert for alert in alerts}
+        changes.alerts |= {(string, alert.kind, alert.start): alert for alert in judged.alerts}
 
-    def _end_alerts(self, string: str) -> tuple[Alert, ...]:
-        calendar, watches = self._entries[string].calendar, self._shelf.track(string).watches
+    def _end_alerts(self, string: str, but: str = "") -> tuple[Alert, ...]:
+        calendar, watches = self._entries[string].calendar, self._shelf.track(string).ledger.watches
         time = max(calendar.open.last, calendar.closed_last)
-        return tuple(alert for watch in watches.values() if (alert := watch.end(time)))
+        return tuple(alert for kind, watch in watches.items() if kind != but and (alert := watch.end(time)))

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from pvcore import physics
+from pvcore.diagnosis import Measured
 from pvcore.drift.alerts.assessment import Assessment
 from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, RESISTANCE, THERMOMETER
-from pvcore.drift.baseline.recent import Measured
 from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.richer import Richer
 from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE
@@ -45,9 +45,9 @@ class Quantity(NamedTuple):
 
 
 def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, tracking: bool) -> dict[str, Quantity]:
-    view, reference, diagnosis = assessment.view, assessment.reference, assessment.now
+    view, reference = assessment.view, assessment.reference
     anchor, healthy = trend.anchor, reference.healthy
-    now, share = diagnosis.apply(healthy), math.exp(diagnosis.scale)
+    now, share = assessment.circuit(), math.exp(assessment.scale)
     errors = reference.errors(view, view.now).tolist()
     by_light, by_temperature = (column.tolist() for column in reference.gradients(view))
     known_then, known_now = (trend.determined >= DETERMINED).tolist()
@@ -66,8 +66,8 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
             k == CONDUCTANCE,
         )
 
-    found["resistance_series"] = resistive(RESISTANCE, healthy.series, now.series, anchor.ohms, diagnosis.series)
-    shunt = resistive(CONDUCTANCE, healthy.conductance, now.conductance, 1.0 / anchor.ohms, diagnosis.conductance)
+    found["resistance_series"] = resistive(RESISTANCE, healthy.series, now.series, anchor.ohms, assessment.series)
+    shunt = resistive(CONDUCTANCE, healthy.conductance, now.conductance, 1.0 / anchor.ohms, assessment.conductance)
     found["resistance_shunt"] = shunt
 
     thermal = anchor.cells * physics.thermal_voltage(physics.REFERENCE_TEMPERATURE)
@@ -77,18 +77,19 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
         for name, unit, cells, warming in (("nNsVth", 1.0, 1.0, 0.0), ("ideality", thermal, share, gain)):
             value, then = now.nNsVth / unit / cells, healthy.nNsVth / unit if known_then[NNSVTH] else None
             slopes = by_light[NNSVTH] - by_light[THERMOMETER] * bool(warming), by_temperature[NNSVTH] - warming
-            found[name] = Quantity(value, value * errors[NNSVTH], then, value * diagnosis.ideality.error, *slopes)
+            found[name] = Quantity(value, value * errors[NNSVTH], then, value * assessment.ideality.error, *slopes)
 
     light, log_temperature = float(reference.features[LIGHT]), float(reference.features[LOG_TEMPERATURE])
+    junction = float(anchor.junction_at(light, log_temperature))
     volts = (
         anchor.nNsVth * math.exp(log_temperature) / healthy.junction,
-        (anchor.junction_at(light, log_temperature) - (1.0 + anchor.cooling) * anchor.junction) / healthy.junction,
+        (junction - (1.0 + anchor.cooling) * anchor.junction) / healthy.junction,
     )
-    voltage_error = math.hypot(diagnosis.voltage.error, volts[1] * reference.temperature_error)
+    voltage_error = math.hypot(assessment.voltage.error, volts[1] * reference.temperature_error)
     voc = now.voc()
-    found["voc"] = Quantity(voc, voc * voltage_error, healthy.voc(), voc * diagnosis.voltage.error, *volts)
+    found["voc"] = Quantity(voc, voc * voltage_error, healthy.voc(), voc * assessment.voltage.error, *volts)
 
-    iph, current = now.photocurrent, diagnosis.current
+    iph, current = now.photocurrent, assessment.current
     current_error = math.hypot(current.error if current else 0.0, reference.light_error)
     change = current and iph * current.error
     found["photocurrent"] = Quantity(iph, iph * current_error, healthy.photocurrent, change, 1.0, 0.0)
@@ -97,7 +98,9 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
     if anchor.barrier:  # which that circuit lacks
         fill = math.exp(min(view.now.value[FILL] - view.baseline.value[FILL], 1.0))
         pmp = reference.pmp * fill * iph * voc / (healthy.photocurrent * healthy.voc())
-    change = math.hypot(*(loss.error for loss in diagnosis.losses.values()))
+    changes = (assessment.series, assessment.conductance, assessment.ideality)
+    shape = (one.error * cost for one, cost in zip(changes, healthy.costs(), strict=True))
+    change = math.hypot(*shape, assessment.voltage.error, current.error if current else 0.0)
     error = math.hypot(change, reference.light_error, 1.3 * volts[1] * reference.temperature_error)
     found["pmp"] = Quantity(pmp, pmp * error, reference.pmp, pmp * change, math.nan, math.nan)
 
@@ -131,7 +134,7 @@ def _of_richer(richer: Richer, reference: Reference, thermal: float, gain: float
         view.shape.at(view.now, reference.features),
         reference.errors(view, view.now),
         view.shape.at(view.baseline, reference.features),
-        view.drift(view.now)[1] ** 0.5,
+        view.drift()[1] ** 0.5,
         *reference.gradients(view),
         surface.ready,
         richer.determined >= DETERMINED,

@@ -7,28 +7,26 @@ import numpy as np
 
 from pvcore import physics
 from pvcore.drift.alerts.assessment import Assessment
-from pvcore.drift.alerts.findings import loss_of
-from pvcore.drift.baseline.reference import circuit_at
+from pvcore.drift.alerts.reading import SHAPE_KINDS
 from pvcore.drift.baseline.surface import features_of
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of
 from pvcore.drift.quantities import Z95, Quantity, dependence, quantities
 from pvcore.drift.results import Day, Intervals, StringStatus, Values
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.track import Closed, Track
+from pvcore.drift.track import Judged, Track
 from pvcore.models.parallel import SingleDiode
 
 _LONG_WAIT = 10  # days
-_PARAMETERS = {"series_resistance": "resistance_series", "ideality": "ideality"}
 
 
-def summarise_day(string: str, track: Track, day: Closed, time: float, assessment: Assessment | None) -> Day:
+def summarise_day(string: str, track: Track, day: Judged, time: float) -> Day:
     """Also adds the day to the string's history."""
-    named = _named(track, assessment)
+    named = _named(track, day.assessment)
     if day.usable_sweeps and track.tracking:
         drifts = {name: quantity.drift() for name, quantity in named.items() if name != "nNsVth"}
         track.history.add_day(time, {name: drift for name, drift in drifts.items() if drift})
     reference, interval, baseline = _values(named)
-    losses = _losses(track, assessment, reference)
+    losses = _losses(track, day.assessment)
     return Day(string, time, day.sweeps, day.usable_sweeps, reference, interval, baseline, losses)
 
 
@@ -56,7 +54,7 @@ def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatu
             ):
                 if math.isfinite(value):
                     parts[part][name] = value
-    losses = _losses(track, assessment, reference)
+    losses = _losses(track, assessment)
     return StringStatus(
         string,
         "tracking" if track.tracking else "learning",
@@ -68,9 +66,11 @@ def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatu
         **parts,
         power_loss=losses,
         watts={kind: loss * assessment.reference.pmp for kind, loss in losses.items()} if assessment else {},
-        total_power_loss=1.0 - math.prod(1.0 - loss for loss in losses.values()) if losses else None,
-        alerts=track.alerts,
+        total_power_loss=min(sum(losses.values()), 1.0) if losses else None,
+        alerts=track.ledger.alerts,
         notes=tuple(_notes(track, assessment, reference, settings)),
+        visit_interval=track.visit_interval,
+        shade=track.shade.table(),
     )
 
 
@@ -78,14 +78,14 @@ def healthy_circuit(track: Track, observation: Observation) -> SingleDiode | Non
     assessment = track.assess() if track.tracking else None
     if not (track.trend and assessment) or track.trend.anchor.barrier or observation.flags & (DARK | UNFITTED):
         return None
-    anchor, row, now = track.trend.anchor, rows_of([observation.packed])[0], assessment.now
+    anchor, row, now = track.trend.anchor, rows_of([observation.packed])[0], assessment
     light = float(np.log(float(row["photocurrent"]) / anchor.photocurrent))
-    voltage = now.voltage.value if track.raised("voltage_loss") or track.raised("ideality") else now.scale
+    voltage = now.voltage.value if track.ledger.raised("ideality") else now.scale
     log_temperature = float(anchor.log_temperature(light, float(row["junction"]) / math.exp(voltage)))
-    light -= now.current.value if now.current and track.raised("current_loss") else 0.0
+    light -= now.current.value if now.current and track.ledger.raised("current_loss") else 0.0
     if not (-4.0 < light < 2.5 and abs(log_temperature) < 0.4):
         return None
-    iph, junction, a, rs, g = circuit_at(track.trend, assessment.view, features_of(light, log_temperature))
+    iph, junction, a, rs, g = track.trend.circuits(assessment.view, features_of(light, log_temperature)[None, :])[0]
     thermal = anchor.cells * physics.BOLTZMANN_VOLTS_PER_KELVIN * anchor.kelvin * math.exp(log_temperature)
     return SingleDiode(iph, iph / math.expm1(min(junction / a, 600.0)), rs, 1.0 / g if g else math.inf, a, a / thermal)
 
@@ -104,17 +104,23 @@ def _values(named: dict[str, Quantity]) -> tuple[Values, Intervals, Values]:
     return reference, interval, baseline
 
 
-def _losses(track: Track, assessment: Assessment | None, reference: Values) -> Values:
-    losses = {}
+def _losses(track: Track, assessment: Assessment | None) -> Values:
+    """The alerts' own losses, and the rest of the measured loss shared among the causes that are too small for one."""
+    ledger = track.ledger
+    raised = {a.kind: 0.0 if a.recovering else a.power_loss for a in ledger.alerts if a.power_loss is not None}
+    slow = {}
     if assessment and track.tracking:
-        for kind in assessment.now.losses:
-            if kind in _PARAMETERS and _PARAMETERS[kind] not in reference and not track.raised(kind):
-                continue
-            loss = loss_of(kind, assessment.now, track.defects)
-            # These two rest on sensors, whose error is as large as a loss worth knowing of.
-            noise = loss and kind in ("voltage_loss", "current_loss") and loss.value < Z95 * loss.error
-            losses[kind] = min(max(loss.value, 0.0), 1.0) if loss and (track.raised(kind) or not noise) else 0.0
-    return {alert.kind: alert.power_loss for alert in track.alerts if alert.power_loss is not None} | losses
+        slow = {kind: ledger.slow.get(kind, 0.0) for kind in SHAPE_KINDS}
+        for kind, change in (("voltage_loss", assessment.voltage), ("current_loss", assessment.current)):
+            if change:  # These two rest on witnesses, whose error is as large as a loss worth knowing of.
+                slow[kind] = ledger.slow.get(kind, 0.0) if -change.value > Z95 * change.error else 0.0
+    slow = {kind: loss for kind, loss in slow.items() if kind not in raised}
+    if raised.get("no_output"):
+        return dict.fromkeys(slow | raised, 0.0) | {"no_output": 1.0}
+    lost = sum(loss for loss in slow.values() if loss > 0.0)
+    share = max(sum(slow.values()), 0.0) / lost if lost else 0.0
+    losses = {kind: max(loss, 0.0) * share for kind, loss in slow.items()} | raised
+    return {kind: float(loss / max(sum(losses.values()), 1.0)) for kind, loss in losses.items()}
 
 
 def _notes(track: Track, assessment: Assessment | None, reference: Values, settings: DriftSettings) -> list[str]:
@@ -125,9 +131,9 @@ def _notes(track: Track, assessment: Assessment | None, reference: Values, setti
         notes.append(f"Learning its baseline: {track.usable_days} of {settings.learning_days} usable days.")
     if track.unusable_days >= _LONG_WAIT:
         notes.append(f"Its last {track.unusable_days} days were too dim, or their curves too misshapen, to be used.")
-    if (watch := track.watches.get("no_output")) and watch.run > 0:
+    if (watch := track.ledger.watches.get("no_output")) and watch.run > 0 and not watch.alert:
         notes.append(f"It has given no current in daylight for {watch.run} day{'s' * (watch.run > 1)}.")
-    notes += [f"It was worse than its peers on its first days. {defect.text}" for defect in track.defects.values()]
+    notes += track.remarks
     if not (assessment and track.trend):
         return notes
     anchor = track.trend.anchor
@@ -135,14 +141,12 @@ def _notes(track: Track, assessment: Assessment | None, reference: Values, setti
         notes.append("No irradiance reading: the brightest light that it often sees is taken for 1000 W/m².")
     if not assessment.reference.by_thermometer:
         notes.append("No temperature reading: Voc is the thermometer, and its first days are taken to be at 35 °C.")
-    if track.tracking and assessment.now.current is None:
+    if track.tracking and assessment.current is None:
         notes.append("With no irradiance reading and no peer, a loss of current cannot be seen.")
-    if track.tracking and assessment.now.witness == "shape":
+    if track.tracking and not assessment.voltage_witness:
         notes.append("With no trusted temperature and no peer, a small loss of voltage cannot be told from warmth.")
     if not anchor.cells_given:
         notes.append(f"The ideality assumes {anchor.cells} cells, estimated from Voc. Its drift does not depend on it.")
-    if anchor.step_limit:
-        notes.append("Its curves have had a faint step from the start, and are tracked with it.")
     if anchor.barrier:
         notes.append("Its curves have had a barrier from the start. Only a deeper kink raises s_shape.")
     expected = ["resistance_series", "resistance_shunt", "ideality"]

@@ -106,11 +106,15 @@ class StringStatus(_Plain):
     watts: Values = field(default_factory=dict)
     """The same in watts."""
     total_power_loss: float | None = None
-    """To all causes together."""
+    """What the curves have lost against the healthy curve. `power_loss` sums to it."""
     alerts: tuple[Alert, ...] = ()
     """Those raised now."""
     notes: tuple[str, ...] = ()
     """Sentences on what could not be known, and why."""
+    visit_interval: float | None = None
+    """The usual seconds from one of its days to the next, once it has had two."""
+    shade: tuple[tuple[int, int, float], ...] = ()
+    """Where mismatch has kept coming back: the month, the hour (UTC), and the fraction of power lost then."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,63 +1,85 @@
 """One string. A day is first closed, on the string's own sweeps, and then judged, once its peers have closed theirs."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from pvcore.diagnosis import Layout, Measured
 from pvcore.drift.alerts import findings
 from pvcore.drift.alerts.assessment import Assessment, assess
-from pvcore.drift.alerts.symptoms import Misshapen, Output, Sensors
-from pvcore.drift.alerts.watch import Finding, Watch, surely_above
-from pvcore.drift.baseline.anchor import CONDUCTANCE, NNSVTH, RESISTANCE, Anchor, well_shaped
-from pvcore.drift.baseline.history import History
+from pvcore.drift.alerts.examination import Examination
+from pvcore.drift.alerts.findings import Setting
+from pvcore.drift.alerts.ledger import Ledger
+from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
+from pvcore.drift.alerts.shade import Shade
+from pvcore.drift.alerts.symptoms import Output, Sensors
+from pvcore.drift.alerts.watch import SHOWS, Finding, Watch
+from pvcore.drift.baseline.anchor import RESISTANCE, median, well_fitted
+from pvcore.drift.baseline.healthy import Belief, Healthy
+from pvcore.drift.baseline.history import YEAR, History
 from pvcore.drift.baseline.learning import ANCHOR_DAYS, Learning
 from pvcore.drift.baseline.recent import Mask
+from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.richer import Richer
-from pvcore.drift.baseline.trend import Taken, Trend, Trust
+from pvcore.drift.baseline.trend import Trend, Trust, View
 from pvcore.drift.days import DAY, OpenDay
-from pvcore.drift.observation import BARRIER, KINKED, STEPPED, Rows, rows_of
+from pvcore.drift.observation import GROUPS, UNSTABLE, Rows, rows_of
 from pvcore.drift.peers.comparison import Comparison, Peer, Profile
-from pvcore.drift.peers.defects import Defect, Standard, find_defects
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.thresholds import BRIGHT, DETERMINED, FAINT_STEP
-
-CURVE_KINDS = ("series_resistance", "shunt_resistance", "ideality", "voltage_loss")
+from pvcore.drift.thresholds import BRIGHT, RARE
 
 _SEASON = 60.0 * DAY
-_DEFECT_DAYS = 14
+_ONE_DAY = 0.02  # of the power: what a baseline of one day may be off by, with an instrument that bends the curve
+_OWN_PATTERN = 10  # visits: dirt or a leaf that bends the fits seldom stays so long
+_GAPS = 5  # between visits, for their usual interval
+_CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
+"""These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
 
 
 class Closed(NamedTuple):
     """A day that waits to be judged."""
 
+    total: int
+    sweeps: list[bytes]
+    """Those that were kept. There are none under snow."""
+
+
+class Judged(NamedTuple):
     sweeps: int
     usable_sweeps: int
-    bright: bool
-    metered: bool
+    assessment: Assessment | None
+    alerts: list[Alert]
+    """Those that are raised, and those that have just ended."""
 
 
 @dataclass(slots=True)
 class Track:
-    generation: int = 0
+    accepted: bool = False
+    """The operator asked for this baseline, and so accepts the string as it is."""
     learning: Learning = field(default_factory=Learning)
     trend: Trend | None = None
     richer: Richer | None = None
     comparison: Comparison | None = None
     sensors: Sensors = field(default_factory=Sensors)
-    steps: Misshapen = field(default_factory=Misshapen)
-    kinks: Misshapen = field(default_factory=Misshapen)
+    shade: Shade = field(default_factory=Shade)
     output: Output = field(default_factory=Output)
-    watches: dict[str, Watch] = field(default_factory=dict)
+    ledger: Ledger = field(default_factory=Ledger)
     history: History = field(default_factory=History)
-    defects: dict[str, Defect] = field(default_factory=dict)
-    standard: Standard | None = None
+    remarks: tuple[str, ...] = ()
+    """How it differed from its peers on its first days, short of an alert."""
     profile: Profile | None = None
     pending: Closed | None = None
     brightest: float = 0.0
+    since: float | None = None
+    """When its baseline was last added to."""
+    gaps: tuple[float, ...] = ()
     last_usable: float | None = None
     unusable_days: int = 0
+    bent_days: int = 0
+    """The visits in a row on which most fits have missed by more than usual."""
 
     @property
     def usable_days(self) -> int:
@@ -72,175 +94,209 @@ class Track:
         return self.trend.anchor.photocurrent if self.trend else self.learning.full_sun
 
     @property
-    def alerts(self) -> tuple[Alert, ...]:
-        return tuple(watch.alert for watch in self.watches.values() if watch.alert)
+    def visit_interval(self) -> float | None:
+        return median(self.gaps) if self.gaps else None
 
-    def raised(self, kind: str) -> bool:
-        return kind in self.watches and self.watches[kind].alert is not None
+    def afresh(self, *, accepted: bool) -> "Track":
+        """A new baseline to learn. It is still known to have given current, so a dead string stays dead."""
+        dead = {kind: watch for kind, watch in self.ledger.watches.items() if kind == "no_output"}
+        learning = Learning(full_sun=self.full_sun)
+        return Track(accepted, learning, output=self.output, ledger=Ledger(dead), profile=self.profile, gaps=self.gaps)
 
     def assess(self) -> Assessment | None:
         if self.trend is None or not self.usable_days:
             return None
-        age = abs(self.profile.last - self.standard.since) / _SEASON if self.standard and self.profile else 0.0
-        return assess(self.trend, self.comparison, self.brightest, min(age, 1.0))
+        peers = self.comparison.now(self._age) if self.comparison else Belief()
+        return assess(self.trend, peers, self.brightest, self._age, not self.sensors.thermometer.wrong)
 
-    def close(self, day: OpenDay, settings: DriftSettings) -> None:
+    def close(self, day: OpenDay) -> None:
         rows = rows_of(day.sweeps)
-        full = self.full_sun or float(rows["photocurrent"].max(initial=0.0))
-        bright = rows["photocurrent"] > BRIGHT * full
+        if len(rows) and not self.trend:
+            self.learning.full_sun = self.learning.full_sun or float(rows["photocurrent"].max())
+        bright = rows["photocurrent"] > BRIGHT * self.full_sun
         if bright.any():
             self.sensors.check(rows[bright])
-        snow = bool(self.trend) and self.sensors.under_snow(rows, full)
-        usable, taken = 0, None
-        if len(rows) and not snow:
-            usable, taken = self._learn(day.sweeps, rows, bright, settings)
-            if bright.any():
-                self._look_at_shapes(rows, bright, full, taken)
-        self.output.add_day(day, rows, self.full_sun, not self.sensors.pyranometer.dead)
-        if usable:
-            self.last_usable = day.last
-            current = np.sort(rows["photocurrent"])
-            self.brightest += 0.3 * max(float(current[-1 - len(current) // 8]) - self.brightest, 0.0)
-        self.unusable_days = 0 if usable else self.unusable_days + 1
-
-        limit = self.trend.anchor.step_limit if self.trend else FAINT_STEP / 3.0
-        good = well_shaped(rows, limit, None) & (not snow and self.output.today >= 0)
-        if taken:
-            good = (good & ~taken.distorted) | taken.tolerated
+        snow = bool(self.trend) and self.sensors.under_snow(rows, self.full_sun)
+        self.output.add_day(day, rows, self.full_sun, self.sensors)
+        if self.profile and day.first > self.profile.first:
+            self.gaps = (*self.gaps, float(round(day.first - self.profile.first)))[-_GAPS:]
+        lit = not snow and self.output.today >= 0
         output = self.output.today if self.full_sun else 0  # an unused input is no witness
-        self.profile = Profile.of(day, rows[good], self.full_sun, output, self.output.hours)
-        self.pending = Closed(day.count, usable, bool(bright.any()) and not snow, bool(taken and taken.metered))
+        self.profile = Profile.of(
+            day, rows[(rows["flags"] & UNSTABLE == 0) & lit], self.full_sun, output, self.output.hours
+        )
+        self.pending = Closed(day.count, day.sweeps if lit else [])
 
-    def judge(
-        self, string: str, peers: list[Peer], standards: dict[str, Standard], settings: DriftSettings
-    ) -> tuple[Assessment | None, list[Alert]]:
-        """Returns the alerts that are raised, and those that have just ended."""
+    def judge(self, string: str, peers: list[Peer], settings: DriftSettings) -> Judged:
         assert self.pending
         assert self.profile
         day, time, self.pending = self.pending, self.profile.last, None
+        rows, rare = rows_of(day.sweeps), bool(self.gaps) and self.gaps[-1] > RARE
+        witnessed = Belief()
         if peers or self.comparison:
             self.comparison = self.comparison or Comparison()
-            self.comparison.add_day(self.profile, peers, settings.learning_days)
+            witnessed = self.comparison.add_day(self.profile, peers, self._age, rare)
+        exam, before = None, None
+        if self.trend:
+            view = self.trend.view()
+            before = Reference.locate(self.trend, view, self.brightest)
+            exam = self._examine(rows, view, before, witnessed) if len(rows) else None
+        found, excused = self._findings(rows, exam, before, peers, settings, rare)
+
+        alerts, pmp = [], before.pmp if before else None
+        for kind, finding in found.items():
+            alerts.append(self.ledger.step(string, kind, time, finding, excused.get(kind, 0.0), pmp, settings))
+        usable = self._learn(day.sweeps, rows, exam, found, settings) if len(rows) else 0
+        if usable:
+            self.last_usable = time
+            current = np.sort(rows["photocurrent"])
+            self.brightest += 0.3 * max(float(current[-1 - len(current) // 8]) - self.brightest, 0.0)
+        self.unusable_days = 0 if usable else self.unusable_days + 1
+        self.since = time if self.since is None or not self.tracking else self.since
         assessment = self.assess()
-        if assessment and self.tracking:
-            self._set_standard(assessment, standards, time, settings)
-            self._carry_over(assessment)
+        self._carry_over(exam, assessment, peers, settings, rare)
+        return Judged(day.total, usable, assessment, [alert for alert in alerts if alert])
 
-        alerts, pmp = [], assessment.reference.pmp if assessment else None
-        for kind, finding in self._findings(day, assessment, peers, settings).items():
-            watch = self.watches.setdefault(kind, Watch())
-            alerts.append(watch.step(string, kind, time, finding, pmp, settings))
-        if self.raised("s_shape") and not (self.trend and self.trend.anchor.barrier):
-            # A barrier passes for these until it makes a kink. One fault raises one kind.
-            alerts += [self.watches[kind].end(time) for kind in CURVE_KINDS if kind in self.watches]
-        self.watches = {kind: watch for kind, watch in self.watches.items() if watch.alert or watch.run}
-        return assessment, [alert for alert in alerts if alert]
+    @property
+    def _age(self) -> float:
+        """From 0 to 1, as the season moves away from the baseline's."""
+        return min(abs(self.profile.last - self.since) / _SEASON, 1.0) if self.profile and self.since else 0.0
 
-    def _learn(
-        self, sweeps: list[bytes], rows: Rows, bright: Mask, settings: DriftSettings
-    ) -> tuple[int, Taken | None]:
-        barrier = self.trend.anchor.barrier if self.trend else bool(np.any(rows["flags"] & BARRIER))
-        kinked = self.raised("s_shape") or np.count_nonzero(rows["flags"][bright] & KINKED) > 0.25 * bright.sum()
-        trust = Trust(
+    def _trust(self) -> Trust:
+        ledger = self.ledger
+        return Trust(
             thermometer=not self.sensors.thermometer.dead,
             pyranometer=not self.sensors.pyranometer.dead,
-            curves=bool(barrier or not kinked),
-            teach_curves=not self.raised("ideality"),
-            teach_sensors=not self.raised("sensor"),
+            teach_curves=not ledger.showing("ideality", "s_shape", "current_loss"),
+            teach_sensors=not ledger.showing("sensor"),
+            healthy=not ledger.showing(*SHAPE_KINDS),
         )
-        if self.trend:
-            costly = self.steps.today > 0 and (self.steps.loss or 0.0) > 0.5 * settings.warning
-            if (costly and not self.trend.tolerant) or self.raised("mismatch"):
-                self.trend.flawed_days = 0
-            taken = self._add_to_trend(self.trend, sweeps, rows, trust, settings)
-            return int(taken.used.sum()), taken
-        usable = self.learning.add_day(sweeps, rows, trust)
-        if len(self.learning.days) >= min(ANCHOR_DAYS, settings.learning_days):
-            self.trend = Trend.start(Anchor.of(self.learning.rows(), self.learning.full_sun))
-            self.brightest = self.learning.full_sun
-            for kept, its_trust in self.learning.days:
-                self._add_to_trend(self.trend, kept, rows_of(kept), its_trust, settings)
-            self.learning = Learning()
-        return usable, None
 
-    def _add_to_trend(
-        self, trend: Trend, sweeps: list[bytes], rows: Rows, trust: Trust, settings: DriftSettings
-    ) -> Taken:
-        taken = trend.add_day(rows, trust, settings.learning_days)
-        models = rows["model"][taken.used]
-        if models.any() or (self.richer and len(models)):
-            if self.richer is None or self.richer.abandoned:
-                self.richer = Richer.start(int(models.max())) if models.any() else None
-            if self.richer:
-                chosen = np.flatnonzero(taken.used & (rows["model"] == self.richer.model))
-                self.richer.add_day([sweeps[k] for k in chosen], taken.features[chosen], settings.learning_days)
-        return taken
-
-    def _look_at_shapes(self, rows: Rows, bright: Mask, full: float, taken: Taken | None) -> None:
-        flags, anchor = rows["flags"], self.trend.anchor if self.trend else None
-        stepped = (flags & STEPPED > 0) & (rows["step"] >= (anchor.step_limit if anchor else 0.0))
-        kinked = flags & KINKED > 0
-        # A kink that an opposed-diode baseline already has is the string's nature.
-        kinked &= (not anchor.barrier) if anchor else flags & BARRIER == 0
-        if taken:
-            stepped &= ~taken.tolerated
-            stepped |= taken.distorted & (not kinked.any() and not self.raised("s_shape"))
-        fill_loss = None if taken is None or taken.fill_loss is None else taken.fill_loss[bright]
-        rows = rows[bright]
-        light = rows["photocurrent"] / full
-        self.steps.add_day(rows, light, stepped[bright], fill_loss)
-        self.kinks.add_day(rows, light, (kinked & ~stepped)[bright], fill_loss)
-
-    def _set_standard(
-        self, assessment: Assessment, standards: dict[str, Standard], time: float, settings: DriftSettings
-    ) -> None:
+    def _examine(self, rows: Rows, view: View, before: Reference, witnessed: Belief) -> Examination:
         assert self.trend
-        anchor, reference = self.trend.anchor, assessment.reference
-        if self.standard and self.usable_days > settings.learning_days + _DEFECT_DAYS:
-            return
-        since = self.standard.since if self.standard else time
-        self.standard = Standard(reference.healthy, anchor.cells * anchor.cells_given, since, reference.by_thermometer)
-        if self.comparison and not anchor.barrier and not any(d.certain for d in self.defects.values()):
-            pairs = [(standards[peer], pair) for peer, pair in self.comparison.pairs.items() if peer in standards]
-            # Whoever sets a new baseline accepts the string as it is.
-            self.defects = {
-                kind: defect._replace(certain=defect.certain and not self.generation)
-                for kind, defect in find_defects(self.standard, pairs, settings.warning).items()
-            }
-
-    def _carry_over(self, assessment: Assessment) -> None:
-        """What tomorrow's sweeps should be read in the light of."""
-        assert self.trend
-        now = assessment.now
-        loss = now.losses["voltage_loss"]
-        sure = surely_above(loss._replace(value=abs(loss.value)), 0.0)
-        self.trend.scale = max(min(now.scale, 1.0), -3.0) if sure else 0.0
-        if self.comparison:
-            current = now.current.value if now.current and self.raised("current_loss") else 0.0
-            self.comparison.lost = (now.voltage.value if sure or self.raised("ideality") else 0.0, current)
+        healthy = Healthy(self.trend, view, rows, self._trust())
+        layout = Layout(modules=1) if self.trend.anchor.one_module else Layout()
+        known, sound = self.ledger.known(), not self.sensors.thermometer.wrong
+        return Examination(healthy, witnessed, self._age, before.healthy, layout, known, sound)
 
     def _findings(
-        self, day: Closed, assessment: Assessment | None, peers: list[Peer], settings: DriftSettings
-    ) -> dict[str, Finding]:
+        self,
+        rows: Rows,
+        exam: Examination | None,
+        before: Reference | None,
+        peers: list[Peer],
+        settings: DriftSettings,
+        rare: bool,
+    ) -> tuple[dict[str, Finding], dict[str, float]]:
         assert self.profile
-        found: dict[str, Finding | None] = {}
+        found, excused, freezing = {}, {}, self.sensors.freezing(rows)
         if self.full_sun:
-            found["no_output"] = findings.no_output(self.output, self.profile, peers)
-        if day.bright:
-            found["mismatch"] = findings.misshapen("mismatch", self.steps, settings.warning)
-            found["s_shape"] = findings.misshapen("s_shape", self.kinks, settings.warning)
-        tracked = assessment if self.tracking else None
-        if day.usable_sweeps or day.metered or (day.bright and not tracked) or self.sensors.any_dead:
-            found["sensor"] = findings.sensor(self.sensors, tracked)
-        if tracked and self.trend:
-            compared = self.comparison is not None and self.comparison.compared_today
-            kinds = [kind for kind in tracked.now.losses if day.usable_sweeps and kind != "current_loss"]
-            # A flat top hides Rsh, but not a shunt large enough to matter: the rest of the plateau shows that.
-            determined = {"ideality": bool(self.trend.determined[1, NNSVTH] >= DETERMINED)}
-            determined["series_resistance"] = bool(self.trend.determined[1, RESISTANCE] >= DETERMINED)
+            found["no_output"] = findings.no_output(self.output, self.profile, peers, rare)
+        if (exam.reading if exam else len(rows)) or self.sensors.any_dead:
+            found["sensor"] = findings.sensor(self.sensors, exam if self.tracking else None, freezing)
+        if exam and exam.reading and before and self.trend:
+            exam.reading = self.ledger.name(exam.reading)
+            lit = [peer for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(self.profile)]
+            years = abs(self.profile.last - (self.since or self.profile.last)) / YEAR
+            excused = self.ledger.excused(lit, years, self.trend.anchor.thin_film)
+            unproven = 0.0 if self.tracking else _ONE_DAY / max(self.usable_days, 1)
+            setting = Setting(settings, before.healthy, rare, lit, freezing, excused, unproven)
+            for kind in _CHANGES:
+                found[kind] = findings.degradation(kind, exam, setting, self.ledger.watches.get(kind) or Watch())
             if self.trend.anchor.barrier:
-                determined["shunt_resistance"] = bool(self.trend.determined[1, CONDUCTANCE] >= DETERMINED)
-            for kind in kinds + ["current_loss"] * (day.metered or compared):
-                watch, known = self.watches.get(kind, Watch()), determined.get(kind, True)
-                found[kind] = findings.degradation(kind, tracked, self.defects, watch, settings.warning, known)
-        return {kind: finding for kind, finding in found.items() if finding}
+                found["s_shape"] = findings.barrier(exam, setting)
+            else:
+                found["mismatch"] = findings.mismatch(exam, self.shade, setting)
+        return found, excused
+
+    def _learn(
+        self,
+        sweeps: list[bytes],
+        rows: Rows,
+        exam: Examination | None,
+        found: dict[str, Finding],
+        settings: DriftSettings,
+    ) -> int:
+        """Returns how many of the sweeps were usable."""
+        trend, trust = self.trend, self._trust()
+        good = well_fitted(rows, trend.anchor.barrier if trend else None)
+        judged = int(exam.steady.sum()) if exam else 0
+        if trend and exam:
+            voltage = self.ledger.watches.get("voltage_loss")
+            lost = voltage.size if voltage and voltage.present and not voltage.inborn else 0.0
+            trend.scale = math.log(max(1.0 - lost, 0.05))
+            changed = [k for k in _CHANGES if k in found and found[k].verdict == SHOWS and not found[k].inborn]
+            if not self.tracking and changed:
+                # A fault must not get into the baseline. Once it is sure, the days before it have to do.
+                if not any(self.ledger.raised(kind) for kind in changed):
+                    return judged
+                trend.surface.freeze(exam.healthy.view.shape)
+                self.learning = Learning()
+            # A fit that has been bent lends no parameters, until the pattern proves to be the string's own.
+            bent = exam.healthy.distorted
+            if exam.reading:
+                self.bent_days = self.bent_days + 1 if bent[exam.steady].mean() > 0.5 else 0
+            if not (self.bent_days > (0 if changed else _OWN_PATTERN) and not self.ledger.showing("mismatch")):
+                good &= ~bent
+            plain = good & exam.steady & (rows["flags"] & GROUPS == 0)
+            good = plain if plain.sum() > 0.5 * (good & exam.steady).sum() else good  # one diode's values are the surer
+            good &= exam.steady | (~exam.judged & bool(self.learning.days))
+        if trend and not self.learning.days:
+            if good.any():
+                self._add_to_trend(
+                    trend, exam.healthy.view if exam else trend.view(), sweeps, rows, good, trust, settings
+                )
+            return judged
+        usable = self.learning.add_day(sweeps, rows, good, trust)
+        if usable:
+            self.trend, self.richer = Trend.start(self.learning.anchor()), None
+            self.brightest = self.learning.full_sun
+            for kept, its_trust in self.learning.days:
+                its_rows = rows_of(kept)
+                good = well_fitted(its_rows, self.trend.anchor.barrier)
+                if good.any():
+                    self._add_to_trend(self.trend, self.trend.view(), kept, its_rows, good, its_trust, settings)
+            if len(self.learning.days) >= min(ANCHOR_DAYS, settings.learning_days):
+                self.learning = Learning()
+        return usable
+
+    def _add_to_trend(
+        self,
+        trend: Trend,
+        view: View,
+        sweeps: list[bytes],
+        rows: Rows,
+        used: Mask,
+        trust: Trust,
+        settings: DriftSettings,
+    ) -> None:
+        features, models = trend.add_day(view, rows[used], trust, settings.learning_days), rows["model"][used]
+        if self.richer is None or self.richer.abandoned:
+            self.richer = Richer.start(int(models.max())) if models.any() else None
+        if self.richer:
+            chosen = models == self.richer.model
+            kept = [sweeps[k] for k in np.flatnonzero(used)[chosen]]
+            self.richer.add_day(kept, features[chosen], settings.learning_days)
+
+    def _carry_over(
+        self, exam: Examination | None, now: Assessment | None, peers: list[Peer], settings: DriftSettings, rare: bool
+    ) -> None:
+        """What the next visit should be read in the light of."""
+        ledger = self.ledger
+        if exam and exam.reading and exam.reading.diagnosis.explained:
+            weight = min(exam.brightest, 1.0) ** 2 * (3.0 if rare else 1.0)
+            for kind in SHAPE_KINDS:
+                ledger.note(kind, exam.reading.losses[kind], weight)
+            if ledger.raised("sensor") and exam.wrong_kelvin:
+                self.sensors.thermometer.wrong = True
+        self.sensors.thermometer.wrong &= ledger.raised("sensor")
+        if now and self.tracking:
+            changes: dict[str, Measured | None] = {"voltage_loss": now.voltage, "current_loss": now.current}
+            if ledger.showing("ideality", "shunt_resistance"):  # the fall of Voc is counted with these
+                changes["voltage_loss"] = None
+            ledger.slow |= {kind: -math.expm1(change.value) if change else 0.0 for kind, change in changes.items()}
+        if self.comparison and self.profile:
+            lost = [ledger.watches.get(kind) for kind in ("voltage_loss", "current_loss")]
+            known = [math.log(max(1.0 - w.size, 0.01)) if w and w.alert and not w.inborn else 0.0 for w in lost]
+            if not any(w and w.present and not w.alert and not w.inborn for w in lost):
+                self.comparison.learn(self.profile, peers, (known[0], known[1]), settings.learning_days)

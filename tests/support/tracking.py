@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvcore import Curve, Refusal, fit
+from pvcore import Curve, Refusal, fit, with_bypass
 from pvcore.drift import Observation, Plant
 from pvcore.simulate import Site, Tracer, simulate
 from tests.support.data import field_sweeps
@@ -39,7 +39,8 @@ def observed(sweeps, model="single"):
     for string, time, voltage, current, irradiance, temperature, cells in sweeps:
         try:
             curve = Curve(voltage, current)
-            last[string] = fit(curve, last.get(string), model, "lm", cells_in_series=cells, irradiance=irradiance)
+            result = fit(curve, last.get(string), model, "lm", cells_in_series=cells, irradiance=irradiance)
+            last[string] = with_bypass(curve, result, last.get(string))
             found.append((string, Observation.of_fit(time, curve, last[string], irradiance, temperature)))
         except Refusal as refusal:
             found.append((string, Observation.of_refusal(time, refusal.reason, irradiance, temperature)))

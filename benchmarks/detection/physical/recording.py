@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import pvcore
-from pvcore import Curve, Refusal, fit
+from pvcore import Curve, Refusal, fit, with_bypass
 from pvcore.drift import Observation
 
 SIMULATING = ("simulate", "physics.py")
@@ -68,7 +68,7 @@ def _simulate(scene):
 
 
 def _observe(scene, truth, points, readings):
-    packed, last = [], {}
+    packed, last, stepped = [], {}, {}
     rows = zip(truth["string"].tolist(), truth["time"].tolist(), points, readings, strict=True)
     for place, time, (voltage, current), sensors in rows:
         try:
@@ -79,5 +79,8 @@ def _observe(scene, truth, points, readings):
             continue
         if not result.flags:
             last[place] = result
+        result = with_bypass(curve, result, stepped.get(place))
+        if result.bypass:
+            stepped[place] = result
         packed.append(Observation.of_fit(time, curve, result, *sensors).to_bytes())
     return truth, packed

@@ -6,11 +6,13 @@ moves the points as Kirchhoff's laws say. With Vj = V + I·Rs the junction's vol
     light k            I·k at Vj + a·ln k
     temperature τ      τ·Vj - (τ - 1)·Eg, for an absolute temperature τ times as high
     ideality           the distance of Vj from Voc, stretched
-    a shunt g          I - g·V
+    a shunt g          I - g·Vj
     recombination x    I - x·exp(s·(Vj - Voc)/a), whose steepness s is the first diode's ideality over its own
     a resistance R     V - I·R
     a barrier          V - b·ln(1 + I/c)
     a weak group       its share f of V falls as I passes its own photocurrent r, until its bypass diodes conduct
+
+A shunt or recombination near the busbars or in the wiring lies outside a share of Rs, and so sees less than Vj.
 """
 
 import math
@@ -30,14 +32,15 @@ DIAGONALS = np.interp(np.arange(NODES), [0, 6, 9, 20, 23, 31], [-1.0, -0.5, -0.3
     # What may differ on a healthy string. LIGHT and LENGTH are logarithms, and WARMING is in kelvins.
     LIGHT, WARMING, LENGTH, USUAL_SERIES, USUAL_SHUNT, USUAL_IDEALITY,
     # Faults. The first three are logarithms of what is left.
-    DIMMING, STRINGS, SUBSTRINGS, MISREAD_KELVIN, SERIES, SHUNT, IDEALITY, RECOMBINATION, STEEPNESS,
+    DIMMING, STRINGS, SUBSTRINGS, MISREAD_KELVIN, SERIES, SHUNT, SHUNT_OUTSIDE, IDEALITY,
+    RECOMBINATION, STEEPNESS, OUTSIDE,
     BRANCH_SERIES, BRANCH_SHORT, BARRIER, BARRIER_LOG_CURRENT,
     LEAKY_SHARE, LEAKY_LOG_SHUNT, LEAKY_GRADING, LEAKY_RECOMBINATION,
     # Weak groups: the share of the voltage, the current lost, the logarithm of the range of current over which the
     # group goes into bypass, and the share of its cells that are weak. A band of dirt is a group that spans the string.
     SHARE_1, LOST_1, LOG_WIDTH_1, CELLS_1, SHARE_2, LOST_2, LOG_WIDTH_2, CELLS_2, BAND_LOST, BAND_LOG_WIDTH,
     SIZES,
-) = range(34)
+) = range(36)
 # fmt: on
 USUAL = DIMMING  # how many sizes are not faults
 
@@ -215,11 +218,13 @@ def alter(points: Floats, constants: Floats, sizes: Floats, work: Floats) -> flo
     voc = heat - (heat - 1.0) * constants[_GAP] + knee * log_light
     for k in range(POINTS):
         junction = voc + stretch * (points[0, k] + rs * points[1, k] - 1.0)
-        current = light * points[1, k]
+        current, extra = light * points[1, k], 0.0
         if sizes[RECOMBINATION] > 0.0:
-            current -= light * sizes[RECOMBINATION] * fast_exp((junction - voc) * sizes[STEEPNESS] / knee)
-        work[0, k] = junction - rs * current
-        work[1, k] = current - light * shunt * work[0, k]
+            across = junction - sizes[OUTSIDE] * rs * current
+            extra = light * sizes[RECOMBINATION] * fast_exp((across - voc) * sizes[STEEPNESS] / knee)
+        leak = light * shunt * (junction - sizes[SHUNT_OUTSIDE] * rs * current)
+        passed = current - (1.0 - sizes[OUTSIDE]) * extra - (1.0 - sizes[SHUNT_OUTSIDE]) * leak
+        work[0, k], work[1, k] = junction - rs * passed, current - extra - leak
     if sizes[SHARE_1] + sizes[SHARE_2] + sizes[BAND_LOST] + sizes[LEAKY_SHARE] > 0.0:
         _alter_groups(work, knee, rs, voc, light, sizes)
     if sizes[BARRIER] > 0.0:

@@ -26,7 +26,8 @@ class Hypothesis(NamedTuple):
     """What it must gain in -2·ln likelihood. 9 is three standard errors; rarer and more pliable stories pay more."""
     sizes: tuple[Size, ...]
     needs: str = ""
-    """`light` that is known, a `thermometer`, strings that may be in `parallel`, or another hypothesis."""
+    """`light` that is known, a `thermometer`, strings that may be in `parallel`, or another hypothesis. To see
+    `backfeed` between parallel strings takes a known temperature too."""
 
 
 def _weak_group(first: int) -> tuple[Size, ...]:
@@ -44,12 +45,21 @@ _ALL = (
     Hypothesis("lost_substrings", "voltage_loss", 7.0, (Size(a.SUBSTRINGS, -4.0, 0.0, 0.3),)),
     Hypothesis("wrong_thermometer", "sensor", 11.0, (Size(a.MISREAD_KELVIN, 0.0, 70.0, 20.0),), "thermometer"),
     Hypothesis("series_resistance", "series_resistance", 8.0, (Size(a.SERIES, 0.0, 5.0, 0.3),)),
-    Hypothesis("shunt", "shunt_resistance", 8.0, (Size(a.SHUNT, 0.0, 0.95, 0.3),)),
+    Hypothesis(
+        "shunt",
+        "shunt_resistance",
+        8.0,
+        (Size(a.SHUNT, 0.0, 0.95, 0.3), Size(a.SHUNT_OUTSIDE, 0.0, 1.0, 0.7, 0.5, usual=True)),
+    ),
     Hypothesis(
         "recombination",
         "ideality",
         10.0,
-        (Size(a.RECOMBINATION, 0.0, 30.0, 2.0, 0.05), Size(a.STEEPNESS, 0.15, 0.85, 0.18, 0.55, usual=True)),
+        (
+            Size(a.RECOMBINATION, 0.0, 30.0, 2.0, 0.05),
+            Size(a.STEEPNESS, 0.15, 0.85, 0.18, 0.55, usual=True),
+            Size(a.OUTSIDE, 0.0, 1.0, 0.7, 0.1, usual=True),
+        ),
     ),
     Hypothesis("rounder_knee", "ideality", 11.0, (Size(a.IDEALITY, 0.0, 1.5, 0.5),)),
     Hypothesis("weak_group", "mismatch", 14.0, _weak_group(a.SHARE_1)),
@@ -78,6 +88,6 @@ _ALL = (
         (Size(a.BARRIER, 0.0, 1.0, 0.2, 0.02), Size(a.BARRIER_LOG_CURRENT, -7.0, math.log(0.3), 1.5, -3.0)),
     ),
     Hypothesis("branch_resistance", "series_resistance", 12.0, (Size(a.BRANCH_SERIES, 0.0, 20.0, 0.5),), "parallel"),
-    Hypothesis("branch_substrings", "voltage_loss", 13.0, (Size(a.BRANCH_SHORT, 0.0, 0.5, 0.2, 0.05),), "parallel"),
+    Hypothesis("branch_substrings", "voltage_loss", 13.0, (Size(a.BRANCH_SHORT, 0.0, 0.2, 0.2, 0.05),), "backfeed"),
 )
 HYPOTHESES = {hypothesis.name: hypothesis for hypothesis in _ALL}

@@ -17,6 +17,8 @@ from pvcore.diagnosis.outline import Outline
 _MOST_CAUSES = 4
 _GOOD_FIT = 40.0  # a higher cost than this keeps the search going through a round that gains nothing
 _DOUBT = 10.0  # what a doubtful hypothesis pays to stand beside another
+_KNOWN, _WELL_KNOWN = 0.55, 4  # what each earlier sighting leaves of a price, and the most sightings that count
+_PLAIN = frozenset({"shunt", *(name for name, hypothesis in HYPOTHESES.items() if len(hypothesis.sizes) == 1)})
 _OF_CURRENT = frozenset({"less_light", "lost_parallel_string"})
 _OF_KNEE, _UNSEEN_KNEE = frozenset({"recombination", "rounder_knee", "leaky_modules"}), 20.0  # and what they then pay
 _DEEPEST_BAND = 0.2  # with no witness, how much more light than Isc shows may fall on the cells above a band of dirt
@@ -60,15 +62,28 @@ class Search:
             "thermometer": expected.by_thermometer,
             "parallel": layout.parallel != 1 and (layout.modules != 1 or bool(layout.parallel)),
         }
+        self._facts["backfeed"] = self._facts["parallel"] and expected.knows_temperature
         # What is pliable, or has no witness, is readily believed only where it explains the curve by itself.
         self._doubtful = {"leaky_modules", "barrier"}
         self._doubtful |= set() if layout.parallel else {"branch_resistance", "branch_substrings"}
         self._doubtful |= set() if expected.knows_light else {"dirt_band"}
         self._doubtful |= set() if expected.knows_temperature else {"lost_substrings"}
+        self._prices = {name: hypothesis.price for name, hypothesis in HYPOTHESES.items()}
+        self._known = [k for k in expected.known if self._facts.get(HYPOTHESES[k.hypothesis].needs)]
+        for name, _, sightings in self._known:
+            self._prices[name] *= _KNOWN ** min(sightings, _WELL_KNOWN)
+            self._doubtful -= {name} if sightings >= _WELL_KNOWN else set()
 
     def best(self) -> Explanation:
-        best = self._fit(frozenset(), self.aligned.copy())
-        parents = [best]
+        parents = [self._fit(frozenset(), self.aligned.copy())]
+        if self._known:
+            sizes = self.aligned.copy()
+            for name, fitted, _ in self._known:
+                sizes[[size.place for size in HYPOTHESES[name].sizes]] = fitted
+            sizes[a.LIGHT] -= sizes[a.DIMMING] + sizes[a.STRINGS]
+            sizes[[a.WARMING, a.LENGTH]] *= not sizes[a.SUBSTRINGS]
+            parents.append(self._fit(frozenset(known.hypothesis for known in self._known), sizes))
+        best = min(parents, key=_score)
         for _ in range(_MOST_CAUSES):
             children = []
             for parent in parents:
@@ -80,10 +95,10 @@ class Search:
                 break
             # A pliable hypothesis can pass for two plain ones, and one step of two can look worse than none.
             children.sort(key=_score)
-            plain = [c for c in children if all(len(HYPOTHESES[name].sizes) == 1 for name in c.names)]
+            plain = [c for c in children if c.names <= _PLAIN]
             stepped = [c for c in children if c.names == {"weak_group"} and best.score - best.price > _GOOD_FIT]
             parents = list({c.names: c for c in (children[0], *plain[:1], *stepped)}.values())
-        while len(best.names) > 1:  # a later hypothesis may have made an earlier one needless
+        while len(best.names) > (not self._known):  # a later hypothesis may have made an earlier one needless
             simpler = min((self.without(best, name) for name in sorted(best.names)), key=_score)
             if simpler.score >= best.score:
                 break
@@ -167,7 +182,7 @@ class Search:
 
     def _with(self, parent: Explanation, hypothesis: Hypothesis, to_beat: float) -> Explanation | None:
         """None if it is impossible, has been tried, or could not pay even as a perfect fit."""
-        if parent.price + hypothesis.price + self._noise_cost > to_beat:
+        if parent.price + self._prices[hypothesis.name] + self._noise_cost > to_beat:
             return None
         names = parent.names | {hypothesis.name}
         possible = self._facts.get(hypothesis.needs, hypothesis.needs in parent.names)
@@ -190,7 +205,7 @@ class Search:
         return self.tried[names]
 
     def _price(self, names: frozenset[str]) -> float:
-        price = sum([HYPOTHESES[name].price for name in names])
+        price = sum([self._prices[name] for name in names])
         price += 0.0 if self.expected.knows_knee else _UNSEEN_KNEE * len(names & _OF_KNEE)
         return price + _DOUBT * len(names & self._doubtful) if len(names - _OF_CURRENT) > 1 else price
 

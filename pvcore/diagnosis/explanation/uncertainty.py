@@ -15,6 +15,7 @@ _POWER_PER_SERIES, _POWER_PER_SHUNT, _POWER_PER_IDEALITY = 1.15, 0.87, 0.17  # f
 _RS_ERROR = 0.015  # of the Rs that is read off the healthy curve, in Voc/Isc; it matters as the light changes
 _ISC_ERROR, _VOC_ERROR = 0.004, 0.002  # relative, of the seen curve's
 _HIDDEN_TILT = 0.1  # of Isc for each Voc: the slope that a padded top may hide
+_HIDDEN_PER_SEEN = 2.7  # a slope that takes 0.6 of itself under the padding takes 0.22 more from the fill factor
 _LEAST_NOISE = 4e-4  # what sampling and interpolation leave
 _MODEL_ERROR = 0.04  # no hypothesis is exact: this share of the change that it makes is forgiven
 _GUESSED = 0.05  # the error of the shape, for each unit of v - i beyond the sweep's end
@@ -48,7 +49,8 @@ def priors(seen: Outline, expected: Expectation, aligned: Floats) -> Floats:
     table[SPREAD, : a.USUAL] = np.maximum((expected.light, expected.temperature, expected.voltage, *shape), 1e-5)
     # Better conditions than both the curve's ends and the witness show would make a loss that nothing measured.
     light, warming, length = aligned[: a.USUAL_SERIES].tolist()
-    light += _ISC_ERROR + _HIDDEN_TILT * seen.flat
+    fallen = max(1.0 - seen.fill / expected.outline.fill, 0.0)
+    light += _ISC_ERROR + min(_HIDDEN_TILT * seen.flat, _HIDDEN_PER_SEEN * fallen)
     table[UPPER, a.LIGHT] = max(light, 0.5 * expected.light) if expected.knows_light else light
     # A step that lies under the padding is not seen, and would only imitate less light.
     table[UPPER, [a.SHARE_1, a.SHARE_2]] = max(table[UPPER, a.SHARE_1] - seen.flat, 0.1)

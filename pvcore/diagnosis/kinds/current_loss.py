@@ -1,18 +1,18 @@
-"""Less current from all the cells alike. The ratio is that of the photocurrent."""
+"""Less current from all the modules alike. The witness is what tells that from cloud."""
 
-from pvcore.diagnosis.kinds.kind import Kind, percent
+from pvcore.diagnosis.kinds.kind import Kind
 
 _WITNESSES = {
-    "peers": "against its peers",
-    "sensor": "for the light. With no peer to compare, an irradiance sensor that reads high would look the same",
+    "peers": " That is against its peers.",
+    "sensor": " With no peer to compare, an irradiance sensor that reads high would look the same.",
+    "sensor and peers": " Its peers are as low, so the curves cannot tell it from a sensor that reads high.",
+    "": "",
 }
-
 
 KIND = Kind(
     "Low current",
     "Current is low",
     "Check the glass for dirt",
     ("soiling", "ageing"),
-    lambda change: f"Photocurrent is low by {percent(change.ratio)} {_WITNESSES[change.witness]}.",
-    lambda _: "Likely causes: soiling, or browned or delaminated encapsulant. Look at the glass, and clean it.",
+    lambda change: change.seen + _WITNESSES[change.witness],
 )

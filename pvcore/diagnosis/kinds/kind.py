@@ -11,6 +11,8 @@ class Change(NamedTuple):
     now: float = 0.0
     ratio: float = 1.0
     witness: str = ""
+    seen: str = ""
+    """The diagnosis's own sentence."""
 
 
 class Kind(NamedTuple):
@@ -19,7 +21,7 @@ class Kind(NamedTuple):
     check: str  # what to do, short enough for a row of a table
     suspects: tuple[str, ...]  # the physical causes that fit, likeliest first
     evidence: Callable[[Change], str]
-    advice: Callable[[Change], str]
+    advice: Callable[[Change], str] | None = None  # in place of its suspects' own
 
 
 def percent(ratio: float) -> str:

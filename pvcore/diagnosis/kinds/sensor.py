@@ -21,16 +21,10 @@ def _words(change: Change) -> tuple[str, str]:
             f"The temperature reads {abs(change.now):.0f} K too {side} for the curves.",
             f"Check that the sensor is still stuck to the module. {_REBASELINE}",
         )
-    if change.ratio > 1.0:
-        return (
-            f"The irradiance reads {percent(1.0 / change.ratio)} too low for the curves.",
-            f"Check the sensor for dirt, shade and tilt. {_REBASELINE} "
-            "Do so too if the modules were dirty when the baseline was learnt.",
-        )
     return (
-        f"This string and its peers all give {percent(change.ratio)} less current than the irradiance reading implies. "
-        "Either the sensor reads high, or dirt or snow covers them all alike: the curves cannot tell which.",
-        "Look at the glass, then check the sensor.",
+        f"The irradiance reads {percent(1.0 / change.ratio)} too low for the curves.",
+        f"Check the sensor for dirt, shade and tilt. {_REBASELINE} "
+        "Do so too if the modules were dirty when the baseline was learnt.",
     )
 
 
@@ -38,7 +32,7 @@ KIND = Kind(
     "Sensor",
     "A sensor disagrees with the curves",
     "Check the sensors and the glass",
-    ("sensor", "soiling"),
+    ("sensor",),
     lambda change: _words(change)[0],
     lambda change: _words(change)[1],
 )

@@ -1,15 +1,16 @@
-"""A resistance in the string's path. The change is in ohms."""
+"""A resistance in the string's path. The change is in ohms, unless it is in one of parallel strings."""
 
-from pvcore.diagnosis.kinds.kind import Kind
+from pvcore.diagnosis.kinds.kind import Change, Kind
+
+
+def _evidence(change: Change) -> str:
+    return f"Series resistance is {change.now:.3g} Ω, up from {change.before:.3g} Ω." if change.now else change.seen
+
 
 KIND = Kind(
     "Series resistance",
     "Series resistance has risen",
     "Check connectors and fuse holders",
     ("connector", "cell_damage"),
-    lambda change: f"Series resistance is {change.now:.3g} Ω, up from {change.before:.3g} Ω.",
-    lambda _: (
-        "Likely causes: a loose or corroded connector, a failing fuse holder, cracked solder bonds. Look for hot "
-        "connectors and junction boxes with a thermal camera, under load."
-    ),
+    _evidence,
 )

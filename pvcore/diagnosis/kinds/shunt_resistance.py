@@ -1,11 +1,13 @@
-"""Leakage across the cells. The change is in siemens."""
+"""Leakage across the cells. The change is in siemens, unless only some modules leak."""
 
 from pvcore.diagnosis.kinds.kind import Change, Kind
 
 
 def _evidence(change: Change) -> str:
+    if not change.now:
+        return change.seen
     before = f"{1.0 / change.before:,.0f} Ω" if change.before > 0.05 * change.now else "no measurable leakage"
-    return f"Shunt resistance is {1.0 / max(change.now, 1e-12):,.0f} Ω, down from {before}."
+    return f"Shunt resistance is {1.0 / change.now:,.0f} Ω, down from {before}."
 
 
 KIND = Kind(
@@ -14,8 +16,4 @@ KIND = Kind(
     "Check the insulation, and for PID",
     ("pid", "cell_damage", "soiling"),
     _evidence,
-    lambda _: (
-        "Likely causes: potential-induced degradation, shunted cells, or uneven dirt. Check the insulation "
-        "resistance, and image the modules at the negative end by electroluminescence."
-    ),
 )

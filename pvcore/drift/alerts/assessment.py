@@ -1,87 +1,76 @@
-"""Everything that a string's state implies, worked out on demand."""
+"""How far each of a string's parameters has drifted, worked out on demand. It is reported, and raises no alert."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from pvcore.drift.alerts.causes import Diagnosis, Evidence, diagnose, significant
-from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, MISFIT, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
-from pvcore.drift.baseline.recent import Level, Measured
+from pvcore.diagnosis import Measured
+from pvcore.drift.alerts.witnesses import Witnesses
+from pvcore.drift.baseline.anchor import CONDUCTANCE, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
+from pvcore.drift.baseline.healthy import SEASONAL_CURRENT, SEASONAL_VOLTAGE, Belief
 from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.trend import Trend, View
-from pvcore.drift.peers.comparison import VOLTAGE, Comparison
-from pvcore.drift.thresholds import DETERMINED, STALE_DAYS
+from pvcore.drift.circuit import Diode
+from pvcore.drift.thresholds import SIGNIFICANT, STALE_DAYS
 
-# What a sensor comes to miss as the sun's path, the spectrum and the wind change with the season.
-_SEASONAL_VOLTAGE, _SEASONAL_CURRENT = 0.001, 0.015
-_BETTER_FIT = math.log(0.75)
+_SHAPE_ALONE = 0.004  # the error in Voc that unseen mismatch leaves when nNsVth is the only witness
 
 
 class Assessment(NamedTuple):
     view: View
     reference: Reference
-    today: Diagnosis
-    """By the last usable day alone."""
-    now: Diagnosis
-    kelvin_per_voltage: float
-    """Turns a diagnosis's `thermometer` into kelvins."""
+    series: Measured
+    conductance: Measured
+    ideality: Measured
+    """These three are the changes in the cells that still work: in ohms, in siemens, and of the logarithm."""
+    voltage: Measured
+    current: Measured | None
+    """Of the logarithms."""
+    scale: float
+    """The part of `voltage` that comes from cells that no longer work."""
+    voltage_witness: str
 
-
-def assess(trend: Trend, comparison: Comparison | None, brightest: float, age: float) -> Assessment:
-    """`age` goes from 0 to 1 as the season moves away from the baseline's."""
-    view, anchor, surface = trend.view(), trend.anchor, trend.surface
-    reference = Reference.locate(trend, view, brightest)
-    misread = trend.responses(view.shape)[1].tolist()
-    misreading = (misread[RESISTANCE] * anchor.ohms, misread[CONDUCTANCE] / anchor.ohms, misread[NNSVTH])
-    scaled = (anchor.series * anchor.ohms, anchor.conductance / anchor.ohms)
-    by_peers = comparison.readings(age) if comparison else ([None] * 3, [None] * 3)
-    power = reference.healthy.pmp() if anchor.barrier else reference.pmp
-    ready, idle = surface.ready.tolist(), surface.idle.tolist()
-
-    def nNsVth_since_step(nNsVth: Measured, sensor: Measured | None, peers: Measured | None) -> Measured:
-        """The knee is too noisy to find a small step by itself, so it is read over the days that a witness marks."""
-        slopes = view.shape.slopes
-        if comparison and peers and significant(peers):
-            days = comparison.recent.days_since_step(np.zeros((3, 0)), VOLTAGE, peers.value)
-        elif sensor and significant(sensor):
-            days = surface.recent.days_since_step(slopes, THERMOMETER, sensor.value * misread[THERMOMETER])
-        else:
-            return nNsVth
-        drift, variance = view.drift(surface.recent.typical(slopes, np.full(len(slopes), max(days, 2))))
-        return max(nNsVth, Measured(float(drift[NNSVTH]), math.sqrt(variance[NNSVTH])), key=lambda one: one.error)
-
-    def diagnosis(level: Level, most_idle: int, peers: Sequence[Measured | None]) -> Diagnosis:
-        drift, variance = (column.tolist() for column in view.drift(level))
-
-        def measured(k: int, unit: float = 1.0, seasonal: float = 0.0) -> Measured:
-            return Measured(drift[k] * unit, math.hypot(math.sqrt(variance[k]) * unit, age * seasonal))
-
-        def sensed(k: int, unit: float, seasonal: float) -> Measured | None:
-            return measured(k, unit, seasonal) if ready[k] and idle[k] <= most_idle else None
-
-        by_sensor = sensed(THERMOMETER, 1.0 / misread[THERMOMETER], _SEASONAL_VOLTAGE)
-        evidence = Evidence(
-            measured(RESISTANCE, anchor.ohms),
-            measured(CONDUCTANCE, 1.0 / anchor.ohms),
-            nNsVth_since_step(measured(NNSVTH), by_sensor, peers[0]) if level is view.now else measured(NNSVTH),
-            by_sensor,
-            peers[0],
-            sensed(PYRANOMETER, 1.0, _SEASONAL_CURRENT),
-            peers[1],
-            peers[2],
-            misreading,
-            drift[MISFIT] < _BETTER_FIT,
+    def circuit(self) -> Diode:
+        healthy, share = self.reference.healthy, math.exp(self.scale)
+        return Diode(
+            healthy.photocurrent * math.exp(self.current.value if self.current else 0.0),
+            healthy.junction * math.exp(self.voltage.value),
+            healthy.nNsVth * share * math.exp(self.ideality.value),
+            max(healthy.series + self.series.value, 0.0) * share,
+            max(healthy.conductance + self.conductance.value, 0.0) / share,
         )
-        found = diagnose(evidence, reference.healthy, power, scaled)
-        if anchor.barrier:
-            # The barrier takes whatever fill factor the junction's own changes do not account for.
-            fill = measured(FILL)
-            known = zip(("series_resistance", "shunt_resistance", "ideality"), trend.determined.min(0), strict=True)
-            others = sum(found.losses[kind].value for kind, share in known if share >= DETERMINED)
-            found.losses["s_shape"] = Measured(-math.expm1(min(fill.value, 1.0)) - max(others, 0.0), fill.error)
-        return found
 
-    today, now = diagnosis(view.today, 0, by_peers[0]), diagnosis(view.now, STALE_DAYS, by_peers[1])
-    return Assessment(view, reference, today, now, misread[THERMOMETER] * anchor.kelvin)
+
+def assess(trend: Trend, peers: Belief, brightest: float, age: float, trust_thermometer: bool) -> Assessment:
+    """`age` goes from 0 to 1 as the season moves away from the baseline's.
+
+    Temperature is read from Voc, so a true change of voltage moves each parameter twice: by misplacing it on the
+    surface, and, if cells are lost, by their share. Both are taken out.
+    """
+    view, anchor, surface = trend.view(), trend.anchor, trend.surface
+    true, misread = (column.tolist() for column in trend.responses(view.shape))
+    drift, variance = (column.tolist() for column in view.drift())
+
+    def sensed(k: int, unit: float, seasonal: float) -> Measured | None:
+        if not surface.ready[k] or surface.idle[k] > STALE_DAYS:
+            return None
+        return Measured(drift[k] / unit, math.hypot(math.sqrt(variance[k]) / unit, age * seasonal))
+
+    thermometer = sensed(THERMOMETER, misread[THERMOMETER], SEASONAL_VOLTAGE) if trust_thermometer else None
+    pyranometer = sensed(PYRANOMETER, 1.0, SEASONAL_CURRENT)
+    voltage, witness = Witnesses(thermometer, peers.voltage).choice(gains=True)
+    current = Witnesses(pyranometer, peers.current).choice(gains=True)[0]
+    if pyranometer and not peers.current:
+        current = Measured(min(pyranometer.value, 0.0), pyranometer.error)
+    by_shape = math.hypot(math.sqrt(variance[NNSVTH]) / (1.0 + misread[NNSVTH]), _SHAPE_ALONE)
+    voltage = voltage or Measured(0.0, by_shape)
+    # Removing an insignificant change of voltage from the others would only add its noise to them.
+    z4 = (voltage.value / voltage.error) ** 4
+    belief = 1.0 if trend.scale else z4 / (z4 + SIGNIFICANT**4)
+    voltage = Measured(trend.scale or voltage.value, voltage.error)
+
+    def change(k: int, unit: float) -> Measured:
+        own = drift[k] - misread[k] * belief * voltage.value - true[k] * trend.scale
+        return Measured(own * unit, math.hypot(math.sqrt(variance[k]), belief * misread[k] * voltage.error) * unit)
+
+    changes = change(RESISTANCE, anchor.ohms), change(CONDUCTANCE, 1.0 / anchor.ohms), change(NNSVTH, 1.0)
+    return Assessment(view, Reference.locate(trend, view, brightest), *changes, voltage, current, trend.scale, witness)

@@ -1,128 +1,285 @@
-"""What a closed day says of each kind of alert."""
+"""What a visit says of each kind of alert."""
 
 import math
+from typing import NamedTuple
 
+import numpy as np
+
+from pvcore.diagnosis import KINDS, Cause, Circumstances, Measured
 from pvcore.diagnosis.kinds.kind import Change
-from pvcore.drift.alerts.assessment import Assessment
-from pvcore.drift.alerts.causes import Diagnosis
-from pvcore.drift.alerts.symptoms import SHADE_DAYS, Misshapen, Output, Sensors
-from pvcore.drift.alerts.watch import Finding, Watch, surely_above, vote
-from pvcore.drift.baseline.recent import Measured
+from pvcore.drift.alerts.examination import Examination
+from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS, Reading
+from pvcore.drift.alerts.shade import SHADE_DAYS, Shade
+from pvcore.drift.alerts.symptoms import Output, Sensors
+from pvcore.drift.alerts.watch import AGAINST, NEVER, SHOWS, SILENT, Finding, Watch
+from pvcore.drift.circuit import Diode
 from pvcore.drift.peers.comparison import Peer, Profile
-from pvcore.drift.peers.defects import Defect
-from pvcore.drift.thresholds import FAINT_STEP, PERSISTENCE
+from pvcore.drift.settings import DriftSettings
+from pvcore.drift.thresholds import PERSISTENCE, STRONG_SUN
 
+_SHOWS, _GONE = 0.75, 0.6  # of the warning's loss: a visit's own error must not break a run, nor end an alert
+_BESIDE = 0.2  # of a loss of shape: no hypothesis is exact, so as much may be put down to a second cause
+_BESIDE_DIMMING = 0.08  # the same, of a loss of current
+_SURE = 3.0  # standard errors
+_MEASURED = 2.0  # standard errors, of the measured loss behind a cause
+_BY_PYRANOMETER = 3.5  # standard errors: its errors last for days, so more days add little
+_PADDED_KNEE = 0.12  # of the voltage: an inverter's shoulder lets the knee alone tell no smaller loss from warmth
 _WRONG_KELVIN = 4.0  # wind alone moves a module's back by less
 _WRONG_LIGHT = 0.04  # in the logarithm: the spectrum and the sun's angle move a sound sensor by less
-_SNOW_LIKE = math.log(0.65)  # of the current: dirt seldom takes more
+_SNOW_LIKE = 0.35  # of the power: dirt seldom takes more
 _SNOW_DAYS, _WINTER_DAYS = 10, 30  # how long snow may lie, in a thaw and in frost
+_STILL = 0.55  # of a day's sweeps: if fewer share one loss, it moves with the sun
 
 
-def loss_of(kind: str, diagnosis: Diagnosis, defects: dict[str, Defect]) -> Measured | None:
-    """The power lost since the baseline, and what the string had already lost by then."""
-    loss, defect = diagnosis.losses.get(kind), defects.get(kind)
-    if loss is None or defect is None or not defect.certain:
-        return loss
-    left = max(1.0 + min(diagnosis.ideality.value, 0.0) / (0.8 * defect.nNsVth), 0.0) if defect.nNsVth else 1.0
-    return Measured(1.0 - (1.0 - loss.value) * (1.0 - left * defect.loss), loss.error)
+class Setting(NamedTuple):
+    """What is known of a visit beyond its curves."""
+
+    settings: DriftSettings
+    reference: Diode
+    rare: bool
+    """The last visit was long ago."""
+    peers: list[Peer]
+    """Those that were lit on the same day."""
+    freezing: bool | None
+    excused: dict[str, float]
+    """By kind, the loss that is ordinary ageing."""
+    unproven: float = 0.0
+    """The loss that a baseline of so few days may show by its own error."""
+
+    def shared(self, kind: str, loss: float) -> bool | None:
+        if not self.peers:
+            return None
+        return 2 * sum(peer.losses.get(kind, 0.0) > 0.5 * loss for peer in self.peers) > len(self.peers)
+
+    def is_clear(self, loss: Measured, shared: bool | None) -> bool:
+        """Whether a second visit is enough. Nothing passing comes back weeks later, nor is gross and alone."""
+        gross = shared is False and loss.value > max(self.settings.critical, 2.0 * _SURE * loss.error)
+        return self.rare or gross
+
+    def snow_days(self, loss: float, shared: bool | None, *, uneven: bool) -> int:
+        """How long to wait for snow to go, if it could be that."""
+        if self.rare or shared is False or self.freezing is False or not (uneven or loss > _SNOW_LIKE or self.freezing):
+            return 0
+        return _WINTER_DAYS if self.freezing and shared else _SNOW_DAYS if shared or loss > _SNOW_LIKE else 0
 
 
-def degradation(
-    kind: str, assessment: Assessment, defects: dict[str, Defect], watch: Watch, warning: float, determined: bool
-) -> Finding | None:
-    today, now = loss_of(kind, assessment.today, defects), loss_of(kind, assessment.now, defects)
-    if today is None or now is None:
-        return None
-    release = watch.release_level(now, warning)
-    defect = defects.get(kind)
-    return Finding(
-        vote(today, warning),
-        determined and surely_above(now, warning),
-        now.value < release and today.value < release + today.error,
-        _change(kind, assessment),
-        now,
-        PERSISTENCE + (kind == "current_loss"),  # rain often ends it first
-        defect=defect.text if defect and defect.certain else "",
+def degradation(kind: str, exam: Examination, setting: Setting, watch: Watch) -> Finding:
+    assert exam.reading
+    reading, warning, share = exam.reading, setting.settings.warning, 1.0
+    finding = _steady(kind, reading, exam, setting, watch)
+    if finding.verdict != SHOWS and kind == "series_resistance" and exam.joint:
+        jolt = _steady(kind, exam.joint, exam, setting, watch)
+        if jolt.verdict == SHOWS and jolt.loss and jolt.loss.value > 1.5 * warning:
+            share = float(exam.light[exam.jolted].sum() / exam.light[exam.judged].sum())
+            return jolt._replace(share=share, alike=NEVER, to_raise=PERSISTENCE + 1)
+    return finding
+
+
+def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, watch: Watch) -> Finding:
+    loss, cause, belief, warning = (
+        reading.losses[kind],
+        reading.causes.get(kind),
+        reading.belief,
+        setting.settings.warning,
     )
+    if not (cause or watch.onset):
+        return Finding(AGAINST)
+    if watch.inborn and not cause:  # it is in the baseline, so only a gain on that is its repair
+        change = {"voltage_loss": exam.voltage.peers, "current_loss": exam.current.peers}.get(kind)
+        gain = -exam.fill.value if kind in SHAPE_KINDS else change.value if change else 0.0
+        return Finding(AGAINST if gain > 0.5 * watch.size else SILENT, Measured(0.0, loss.error))
+    if cause and cause.hypothesis == "dirt_band":  # its shape tells its size, with no witness of the light
+        loss = Measured(loss.value, cause.loss.error)
+    if not reading.diagnosis.explained or (kind == "current_loss" and not (belief.current or cause)):
+        return Finding(SILENT)
+    excused = setting.excused.get(kind, 0.0) if watch.onset is None else watch.excused
+    unproven = 0.0 if watch.alert else setting.unproven
+    beside = _beside(reading, kind) + unproven
+    # Ageing is put down now to one cause and now to another, so the whole loss must be more than it too.
+    unexcused = sum(reading.losses[each].value - setting.excused.get(each, 0.0) for each in POWER_KINDS)
+    brightest = exam.brightest
+    if not (cause and loss.value - excused - beside > _SHOWS * warning and (watch.alert or unexcused > 0.5 * warning)):
+        could_see = brightest > STRONG_SUN or _SURE * loss.error + beside < watch.size
+        hidden = beside > watch.size or (kind == "current_loss" and _dimmed(exam, belief.current) > 0.5 * watch.size)
+        hidden |= kind in SHAPE_KINDS and _unclaimed(reading) > 0.5 * watch.size + sum(setting.excused.values())
+        gone = loss.value - excused < max(_GONE * warning, min(loss.error, 0.5 * watch.size))
+        verdict = AGAINST if gone and could_see and not (hidden and watch.alert) else SILENT
+        return Finding(verdict, loss, gone=setting.rare or watch.size - loss.value > 2.0 * _SURE * loss.error)
 
-
-def _change(kind: str, assessment: Assessment) -> Change:
-    found, then = assessment.now, assessment.reference.healthy
-    now = found.apply(then)
-    return {
-        "series_resistance": Change(then.series, now.series),
-        "shunt_resistance": Change(then.conductance, now.conductance),
-        "ideality": Change(ratio=math.exp(found.ideality.value), witness=found.witness),
-        "voltage_loss": Change(then.voc(), now.voc(), math.exp(found.voltage.value), found.witness),
-        "current_loss": Change(ratio=now.photocurrent / then.photocurrent, witness=found.current_witness),
-        "s_shape": Change(witness="baseline"),
-    }[kind]
-
-
-def misshapen(kind: str, symptom: Misshapen, warning: float) -> Finding:
-    costly = symptom.depth > FAINT_STEP if symptom.loss is None else symptom.loss > warning
-    loss = None if symptom.loss is None else Measured(symptom.loss, 0.0)
-    days = SHADE_DAYS if kind == "mismatch" else PERSISTENCE + 1
-    harmless = symptom.today > 0 and symptom.loss is not None and symptom.loss < 0.5 * warning
+    if kind in SHAPE_KINDS and reading is exam.reading and not (watch.alert or _is_measured(exam, loss.value)):
+        return Finding(SILENT, loss)
+    shared, least = setting.shared(kind, loss.value), warning + excused + unproven + 0.5 * loss.error
+    witness = {"current_loss": belief.current_witness, "voltage_loss": belief.voltage_witness}.get(kind, "")
+    days = PERSISTENCE
+    if kind == "voltage_loss" and not witness:
+        least = max(least, _SURE * cause.loss.error, _PADDED_KNEE * exam.healthy.padded)
+    if kind == "current_loss":
+        days = max(PERSISTENCE + 1, setting.snow_days(loss.value, shared, uneven=False))  # rain often ends it first
+        if witness == "sensor" and cause.hypothesis != "dirt_band":
+            least = max(least, _BY_PYRANOMETER * loss.error)
+            witness = "sensor and peers" if setting.peers else witness
     return Finding(
-        min(symptom.today, 1),
-        symptom.today >= days and (costly or (kind == "s_shape" and loss is None)),
-        symptom.today < 0 or harmless,
-        Change(ratio=symptom.share),
+        SHOWS,
         loss,
-        days_to_raise=1,  # the symptom counts its own days
-        days_to_end=days - 1,
-    )
-
-
-def no_output(output: Output, own: Profile, peers: list[Peer]) -> Finding:
-    others = [peer.profile for peer in peers if peer.profile.overlaps(own) and peer.profile.hours & own.hours]
-    company = 1 if any(p.output > 0 for p in others) else -1 if any(p.output < 0 for p in others) else 0
-    # A peer that went dark long ago says nothing of snow.
-    if company < 0 and any(peer.profile.output < 0 and "no_output" not in peer.alerts for peer in peers):
-        days = _WINTER_DAYS if output.freezing else _SNOW_DAYS
-    else:
-        days = 2 + output.freezing + (company == 0 and (output.freezing or output.daylight == "habit"))
-    dark = output.today < 0 and (company > 0 or bool(output.daylight))
-    return Finding(
-        1 if dark else -1 if output.today > 0 else 0,
-        True,
-        output.today > 0,
-        Change(witness={1: "lit", -1: "dark", 0: ""}[company]),
-        Measured(1.0, 0.0),
+        KINDS[kind].evidence(_change(cause, setting.reference, witness)),
+        cause,
+        Circumstances(shared=shared, freezing=setting.freezing, some_hours=False if exam.steady.sum() > 2 else None),
+        least,
         days,
-        days_to_end=1,
+        2 if setting.is_clear(loss, shared) and days < _SNOW_DAYS else NEVER,
+        weight=min(brightest, 1.0) ** 2,
+        felt=float(np.average(exam.light[exam.judged], weights=exam.light[exam.judged]))
+        if kind == "series_resistance"
+        else 1.0,
     )
 
 
-def sensor(sensors: Sensors, assessment: Assessment | None) -> Finding:
+def _is_measured(exam: Examination, loss: float) -> bool:
+    """Whether the power itself bears out a loss of shape, of which a padded top would hide most."""
+    assert exam.reading
+    fill, current = exam.fill, exam.reading.belief.current
+    if not exam.healthy.padded or fill.value > min(_MEASURED * fill.error, 0.5 * loss + fill.error):
+        return True
+    return current is not None and fill.value - current.value > _MEASURED * math.hypot(fill.error, current.error)
+
+
+def _beside(reading: Reading, kind: str) -> float:
+    """What the day's other causes may have lent to this one."""
+    others = sum(max(reading.losses[other].value, 0.0) for other in SHAPE_KINDS if other != kind)
+    halved = reading.losses["current_loss"].value * (kind in SHAPE_KINDS)  # the healthy curve is carried far in light
+    return _BESIDE * others + _BESIDE_DIMMING * max(halved, 0.0)
+
+
+def _unclaimed(reading: Reading) -> float:
+    """The measured loss of shape that no cause accounts for."""
+    return reading.lost(tuple(kind for kind in SHAPE_KINDS if kind not in reading.causes))
+
+
+def _dimmed(exam: Examination, believed: Measured | None) -> float:
+    """The loss of current that either witness sees, even within its error."""
+    return max((-one.value for one in (exam.current.sensor, exam.current.peers, believed) if one), default=0.0)
+
+
+def _change(cause: Cause, reference: Diode, witness: str) -> Change:
+    if cause.hypothesis == "series_resistance":
+        return Change(reference.series, reference.series + cause.sizes["ohms"], seen=cause.evidence)
+    if cause.hypothesis == "shunt":
+        return Change(reference.conductance, reference.conductance + 1.0 / cause.sizes["ohms"], seen=cause.evidence)
+    return Change(witness=witness, seen=cause.evidence)
+
+
+def barrier(exam: Examination, setting: Setting) -> Finding:
+    """A barrier that the string has always had takes whatever fill factor the junction's changes leave."""
+    assert exam.reading
+    fill, warning = exam.healthy.fill_loss(exam.judged), setting.settings.warning
+    others = sum(cause.loss.value for cause in exam.reading.diagnosis.causes if cause.kind in SHAPE_KINDS)
+    loss = Measured(fill.value - others, fill.error)
+    verdict = SHOWS if loss.value > max(warning, _SURE * loss.error) else AGAINST if loss.value < loss.error else SILENT
+    return Finding(verdict, loss, KINDS["s_shape"].evidence(Change(witness="baseline")), least=warning)
+
+
+def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
+    """Also adds the day to `shade`."""
+    assert exam.reading
+    reading, judged, warning = exam.reading, exam.judged, setting.settings.warning
+    cause, steady = reading.causes.get("mismatch"), reading.losses["mismatch"]
+    beside = _beside(reading, "mismatch")
+    everywhere = cause is not None and steady.value - beside > 0.5 * warning
+    losses = np.where(exam.jolted, 0.0, exam.excess) + steady.value * everywhere
+    # Light from behind is uneven too, but what it adds is more than that takes.
+    gain = exam.current.shared or Measured(0.0, 0.0)
+    seen = losses > (gain.value if gain.value > max(_WRONG_LIGHT, _MEASURED * gain.error) else 0.0)
+    back = np.zeros(len(judged), bool)
+    back[judged] = shade.add_day(exam.healthy.rows["time"][judged], exam.light[judged], losses[judged], seen[judged])
+    if shade.today <= 0 or shade.loss is None or shade.loss < 0.5 * warning:
+        hidden = shade.all_day and shade.loss and _unclaimed(reading) > 0.5 * shade.loss
+        return Finding(
+            AGAINST if shade.today and not hidden else SILENT, Measured(0.0, 0.0), to_end=_shade_ending(shade)
+        )
+    if not everywhere:
+        causes = exam.read_typical(back).diagnosis.causes
+        cause = next((c for c in causes if c.kind in ("mismatch", "s_shape") or c.hypothesis == "dirt_band"), None)
+    if cause is None:
+        return Finding(SILENT)
+    # One size at every hour is damage, or something that lies on the glass. Shadows move.
+    moving = not everywhere or exam.steady.sum() < _STILL * judged.sum()
+    loss = Measured(shade.loss if moving else shade.add_steady(exam.brightest, steady.value), steady.error)
+    shared, sweeps = setting.shared("mismatch", loss.value), int(judged.sum())
+    days = max(
+        PERSISTENCE if setting.rare else SHADE_DAYS, setting.snow_days(0.0, shared, uneven=not moving) * (not moving)
+    )
+    clear = (setting.rare or sweeps > 2) and setting.is_clear(loss, shared)
+    when = shade.when() if sweeps > 2 or not everywhere else ""
+    return Finding(
+        SHOWS,
+        loss,
+        KINDS["mismatch"].evidence(Change(witness=when, seen=cause.evidence)),
+        cause,
+        Circumstances(shared=shared, freezing=setting.freezing, some_hours=moving if moving or sweeps > 2 else None),
+        warning + setting.excused.get("mismatch", 0.0),
+        1 if shade.today >= days else NEVER,
+        NEVER if moving or days > SHADE_DAYS else 2 if clear else PERSISTENCE + (loss.value < 2.0 * warning),
+        _shade_ending(shade),
+        felt=1.0 if shade.all_day and not moving else min(shade.mean_loss / shade.loss, 1.5),
+    )
+
+
+def _shade_ending(shade: Shade) -> int:
+    """Bright days with no shadows are common, so shade takes longer to rule out."""
+    return SHADE_DAYS - 1 if shade.all_day else 2 * SHADE_DAYS
+
+
+def no_output(output: Output, own: Profile, peers: list[Peer], rare: bool) -> Finding:
+    others = [peer.profile for peer in peers if peer.profile.overlaps(own) and peer.profile.hours & own.hours]
+    company = "lit" if any(p.output > 0 for p in others) else "dark" if any(p.output < 0 for p in others) else ""
+    if output.snowless and company != "lit":
+        days = 1
+    elif company == "dark" and any(peer.profile.output < 0 and "no_output" not in peer.alerts for peer in peers):
+        days = _WINTER_DAYS if output.freezing else _SNOW_DAYS  # a peer that went dark long ago says nothing of snow
+    else:
+        days = 2 + output.freezing + (not company and (output.freezing or output.daylight == "habit"))
+    dark = output.today < 0 and (company == "lit" or bool(output.daylight))
+    cold = False if output.snowless else output.freezing or None
+    return Finding(
+        SHOWS if dark else AGAINST if output.today > 0 else SILENT,
+        Measured(1.0, 0.0),
+        KINDS["no_output"].evidence(Change(witness=company + " and warm" * (output.snowless and company != "lit"))),
+        circumstances=Circumstances(shared=company == "dark" if company else None, freezing=cold),
+        to_raise=min(days, 2 + (company != "lit")) if rare else days,
+        to_end=1,
+    )
+
+
+def sensor(sensors: Sensors, exam: Examination | None, freezing: bool | None) -> Finding:
     """The worst of the ways in which the two sensors can fail."""
     for name, one in (("temperature", sensors.thermometer), ("irradiance", sensors.pyranometer)):
         if one.dead:
-            return Finding(1, True, False, Change(now=one.value, witness=f"{name} {one.state}"), days_to_raise=2)
-    found = [Finding(-1, False, True, Change())]
-    if assessment:
-        today, now = assessment.today, assessment.now
-        unit_kelvin = assessment.kelvin_per_voltage
-        found += _misreading(today.thermometer, now.thermometer, unit_kelvin, _WRONG_KELVIN, "temperature")
-        found += _misreading(today.pyranometer, now.pyranometer, 1.0, _WRONG_LIGHT, "irradiance")
-    return max(found, key=lambda finding: (finding.sure, not finding.gone, finding.today))
+            return _of_sensor(SHOWS, Change(now=one.value, witness=f"{name} {one.state}"))._replace(to_raise=2)
+    found = [Finding(AGAINST)]
+    if exam and exam.reading and (volts := exam.voltage.shared):
+        per_kelvin = exam.healthy.trend.anchor.per_kelvin
+        kelvin = Measured(volts.value / per_kelvin, volts.error / per_kelvin)
+        # Only the curves' shape can tell a thermometer that reads low from cells that are lost.
+        size = abs(kelvin.value) if kelvin.value > 0.0 or exam.wrong_kelvin or sensors.thermometer.wrong else 0.0
+        verdict = _verdict(Measured(size, kelvin.error), _WRONG_KELVIN)
+        found.append(_of_sensor(verdict, Change(now=kelvin.value, witness="temperature")))
+    if exam and exam.reading and (amperes := exam.current.shared):
+        # Snow covers sensors, and on the ground it lights the modules' backs, unevenly.
+        snow = freezing or (amperes.value > _WRONG_LIGHT and freezing is None and exam.reading.causes.get("mismatch"))
+        verdict = _verdict(amperes, _WRONG_LIGHT)
+        change = Change(ratio=math.exp(amperes.value), witness="irradiance")
+        found.append(_of_sensor(SILENT if snow and verdict == SHOWS else verdict, change))
+    return max(found, key=lambda finding: finding.verdict)
 
 
-def _misreading(
-    today: Measured | None, now: Measured | None, unit: float, threshold: float, name: str
-) -> list[Finding]:
-    if now is None:
-        return []
-    signed = math.copysign(unit, now.value)
-    size = Measured(now.value * signed, now.error * unit)
-    snow_like = unit == 1.0 and now.value < _SNOW_LIKE
-    return [
-        Finding(
-            vote(today and Measured(today.value * signed, today.error * unit), threshold),
-            surely_above(size, threshold),
-            size.value < max(0.6 * threshold, size.error),
-            Change(now=now.value * unit, ratio=math.exp(now.value), witness=name),
-            days_to_raise=_SNOW_DAYS if snow_like else PERSISTENCE + 1,
-        )
-    ]
+def _verdict(misreading: Measured, threshold: float) -> int:
+    if misreading.value > max(threshold, _SURE * misreading.error):
+        return SHOWS
+    return AGAINST if misreading.value < max(_GONE * threshold, misreading.error) else SILENT
+
+
+def _of_sensor(verdict: int, change: Change) -> Finding:
+    words = KINDS["sensor"]
+    if verdict != SHOWS or not words.advice:
+        return Finding(verdict)
+    return Finding(verdict, evidence=words.evidence(change), advice=words.advice(change), to_raise=PERSISTENCE + 1)

@@ -1,22 +1,25 @@
-"""What shows without a baseline: steps, kinks, darkness in daylight, and dead sensors."""
+"""What shows without a baseline: darkness in daylight, snow, and dead sensors."""
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from pvcore import physics
 from pvcore.compiled.jit import Floats
 from pvcore.drift.baseline.anchor import median, possible_temperature
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.days import HOUR, OpenDay, hour_bit
 from pvcore.drift.observation import Rows
-from pvcore.drift.thresholds import MOST_IRRADIANCE, STRONG_SUN, SUNNY, VOC_PER_LIGHT
+from pvcore.drift.thresholds import MOST_IRRADIANCE, SUNNY, VOC_PER_LIGHT
 
-SHADE_DAYS = 5
-
-_FAIR_CURRENT, _NO_CURRENT = 0.15, 0.01
+_FAIR_CURRENT, _NO_CURRENT = 0.15, 0.01  # of full sun's
 _SNOW_TEMPERATURE = 4.0  # °C
-_SNOW_LOSS = 0.3
+_NO_SNOW_TEMPERATURE = 15.0  # °C: a module that is warmer has none on it
+_SNOW_LOSS = 0.3  # of the current
+_TRIPPED = 2.0 * HOUR  # dark in strong sun for so long after the last lit sweep: snow does not fall from a clear sky
+_STUCK_READINGS = 3
+_MOVING_VOLTAGE, _MOVING_LIGHT = 0.015, 0.25  # in the logarithm: 5 K, and more than any live pyranometer would miss
 _HEATING = 0.03  # K above the air, for each W/m²
 
 
@@ -31,6 +34,8 @@ class Sensor:
     least: float = math.inf
     most: float = -math.inf
     """The range of what the curves showed while the reading stayed the same."""
+    wrong: bool = False
+    """It is alive, and has raised an alert for disagreeing with the curves."""
 
     def check(self, readings: Floats, possible: Mask, curves: Floats, variation: float) -> None:
         given = readings == readings
@@ -48,7 +53,7 @@ class Sensor:
         if len(values) == 1:
             self.repeats += int(count)
             self.least, self.most = min(self.least, float(curves.min())), max(self.most, float(curves.max()))
-        self.state = "frozen" if self.repeats >= 3 and self.most - self.least > variation else "alive"
+        self.state = "frozen" if self.repeats >= _STUCK_READINGS and self.most - self.least > variation else "alive"
 
     @property
     def dead(self) -> bool:
@@ -68,8 +73,14 @@ class Sensors:
         light = np.log(bright["photocurrent"])
         voltage = np.log(bright["junction"]) - VOC_PER_LIGHT * light
         temperature, irradiance = bright["temperature"], bright["irradiance"]
-        self.thermometer.check(temperature, possible_temperature(temperature), voltage, 0.015)  # 5 K
-        self.pyranometer.check(irradiance, (irradiance > 5.0) & (irradiance < MOST_IRRADIANCE), light, 0.25)
+        self.thermometer.check(temperature, possible_temperature(temperature), voltage, _MOVING_VOLTAGE)
+        self.pyranometer.check(irradiance, (irradiance > 5.0) & (irradiance < MOST_IRRADIANCE), light, _MOVING_LIGHT)
+
+    def freezing(self, rows: Rows) -> bool | None:
+        """Whether the air is cold enough for snow to lie, if the thermometer can tell."""
+        air = rows["temperature"] - _HEATING * np.nan_to_num(rows["irradiance"].clip(0.0, MOST_IRRADIANCE))
+        air = air[possible_temperature(air)]
+        return bool(air.max() < _SNOW_TEMPERATURE) if self.thermometer.state == "alive" and len(air) else None
 
     def under_snow(self, rows: Rows, full_sun: float) -> bool:
         """Modules near freezing, with much less current than the light should give."""
@@ -78,50 +89,6 @@ class Sensors:
             return False
         share = median(sunny["photocurrent"] / sunny["irradiance"]) * 1000.0 / full_sun
         return share < 1.0 - _SNOW_LOSS and bool(sunny["temperature"].max() < _SNOW_TEMPERATURE)
-
-
-@dataclass(slots=True)
-class Misshapen:
-    """Steps or kinks that come back: through most of each day, or at the same hour of each day."""
-
-    hours: bytes = bytes(24)
-    """For each hour (UTC), on how many days in a row it has shown."""
-    days: int = 0
-    today: int = 0
-    """1 if it showed today, -1 if it surely did not, and 0 if the day could not tell."""
-    share: float = 0.0
-    loss: float | None = None
-    depth: float = 0.0
-    """These three are means over the last few days on which it showed."""
-
-    def add_day(self, bright: Rows, light: Floats, seen: Mask, fill_loss: Floats | None) -> None:
-        strong = light > STRONG_SUN
-        if not (seen.any() or any(self.hours)):
-            self.days, self.today = 0, -int(strong.any())
-            return
-        hour = (bright["time"] // HOUR % 24).astype(np.intp)
-        showed, clean = np.bincount(hour[seen], minlength=24), np.bincount(hour[~seen], minlength=24)
-        sunny = np.bincount(hour[~seen & strong], minlength=24) > 0
-        runs = np.frombuffer(self.hours, np.uint8).astype(np.intp)
-        recurs = (showed > 0) & (showed >= clean)
-        # Shade from a fixed object goes with the sun, so dull hours say less against it.
-        runs = np.where(recurs, np.minimum(runs + 1, 2 * SHADE_DAYS), np.maximum(runs - 3 * sunny - (clean > 0), 0))
-        self.hours = runs.astype(np.uint8).tobytes()
-        share = float(light[seen].sum() / light.sum())
-        all_day = share >= 0.5
-        self.days = self.days + 1 if all_day else 0 if strong.any() else max(self.days - 1, 0)
-        # Several sweeps that all show it are worth a day more than a single one.
-        run = max(int(runs[recurs].max(initial=0)), all_day * (self.days + (self.days > 1 and int(seen.sum()) > 2)))
-        self.today = run if all_day or run > 1 else -int(strong.any())
-        if self.today > 0:
-            gain = 1.0 / min(max(run - 1, 1), 3)
-            self.share += gain * (share - self.share)
-            self.depth += gain * (median(bright["step"][seen]) - self.depth)
-            if fill_loss is not None:
-                # The median and the cap keep a passing shadow from adding to it.
-                loss = share * median(fill_loss[seen])
-                loss = loss if self.loss is None or gain == 1.0 else min(loss, 2.0 * max(self.loss, 0.0) + 0.005)
-                self.loss = loss if self.loss is None else self.loss + gain * (loss - self.loss)
 
 
 @dataclass(slots=True)
@@ -137,11 +104,18 @@ class Output:
     freezing: bool = False
     hours: int = 0
     """When it gave that fair current, or none."""
+    snowless: bool = False
+    """Whether the darkness is surely not snow."""
 
-    def add_day(self, day: OpenDay, rows: Rows, full_sun: float, sensor_alive: bool) -> None:
+    def add_day(self, day: OpenDay, rows: Rows, full_sun: float, sensors: Sensors) -> None:
+        sensor_alive = not sensors.pyranometer.dead
         light = rows["photocurrent"] / (full_sun or 1.0)
         self.today, self.daylight, self.hours = 0, "", 0
-        if light.max(initial=0.0) > _FAIR_CURRENT:
+        fair = light.max(initial=0.0) > _FAIR_CURRENT
+        if fair and sensor_alive and day.dark_in_sun > day.last + _TRIPPED:
+            self.today, self.daylight, self.hours = -1, "sensor", day.dark_hours
+            self.freezing, self.snowless = False, True
+        elif fair:
             self.today = 1
             self.usual_hours = sum({hour_bit(time) for time in rows["time"][light > 0.5 * light.max()].tolist()})
             self.hours = self.usual_hours
@@ -156,3 +130,5 @@ class Output:
                 self.daylight = "habit"
             warmest = max([day.dark_temperature, *rows["temperature"].tolist()], key=lambda t: t if t == t else -1e9)
             self.freezing = warmest - _HEATING * max(irradiance, 0.0) < _SNOW_TEMPERATURE
+            warm = _NO_SNOW_TEMPERATURE < warmest < physics.POSSIBLE_TEMPERATURES[1] and not sensors.thermometer.dead
+            self.snowless = warm and self.daylight == "sensor"

@@ -1,97 +1,168 @@
-"""When an alert is raised and when it ends. Only days that say something count, so it holds through everything else."""
+"""When an alert is raised and when it ends. Only visits that say something count, so it holds through all else."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from pvcore.diagnosis.kinds import KINDS
-from pvcore.diagnosis.kinds.kind import Change
-from pvcore.drift.baseline.recent import Measured
+from pvcore.diagnosis import Cause, Circumstances, Measured
 from pvcore.drift.results import Alert
-from pvcore.drift.settings import DriftSettings
 from pvcore.drift.thresholds import PERSISTENCE
 
-_ONE_SIDED_95 = 1.645
-_BEYOND_CHANCE = 3.5  # standard errors: a string is looked at every day for years
+SHOWS, SILENT, AGAINST = 1, 0, -1
+NEVER = 10**6  # visits
+
+_SIGHTINGS = 4  # of a fault that comes and goes, to raise it
+_LEAST_SHARE = 0.12  # of the visits since the first of those: rarer sightings may be chance
+_PATIENCE = 30  # visits: a fault that shows on 30 % of days stays away for longer once in a century
+_STEADY = 5  # visits in a row: one that comes and goes seldom shows for so long, so a clean spell is a repair
+_MOSTLY = 0.8  # of the sweeps or visits: a fault that shows in more is steady, and was overlooked in the rest
+_RECENT = 6.0  # the visits in full sun that the loss is a mean of
+_AGREES = 0.3  # of the loss, and of a step's size: two sightings within it are of the same thing
 
 
 class Finding(NamedTuple):
-    """What one day says of one kind of fault."""
+    """What one visit says of one kind of fault."""
 
-    today: int
-    """1 if the day alone shows it, -1 if it speaks against it, and 0 if it cannot tell."""
-    sure: bool
-    """All the recent days together leave no doubt of it."""
-    gone: bool
-    change: Change
+    verdict: int
     loss: Measured | None = None
-    days_to_raise: int = PERSISTENCE
-    days_to_end: int = PERSISTENCE
-    defect: str = ""
-    """What was wrong from its first days, if that is the evidence."""
-
-
-def surely_above(measured: Measured, threshold: float) -> bool:
-    return measured.value >= max(threshold + _ONE_SIDED_95 * measured.error, _BEYOND_CHANCE * measured.error)
-
-
-def vote(today: Measured | None, threshold: float) -> int:
-    if today is None:
-        return 0
-    if today.value > max(0.75 * threshold, 1.5 * today.error):
-        return 1
-    return -1 if today.value < max(threshold - today.error, 0.25 * today.error) else 0
+    """At reference conditions, while it shows."""
+    evidence: str = ""
+    cause: Cause | None = None
+    circumstances: Circumstances = Circumstances()
+    least: float = 0.0
+    """The mean loss must reach this for an alert."""
+    to_raise: int = PERSISTENCE
+    """Visits in a row."""
+    alike: int = NEVER
+    """Visits in a row that are enough if they agree on its size, which nothing passing does."""
+    to_end: int = PERSISTENCE
+    share: float = 1.0
+    """Of the visit's sweeps that show it."""
+    weight: float = 1.0
+    felt: float = 1.0
+    """What it costs in the real light, over `loss`. That is what counts for a fault that is not always there."""
+    advice: str = ""
+    """In place of the suspects' own."""
+    inborn: bool = False
+    """The evidence is not a change: the string has had it from its first days."""
+    gone: bool = False
+    """It is against, beyond doubt."""
 
 
 @dataclass(slots=True)
 class Watch:
-    """One kind of alert on one string."""
+    """One kind of fault on one string, from its first sighting."""
 
     run: int = 0
-    """Days in a row for the fault, or against it if negative."""
+    """Visits in a row for the fault, or against it if negative."""
     alert: Alert | None = None
-    first_loss: float = 0.0
+    onset: float | None = None
+    excused: float = 0.0
+    """What the string had lost in this way by then to ordinary ageing."""
+    sudden: bool | None = None
+    inborn: bool = False
+    seen: float = 0.0
+    missed: float = 0.0
+    """The visits that showed it, and those between them that did not. Old ones fade."""
+    longest: int = 0
+    """The longest run for it since it last stayed away."""
+    size: float = 0.0
+    weight: float = 0.0
+    """The mean loss while it shows, and the weight behind that."""
+    share: float = 1.0
+    felt: float = 1.0
+    odds: dict[str, float] = field(default_factory=dict)
+    """How well each suspect has fitted the curves, over the last visits."""
+    evidence: str = ""
+    hypothesis: str = ""
+    fitted: tuple[float, ...] = ()
+    """These two are what last explained it, when it was there all day."""
+    gone: bool = False
+    """The last visit left no doubt that it was not there."""
+    depth: float = 0.0
+    """The current lost in the last step seen."""
+    agreed: int = 0
+    """The visits in a row that have agreed on its size."""
+    moves: bool = False
+    """It keeps to certain hours."""
+    washed: bool = False
+    """It has grown slowly and then gone at once."""
 
-    def release_level(self, loss: Measured, threshold: float) -> float:
-        """Well below what raised it, so that it does not flap; within the error, so that a repair does end it."""
-        return max(0.6 * threshold, min(loss.error, 0.5 * self.first_loss))
+    @property
+    def intermittent(self) -> bool:
+        return self.share < _MOSTLY or (self.missed >= 2.0 and self.seen < _MOSTLY * (self.seen + self.missed))
 
-    def step(
-        self, string: str, kind: str, time: float, finding: Finding, pmp: float | None, settings: DriftSettings
-    ) -> Alert | None:
-        """Returns the alert if it is raised, or has just ended."""
+    @property
+    def loss(self) -> float:
+        """Over time: a fault that comes and goes costs only while it is there."""
+        return self.size * self.duty * self.felt if self.intermittent or self.moves else self.size
+
+    @property
+    def duty(self) -> float:
+        return self.share * self.seen / (self.seen + self.missed - min(self.run, 0)) if self.intermittent else 1.0
+
+    @property
+    def recovering(self) -> bool:
+        return self.run < -(_PATIENCE // 2 if self.intermittent else 0 if self.gone else 1)
+
+    @property
+    def present(self) -> bool:
+        return self.run > 0 or (self.alert is not None and not self.recovering)
+
+    def take(self, finding: Finding, time: float, may_come_and_go: bool) -> bool:
+        """Count a visit. Returns whether the fault is established by it."""
+        if finding.verdict == AGAINST:
+            self.run, self.gone = min(self.run, 0) - 1, finding.gone
+        if finding.verdict != SHOWS:
+            return False
+        if self.run < 0:
+            self.missed, self.longest, self.run = (self.missed - self.run) * may_come_and_go, 0, 0
+        self.onset = time if self.onset is None else self.onset
+        self.run, self.seen = self.run + 1, self.seen + 1.0
+        self.longest = max(self.longest, self.run if finding.share > _MOSTLY else 0)
+        if self.longest >= 3 * _STEADY:  # it has come to stay
+            self.missed = 0.0
+        if self.seen + self.missed > 2 * _PATIENCE:
+            self.seen, self.missed = 0.8 * self.seen, 0.8 * self.missed
+        self.share += (finding.share - self.share) / min(self.seen, _RECENT)
+        self.moves = bool(finding.circumstances.some_hours)
+        self.felt += (finding.felt - self.felt) / (1.0 if self.moves else min(self.seen, _RECENT))
+        if finding.cause:
+            if finding.cause.fitted and not self.moves:
+                self.hypothesis, self.fitted = finding.cause.hypothesis, finding.cause.fitted
+            total, gain = sum(finding.cause.odds.values()), 1.0 / min(self.seen, _RECENT)
+            today = {suspect: odds / total for suspect, odds in finding.cause.odds.items()}
+            mixed = {s: (1.0 - gain) * self.odds.get(s, 0.0) + gain * today.get(s, 0.0) for s in self.odds | today}
+            self.odds = {suspect: round(odds, 3) for suspect, odds in mixed.items() if odds > 0.002}
+        self.agreed = self.agreed + 1 if self._measure(finding) and self.run > 1 else 1
+        scattered = self.seen >= _SIGHTINGS and self.seen >= _LEAST_SHARE * (self.seen + self.missed)
+        lasts = self.run >= finding.to_raise or self.agreed >= finding.alike or (may_come_and_go and scattered)
+        return lasts and self.size >= finding.least
+
+    def is_over(self, finding: Finding, may_come_and_go: bool) -> bool:
+        """After `take`. Until a fault has been steady for a while, a clean spell may be only a pause."""
         if self.alert is None:
-            self.run = 0 if finding.today < 0 else self.run + finding.today
-            if not (finding.today > 0 and finding.sure and self.run >= finding.days_to_raise):
-                return None
-            self.run, self.first_loss = 0, finding.loss.value if finding.loss else 0.0
-        else:
-            self.run = self.run - 1 if finding.gone else 0 if finding.today > 0 else self.run
-            if -self.run >= finding.days_to_end:
-                return self.end(time)
-            if finding.gone or finding.today < 0:
-                return None  # keep the words of the last day that showed it
-        loss, critical = None, False
-        if finding.loss:
-            loss = min(max(finding.loss.value, 0.0), 1.0)
-            was_critical = self.alert is not None and self.alert.severity == "critical"
-            critical = loss >= (0.8 * settings.critical if was_critical else settings.critical + finding.loss.error)
-        watts = None if loss is None or pmp is None else loss * pmp
-        cost = "" if loss is None else f" It costs {100 * loss:.1f} % of the string's power"
-        cost += "." * bool(cost) if watts is None else f", {_watts(watts)} in full sun."
-        start, severity = self.alert.start if self.alert else time, "critical" if critical else "warning"
-        words = KINDS[kind]
-        evidence, advice = words.evidence(finding.change) + cost, words.advice(finding.change)
-        if finding.defect:
-            evidence = f"The string was already worse than its peers on its first days. {finding.defect}{cost}"
-            advice += " If it was built differently, rebaseline it."
-        text = f"{evidence} {advice}"
-        self.alert = Alert(string, kind, severity, start, None, text, loss, watts, words.suspects, evidence, advice)
-        return self.alert
+            return -self.run > (_PATIENCE // 2 if may_come_and_go else 0)
+        unsure = may_come_and_go and (self.intermittent or self.missed or self.longest < _STEADY)
+        return -self.run >= ((_PATIENCE if self.intermittent else _PATIENCE // 2) if unsure else finding.to_end)
 
-    def end(self, time: float) -> Alert | None:
-        alert, self.alert, self.run = self.alert, None, 0
-        return alert and replace(alert, end=max(time, alert.start))
+    def end(self, time: float, left: float | None = None) -> Alert | None:
+        """`left` is what is still lost, if the string is known to have recovered."""
+        alert, self.alert = self.alert, None
+        if alert is None:
+            return None
+        back = None if left is None or alert.power_loss is None else max(alert.power_loss - max(left, 0.0), 0.0)
+        return replace(alert, end=max(time, alert.start), recovering=False, recovered=back)
 
-
-def _watts(watts: float) -> str:
-    return f"{watts:,.0f} W" if watts >= 10.0 else f"{watts:.2g} W"
+    def _measure(self, finding: Finding) -> bool:
+        """Returns whether the finding agrees with the last."""
+        if finding.loss is None:
+            return True
+        value, error = finding.loss
+        depth = finding.cause.sizes.get("current_loss", 0.0) if finding.cause else 0.0
+        agrees = abs(value - self.size) < _AGREES * max(value, self.size) + (0.0 if depth else error)
+        agrees &= abs(depth - self.depth) <= _AGREES * max(depth, self.depth)
+        # What is far from the mean is a new state of the fault, and the mean follows it within a few visits.
+        kept = min(self.weight, _RECENT) if abs(value - self.size) < 2.0 * error else min(self.weight, finding.weight)
+        self.weight, self.depth = kept + finding.weight, depth
+        self.size += (value - self.size) * finding.weight / self.weight
+        return agrees

@@ -14,8 +14,8 @@ from pvcore import physics
 from pvcore.compiled.jit import Floats
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.baseline.surface import Prior
-from pvcore.drift.observation import BARRIER, CELLS_GIVEN, KINKED, STEPPED, UNSTABLE, Rows
-from pvcore.drift.thresholds import FAINT_STEP, MOST_IRRADIANCE
+from pvcore.drift.observation import BARRIER, CELLS_GIVEN, MISSED, UNSTABLE, Rows
+from pvcore.drift.thresholds import MOST_IRRADIANCE
 
 RESISTANCE, CONDUCTANCE, NNSVTH, MISFIT, FILL, THERMOMETER, PYRANOMETER = range(7)
 """The tracked quantities: Rs and 1/Rsh in the anchor's units, and the logarithms of a, of the fit's RMSE, of the fill
@@ -23,8 +23,9 @@ factor, of the sensor's absolute temperature, and of photocurrent over the senso
 
 TYPICAL_TEMPERATURE = 35.0  # °C, of cells in daylight
 
+_LONGEST_MODULE = 75.0  # V, of 96 cells in frost
+_SILICON_VOC = 0.76  # V: no silicon cell gives more
 _VOC_PER_KELVIN = 0.0032  # silicon's; other technologies are within a third of it, and the surface learns the rest
-_WORST_MISFIT = 0.03  # of Isc: the parameters of a worse fit mean nothing
 
 
 def median(values: Any) -> float:
@@ -48,13 +49,10 @@ def full_sun(rows: Rows, by_sensor: bool) -> float:
     return max(median(current[read] / irradiance[read]) * physics.REFERENCE_IRRADIANCE, 0.7 * most)
 
 
-def well_shaped(rows: Rows, step_limit: float, barrier: bool | None) -> Mask:
+def well_fitted(rows: Rows, barrier: bool | None) -> Mask:
     """Which sweeps the circuit describes. `barrier` is whether the string's circuit has one, if that is known yet."""
-    flags = rows["flags"]
-    fitted_barrier = flags & BARRIER > 0
-    good = (flags & UNSTABLE == 0) & ((flags & STEPPED == 0) | (rows["step"] < step_limit))
-    good &= ((flags & KINKED == 0) | fitted_barrier) & (rows["misfit"] < _WORST_MISFIT)
-    return good if barrier is None else good & (fitted_barrier == barrier)
+    good = rows["flags"] & (UNSTABLE | MISSED) == 0
+    return good if barrier is None else good & ((rows["flags"] & BARRIER > 0) == barrier)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,16 +68,12 @@ class Anchor:
     kelvin: float
     cells: int
     cells_given: bool
-    step_limit: float
-    """A string that has always had a faint step is tracked with it."""
     barrier: bool
 
     @classmethod
     def of(cls, rows: Rows, photocurrent: float) -> "Anchor":
         rows = rows[rows["photocurrent"] >= min(median(rows["photocurrent"]), 0.5 * photocurrent)]
         barrier = bool(np.mean(rows["flags"] & BARRIER > 0) > 0.5)
-        stepped = rows["flags"] & STEPPED > 0
-        step_limit = min(FAINT_STEP, 2.0 * median(rows["step"][stepped])) if stepped.mean() > 0.5 else 0.0
         rows = rows[(rows["flags"] & BARRIER > 0) == barrier]
         junction = median(rows["junction"] - rows["nNsVth"] * np.log(rows["photocurrent"] / photocurrent))
         junction = max(junction, 0.5 * median(rows["junction"]))
@@ -95,7 +89,6 @@ class Anchor:
             (median(readings) if live else TYPICAL_TEMPERATURE) + physics.ZERO_CELSIUS,
             round(median(rows["cells"])),
             bool(rows["flags"][-1] & CELLS_GIVEN),
-            step_limit,
             barrier,
         )
 
@@ -108,6 +101,21 @@ class Anchor:
         """The relative fall of the junction's voltage for a relative rise of absolute temperature."""
         return _VOC_PER_KELVIN * self.kelvin / (1.0 - _VOC_PER_KELVIN * (self.kelvin - physics.REFERENCE_KELVIN))
 
+    @property
+    def one_module(self) -> bool:
+        return self.junction < _LONGEST_MODULE
+
+    @property
+    def thin_film(self) -> bool:
+        return self.cells_given and self.junction / self.cells > _SILICON_VOC
+
+    @property
+    def per_kelvin(self) -> float:
+        return self.cooling / self.kelvin
+
+    def light(self, rows: Rows) -> Floats:
+        return np.log(rows["photocurrent"].astype(np.float64) / self.photocurrent)
+
     def log_temperature(self, light: Any, junction: Any) -> Any:
         """ln(T/T0), from the junction's voltage U at `light`, which is ln(Iph/Iph0).
 
@@ -116,9 +124,9 @@ class Anchor:
         slope = np.maximum(self.cooling - self.nNsVth / self.junction * light, 0.1)
         return np.log(np.maximum((1.0 + self.cooling - junction / self.junction) / slope, 0.1))
 
-    def junction_at(self, light: float, log_temperature: float) -> float:
+    def junction_at(self, light: Any, log_temperature: Any) -> Any:
         slope = self.cooling * self.junction - self.nNsVth * light
-        return float((1.0 + self.cooling) * self.junction - slope * np.exp(log_temperature))
+        return (1.0 + self.cooling) * self.junction - slope * np.exp(log_temperature)
 
     @functools.lru_cache(maxsize=16)  # noqa: B019
     def prior(self) -> Prior:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.drift.baseline.recent import Measured
+from pvcore.diagnosis import Measured
 from pvcore.drift.days import DAY
 
 YEAR = 365.25 * DAY

@@ -26,11 +26,6 @@ _LEAST_WANDER = 0.15**2  # of the prior's variance
 _AGES = np.arange(DAYS)
 
 
-class Measured(NamedTuple):
-    value: float
-    error: float
-
-
 class Level(NamedTuple):
     """One entry for each quantity."""
 
@@ -98,14 +93,9 @@ class RecentDays:
         values = ring[:, :, _VALUE] - (features @ slopes[:, :, None])[:, :, 0]
         return values, ring[:, :, _NOISE] + self.wander[:, None] * ring[:, :, _DIMNESS], features
 
-    def levels(self, slopes: Floats) -> tuple[Level, Level]:
-        """The newest day alone, and the level now."""
-        value, noise, dimness = self.ring[:, 0].astype(np.float64).T
-        newest, usual = self.conditions[:, 0].astype(np.float64), self.level[:, 2:]
-        return (
-            Level(value - (slopes * newest).sum(1), noise + self.wander * dimness, newest),
-            Level(self.level[:, 0] - (slopes * usual).sum(1), self.level[:, 1], usual),
-        )
+    def now(self, slopes: Floats) -> Level:
+        usual = self.level[:, 2:]
+        return Level(self.level[:, 0] - (slopes * usual).sum(1), self.level[:, 1], usual)
 
     def find_level(self, slopes: Floats) -> None:
         values, variance, features = self.days(slopes)
@@ -127,12 +117,6 @@ class RecentDays:
             weights = weights * (np.where(changed, score.argmax(1), DAYS)[:, None] >= _AGES)
         value, variance, features = self._mean(values, weights, features)
         self.level = np.concatenate([np.array([value + (slopes * features).sum(1), variance]).T, features], 1)
-
-    def days_since_step(self, slopes: Floats, quantity: int, step: float) -> int:
-        """How many of the newest days are nearer to the level now than to where it was before a `step`."""
-        values = self.days(slopes)[0][quantity]
-        before = (values - self.levels(slopes)[1].value[quantity]) / step < -0.5
-        return int(before.argmax()) if before.any() else DAYS
 
     def typical(self, slopes: Floats, days: NDArray[Any]) -> Level:
         """A mean of the newest `days` that a few odd ones cannot move."""

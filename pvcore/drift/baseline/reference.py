@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pvcore.compiled.jit import Floats
-from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
-from pvcore.drift.baseline.circuit import Diode
+from pvcore.drift.baseline.anchor import FILL, PYRANOMETER, THERMOMETER
 from pvcore.drift.baseline.recent import Level
 from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE, features_of
 from pvcore.drift.baseline.trend import Trend, View
+from pvcore.drift.circuit import Diode
 from pvcore.physics import REFERENCE_KELVIN
 
 # Standard errors of the logarithms: a sensor's calibration, and a guess without one.
@@ -45,7 +45,7 @@ class Reference(NamedTuple):
             )
         features = features_of(light, log_temperature)
         variance = (baseline.variance + shape.variance(baseline.features, features)).tolist()
-        healthy = circuit_at(trend, view, features)
+        healthy = trend.circuits(view, features[None, :])[0]
         fill = math.exp(min(shape.at(baseline, features)[FILL], 0.0))
         return cls(
             features,
@@ -70,17 +70,3 @@ class Reference(NamedTuple):
         by_light, by_temperature = self.gradients(view)
         placing = (by_light * self.light_error) ** 2 + (by_temperature * self.temperature_error) ** 2
         return np.sqrt(level.variance + view.shape.variance(level.features, self.features) + placing)
-
-
-def circuit_at(trend: Trend, view: View, features: Floats) -> Diode:
-    """The baseline's circuit under any conditions, in SI units."""
-    anchor, values = trend.anchor, view.shape.at(view.baseline, features).tolist()
-    light, log_temperature = float(features[LIGHT]), float(features[LOG_TEMPERATURE])
-    nNsVth = anchor.nNsVth * math.exp(min(max(values[NNSVTH], -3.0), 3.0))
-    return Diode(
-        anchor.photocurrent * math.exp(light),
-        max(anchor.junction_at(light, log_temperature), nNsVth),
-        nNsVth,
-        max(values[RESISTANCE], 0.0) * anchor.ohms,
-        max(values[CONDUCTANCE], 0.0) / anchor.ohms,
-    )

@@ -22,11 +22,13 @@ _FIRMING_DAYS = 7
 _AGREES = 2.5**2
 _FORGETTING = 1.0 - 1.0 / 730.0
 _SEASON_APART = np.array([2.0, np.inf, 0.1, np.inf])  # in the features: 30 K, or a sevenfold light
+_MOST_LIGHT = 4.0  # in the logarithm: only a change of unit gives more, and its bend would overflow
 _IDENTITY = np.eye(FEATURES)
 
 
 def features_of(light: Any, log_temperature: Any) -> Floats:
     """From the logarithms of photocurrent and of absolute temperature, each relative to the anchor's."""
+    light = np.minimum(light, _MOST_LIGHT)
     return np.array([light, np.expm1(light) - light, log_temperature, light * log_temperature]).T
 
 
@@ -149,6 +151,13 @@ class Surface:
         if due.any():
             self._add_to_baseline(shape, self.recent.typical(shape.slopes, fresh), due)
             self.ready |= due & complete
+
+    def freeze(self, shape: Shape) -> None:
+        """Make do with the days so far as the baseline."""
+        fresh = self.recent.count - self.learnt_days
+        self._add_to_baseline(shape, self.recent.typical(shape.slopes, fresh), ~self.ready & (fresh > 0))
+        self.ready |= self.recent.count > 0
+        self.learnt_days[self.ready] = -1  # so that no later day firms it up
 
     def _firm_up(self, shape: Shape, firming: Mask) -> None:
         """The baseline's own error is as large as that of the level now, so it also takes in the next few days, up to

@@ -7,25 +7,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pvcore.compiled.jit import Floats
+from pvcore.diagnosis import Measured
 from pvcore.drift.baseline.anchor import median
-from pvcore.drift.baseline.recent import Level, Measured, RecentDays
+from pvcore.drift.baseline.healthy import Belief
+from pvcore.drift.baseline.recent import RecentDays
 from pvcore.drift.days import HOUR, OpenDay
-from pvcore.drift.observation import Rows
+from pvcore.drift.observation import Rows, outlines_of
 from pvcore.drift.thresholds import STALE_DAYS, VOC_PER_LIGHT
 
-VOLTAGE, CURRENT, BEST_CURRENT = range(3)
+VOLTAGE, CURRENT = range(2)
 
 _SAME_MOMENT = 0.5 * HOUR
-_BRIGHT = math.log(0.25)
+_BRIGHT = math.log(0.25)  # of full sun, for the brighter of the two
 # For voltage and current: the wander expected, what the seasons add, and the most that two strings in one sun show.
-_WANDER = np.array([0.002, 0.005, 0.005])
+_WANDER = np.array([0.002, 0.005])
 _SEASONAL = (0.001, 0.002)
 _UNRELATED = (0.01, 0.025)
-_PARTING = 0.01
+_PARTING = 0.01  # in current, between the halves of a pair's first days
 _PER_UNEVEN_LIGHT = (0.05, 2.0)  # the error that comes of light that differs from moment to moment
-_CURRENT_NOISE = 0.003
-_SPLIT = (0.01, 0.02)
-_NO_SLOPES = np.zeros((3, 0))
+_CURRENT_NOISE = 0.003  # what differs from moment to moment even in one sun
+_SPLIT = (0.01, 0.02)  # peers further apart than this are two camps
+_UNPROVEN = 0.05  # the error in current of a pair that may yet turn out to face different ways
+_NO_SLOPES = np.zeros((2, 0))
 _MOST_PAIR_DAYS = 14
 
 
@@ -45,11 +49,13 @@ class Profile(NamedTuple):
 
     @classmethod
     def of(cls, day: OpenDay, rows: Rows, full_sun: float, output: int, hours: int) -> "Profile":
+        # Voc itself, which no fit of a faulty curve can get wrong.
         first, current = day.first, np.log(rows["photocurrent"])
-        sweeps = np.array([rows["time"] - first, np.log(rows["junction"]) - VOC_PER_LIGHT * current, current], "f4")
+        voltage = np.log([outline.voc for outline in outlines_of(rows)]) - VOC_PER_LIGHT * current
+        sweeps = np.array([rows["time"] - first, voltage, current], "f4")
         return cls(first, day.last, sweeps, math.log(full_sun or 1.0), output, hours)
 
-    def overlaps(self, other: "Profile") -> bool:
+    def overlaps(self, other: "Profile | OpenDay") -> bool:
         return self.first < other.last + 3 * HOUR and other.first < self.last + 3 * HOUR
 
     def less(self, other: "Profile") -> tuple[float, float, float] | None:
@@ -72,6 +78,8 @@ class Peer(NamedTuple):
     generation: int
     profile: Profile
     alerts: tuple[str, ...]
+    losses: dict[str, float]
+    """What it has lost, by kind."""
 
 
 @dataclass(slots=True)
@@ -84,17 +92,18 @@ class Pair:
     """The differences in voltage and current, the scatter of each, and the variation of the second within a day."""
 
     def learn(self, difference: tuple[float, float, float], days: int) -> None:
+        """It serves from the first day, and is settled after `days`."""
         assert self.learning is not None
         self.learning = np.vstack([self.learning, np.array(difference, "f4")])
+        middle = np.median(self.learning, 0)
+        scatter = 1.48 * np.median(np.abs(self.learning - middle), 0)
         if len(self.learning) >= days:
-            middle = np.median(self.learning, 0)
-            scatter = 1.48 * np.median(np.abs(self.learning - middle), 0)
             # Strings that face different ways part steadily as the sun's path moves.
-            current = self.learning[:, CURRENT]
+            current, self.learning = self.learning[:, CURRENT], None
             parting = abs(median(current[: days // 2]) - median(current[days // 2 :]))
             if parting > max(_PARTING, 4.0 * median(np.abs(np.diff(current)))):
                 scatter[CURRENT] = math.inf
-            self.usual, self.learning = (*middle[:2].tolist(), *scatter[:2].tolist(), float(middle[2])), None
+        self.usual = (*middle[:2].tolist(), *scatter[:2].tolist(), float(middle[2]))
 
     def in_one_sun(self, quantity: int) -> bool:
         return bool(self.usual) and all(self.usual[2 + k] < _UNRELATED[k] for k in (VOLTAGE, quantity))
@@ -104,78 +113,94 @@ class Pair:
 class Comparison:
     pairs: dict[str, Pair] = field(default_factory=dict)
     recent: RecentDays = field(default_factory=lambda: RecentDays.start(_WANDER, 0))
-    idle: list[int] = field(default_factory=lambda: [STALE_DAYS + 1] * 3)
+    idle: list[int] = field(default_factory=lambda: [STALE_DAYS + 1] * 2)
     unlike: list[float] = field(default_factory=lambda: [0.0, 0.0])
     """How much the seasons may move each difference: more for strings that face different ways."""
-    lost: tuple[float, float] = (0.0, 0.0)
-    """The string's own known change of voltage and current, which a new pair must not learn as usual."""
-    compared_today: bool = False
 
-    def add_day(self, own: Profile, peers: list[Peer], learning_days: int) -> None:
-        self.pairs = {
-            p.id: self.pairs[p.id] for p in peers if p.id in self.pairs and self.pairs[p.id].generation == p.generation
-        }
-        found: tuple[list[tuple[float, float, float]], ...] = ([], [])
-        compared = False
+    def add_day(self, own: Profile, peers: list[Peer], age: float, rare: bool) -> Belief:
+        """Returns what the peers witness today. `age` goes from 0 to 1 as the season changes."""
+        generations = {peer.id: peer.generation for peer in peers}
+        self.pairs = {name: pair for name, pair in self.pairs.items() if generations.get(name) == pair.generation}
+        found: tuple[list[_Difference], ...] = ([], [])
         for peer in peers:
-            difference = own.less(peer.profile) if own.overlaps(peer.profile) else None
-            if difference is None:
+            pair = self.pairs.get(peer.id)
+            if not (pair and pair.usual and own.overlaps(peer.profile) and (difference := own.less(peer.profile))):
                 continue
-            compared = True
-            sound = ({"voltage_loss", "ideality"}.isdisjoint(peer.alerts), "current_loss" not in peer.alerts)
-            pair = self.pairs.setdefault(peer.id, Pair(peer.generation, np.zeros((0, 3), "f4")))
-            if not pair.usual:
-                if all(sound):
-                    healthy = (difference[0] - self.lost[0], difference[1] - self.lost[1], difference[2])
-                    pair.learn(healthy, min(max(learning_days - 1, 3), _MOST_PAIR_DAYS))
-                continue
+            days = None if pair.learning is None else len(pair.learning)
             for k in (VOLTAGE, CURRENT):
-                if sound[k] and pair.in_one_sun(k):
-                    unlike = 0.5 * pair.usual[2 + k] + _PER_UNEVEN_LIGHT[k] * max(pair.usual[4] - _CURRENT_NOISE, 0.0)
-                    found[k].append(
-                        (
-                            difference[k] - pair.usual[k],
-                            unlike,
-                            _PER_UNEVEN_LIGHT[k] * max(difference[2] - _CURRENT_NOISE, 0.0),
-                        )
+                if _is_sound(peer, k) and pair.in_one_sun(k):
+                    usual, today = (
+                        _PER_UNEVEN_LIGHT[k] * max(x - _CURRENT_NOISE, 0.0) for x in (pair.usual[4], difference[2])
                     )
-        self.compared_today = bool(found[CURRENT])
-        if own.sweeps.size and (compared or own.output > 0):
-            self._push(found)
-
-    def readings(self, age: float) -> tuple[list[Measured | None], list[Measured | None]]:
-        """Today's differences from the usual, and their level now. `age` goes from 0 to 1 as the season changes."""
-        if min(self.idle) > STALE_DAYS:
-            return [None] * 3, [None] * 3
-        seasonal = [age * math.hypot(_SEASONAL[k], self.unlike[k]) for k in (VOLTAGE, CURRENT, CURRENT)]
-        # The usual difference is a median of a fortnight's days, which wander as today does.
-        extra_variance = np.square(seasonal) + 0.25 * self.recent.wander
-
-        def read(level: Level, most_idle: int) -> list[Measured | None]:
-            rows = zip(level.value.tolist(), np.sqrt(level.variance + extra_variance).tolist(), self.idle, strict=True)
-            return [Measured(value, error) if idle <= most_idle else None for value, error, idle in rows]
-
-        today, now = self.recent.levels(_NO_SLOPES)
-        return read(today, 0), read(now, STALE_DAYS)
-
-    def _push(self, found: tuple[list[tuple[float, float, float]], ...]) -> None:
-        values, errors = np.zeros(3), np.zeros(3)
-        for k, entries in enumerate(found):
-            if entries:
-                differences, unlike, noise = zip(*entries, strict=True)
-                values[k], self.unlike[k], errors[k] = _consensus(differences, _SPLIT[k]), median(unlike), median(noise)
-        values[BEST_CURRENT], _, errors[BEST_CURRENT] = min(found[CURRENT], default=(0.0, 0.0, 0.0))
-        present = np.array([bool(found[k]) for k in (VOLTAGE, CURRENT, CURRENT)])
+                    if days:
+                        today = math.hypot(
+                            today, _WANDER[k] / math.sqrt(days), pair.usual[2 + k], _UNPROVEN * k * (not rare)
+                        )
+                    found[k].append(
+                        _Difference(difference[k] - pair.usual[k], 0.5 * pair.usual[2 + k] + usual, today, not days)
+                    )
+        if not own.sweeps.size:
+            return Belief()
+        values, errors, present = np.zeros(2), np.zeros(2), np.array([bool(entries) for entries in found])
+        for k in np.flatnonzero(present).tolist():
+            values[k], errors[k], self.unlike[k] = _consensus(found[k], _SPLIT[k])
         self.idle = [0 if seen else idle + 1 for seen, idle in zip(present, self.idle, strict=True)]
-        if present.any():
-            before = self.recent.levels(_NO_SLOPES)[1]
-            self.recent.push(present, values, errors**2, np.ones(3), _NO_SLOPES)
-            self.recent.learn_wander(present, values - before.value, before.variance)
-            self.recent.find_level(_NO_SLOPES)
+        if not present.any():
+            return Belief()
+        witnessed = self._belief(values, errors**2 + self.recent.wander, age, 0)
+        before = self.recent.now(_NO_SLOPES)
+        self.recent.push(present, values, errors**2, np.ones(2), _NO_SLOPES)
+        self.recent.learn_wander(present, values - before.value, before.variance)
+        self.recent.find_level(_NO_SLOPES)
+        return witnessed
+
+    def learn(self, own: Profile, peers: list[Peer], lost: tuple[float, float], learning_days: int) -> None:
+        """`lost` is the string's own known change of voltage and current, which a pair must not learn as usual."""
+        for peer in peers:
+            pair = self.pairs.get(peer.id)
+            if (pair and pair.learning is None) or not (_is_sound(peer, VOLTAGE) and _is_sound(peer, CURRENT)):
+                continue
+            if own.overlaps(peer.profile) and (difference := own.less(peer.profile)):
+                pair = self.pairs.setdefault(peer.id, Pair(peer.generation, np.zeros((0, 3), "f4")))
+                healthy = (difference[0] - lost[0], difference[1] - lost[1], difference[2])
+                pair.learn(healthy, min(max(learning_days - 1, 3), _MOST_PAIR_DAYS))
+
+    def now(self, age: float) -> Belief:
+        level = self.recent.now(_NO_SLOPES)
+        return self._belief(level.value, level.variance, age, STALE_DAYS)
+
+    def _belief(self, values: Floats, variance: Floats, age: float, most_idle: int) -> Belief:
+        # The usual difference is a median of a fortnight's days, which wander as today does.
+        lasting = np.square(age * np.hypot(_SEASONAL, self.unlike)) + 0.25 * self.recent.wander
+        rows = zip(values.tolist(), np.sqrt(variance + lasting).tolist(), self.idle, strict=True)
+        voltage, current = (Measured(value, error) if idle <= most_idle else None for value, error, idle in rows)
+        return Belief(current, voltage)
 
 
-def _consensus(differences: tuple[float, ...], split: float) -> float:
-    """The median. If the peers fall into two equal camps, the string is given the benefit of the doubt."""
-    ordered = sorted(differences)
+class _Difference(NamedTuple):
+    """From one peer today, less the usual."""
+
+    value: float
+    unlike: float
+    error: float
+    settled: bool
+
+
+def _is_sound(peer: Peer, quantity: int) -> bool:
+    return ({"current_loss"} if quantity == CURRENT else {"voltage_loss", "ideality"}).isdisjoint(peer.alerts)
+
+
+def _consensus(differences: list[_Difference], split: float) -> tuple[float, float, float]:
+    """The median, its error and `unlike`. If they fall into two camps, the string has the benefit of the doubt."""
+    # Peers that face another way are left out if there are any that do not.
+    best = min(entry.error + entry.unlike for entry in differences)
+    differences = [entry for entry in differences if entry.error + entry.unlike < 2.0 * best + split]
+    ordered, error = sorted(entry.value for entry in differences), median([entry.error for entry in differences])
     low, high = ordered[(len(ordered) - 1) // 2], ordered[len(ordered) // 2]
-    return 0.5 * (low + high) if high - low < split else min(low, high, key=abs)
+    if not any(entry.settled for entry in differences) and len(ordered) > 2:
+        # Too few visits say how far the strings wander, but today's spread among the peers does.
+        spread = 1.48 * median([abs(value - low) for value in ordered])
+        low, high, error = ordered[len(ordered) // 4], ordered[-1 - len(ordered) // 4], max(error, spread)
+        split = max(split, 2.0 * error)
+    value = median(ordered) if high - low < split else min(low, high, key=abs)
+    return value, error, median([entry.unlike for entry in differences])

@@ -67,9 +67,10 @@ class Codec:
             position += size
             return bytes(blob[position - size : position])
 
-        def built(value: Any) -> Any:
+        def built(value: Any, classes: bool) -> Any:
+            """Without `classes`, only the arrays and bytes are put in place, for the migrations."""
             if isinstance(value, dict):
-                return {key: built(item) for key, item in value.items()}
+                return {key: item if type(item) in _SCALARS else built(item, classes) for key, item in value.items()}
             if not isinstance(value, list):
                 return value
             tag, *items = value
@@ -78,13 +79,15 @@ class Codec:
                 return np.frombuffer(take(math.prod(shape) * dtype.itemsize), dtype).reshape(shape).copy()
             if tag == "b":
                 return take(items[0])
-            fields = [item if type(item) in _SCALARS else built(item) for item in items]
+            fields = [item if type(item) in _SCALARS else built(item, classes) for item in items]
+            if not classes:
+                return [tag, *fields]
             return fields if tag == "l" else tuple(fields) if tag == "t" else self._classes[tag](**fields[0])
 
         try:
             tree = json.loads(blob[_HEAD.size : position])
             for migrate in MIGRATIONS[version - 1 :]:
-                tree = migrate(tree)
-            return built(tree)
+                tree = migrate(built(tree, False))
+            return built(tree, True)
         except (TypeError, LookupError) as error:
             raise ValueError(f"this drift state is damaged: {error}") from None

@@ -5,19 +5,20 @@ import zlib
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from pvcore.drift.alerts.symptoms import Misshapen, Output, Sensor, Sensors
+from pvcore.drift.alerts.ledger import Ledger
+from pvcore.drift.alerts.shade import Shade
+from pvcore.drift.alerts.symptoms import Output, Sensor, Sensors
 from pvcore.drift.alerts.watch import Watch
 from pvcore.drift.baseline.anchor import Anchor
-from pvcore.drift.baseline.circuit import Diode
 from pvcore.drift.baseline.history import History
 from pvcore.drift.baseline.learning import Learning
+from pvcore.drift.baseline.pattern import Pattern
 from pvcore.drift.baseline.recent import RecentDays
 from pvcore.drift.baseline.richer import Richer
 from pvcore.drift.baseline.surface import Surface
 from pvcore.drift.baseline.trend import Trend, Trust
 from pvcore.drift.days import Calendar, OpenDay
 from pvcore.drift.peers.comparison import Comparison, Pair, Profile
-from pvcore.drift.peers.defects import Defect, Standard
 from pvcore.drift.results import Alert
 from pvcore.drift.state.codec import Codec
 from pvcore.drift.track import Closed, Track
@@ -33,16 +34,16 @@ class Entry:
     """How often it has been given a new baseline."""
     calendar: Calendar = field(default_factory=Calendar)
     profile: Profile | None = None
-    standard: Standard | None = None
     alerts: tuple[str, ...] = ()
+    losses: dict[str, float] = field(default_factory=dict)
     pending: bool = False
     packed: bytes = b""
     """Empty if the track is new, or has changed since it was packed."""
 
 
 _CODEC = Codec(
-    Entry, Calendar, OpenDay, Profile, Standard, Diode, Track, Learning, Trust, Trend, Anchor, Surface, RecentDays,
-    Richer, Comparison, Pair, Sensors, Sensor, Misshapen, Output, Watch, Alert, History, Defect, Closed,
+    Entry, Calendar, OpenDay, Profile, Track, Learning, Trust, Trend, Anchor, Surface, RecentDays, Pattern, Richer,
+    Comparison, Pair, Sensors, Sensor, Shade, Output, Ledger, Watch, Alert, History, Closed,
 )  # fmt: skip
 
 
@@ -65,18 +66,23 @@ class Shelf:
             self._tracks.move_to_end(string)
             return self._tracks[string]
         entry = self.entries[string]
-        track: Track = _CODEC.load(zlib.decompress(entry.packed)) if entry.packed else Track(entry.generation)
-        track.profile, track.standard = entry.profile, entry.standard
+        track: Track = _CODEC.load(zlib.decompress(entry.packed)) if entry.packed else Track()
+        track.profile = entry.profile
         if len(self._tracks) >= _UNPACKED:
             self._pack(next(iter(self._tracks)))
             self._tracks.popitem(last=False)
         self._tracks[string] = track
         return track
 
+    def replace(self, string: str, track: Track) -> None:
+        self.track(string)
+        self._tracks[string] = track
+        self.changed(string)
+
     def changed(self, string: str) -> None:
         entry, track = self.entries[string], self._tracks[string]
-        entry.profile, entry.standard, entry.pending = track.profile, track.standard, track.pending is not None
-        entry.alerts, entry.packed = tuple(alert.kind for alert in track.alerts), b""
+        entry.profile, entry.losses, entry.pending = track.profile, track.ledger.levels(), track.pending is not None
+        entry.alerts, entry.packed = tuple(alert.kind for alert in track.ledger.alerts), b""
 
     def dump(self, string: str) -> bytes:
         self._pack(string)
@@ -91,6 +97,6 @@ class Shelf:
 
     def _pack(self, string: str) -> None:
         entry = self.entries[string]
-        if entry.profile and not entry.packed:
-            rest = dataclasses.replace(self._tracks[string], profile=None, standard=None)
+        if string in self._tracks and not entry.packed:
+            rest = dataclasses.replace(self._tracks[string], profile=None)
             entry.packed = zlib.compress(_CODEC.dump(rest), 1)

@@ -7,7 +7,7 @@ import pytest
 from pvlib.pvsystem import max_power_point
 
 from pvcore.drift import DriftSettings, Plant
-from pvcore.drift.baseline.circuit import Diode
+from pvcore.drift.circuit import Diode
 from pvcore.simulate import MODULES, Fault, Module, String
 from tests.support.tracking import APRIL, DAY, NO_SENSORS, observed, run, simulated, track
 

@@ -80,7 +80,7 @@ def _status_on(day: Day) -> StringStatus:
         drift={name: value / baseline[name] - 1.0 for name, value in day.reference.items() if baseline.get(name)},
         power_loss=day.power_loss,
         watts={cause: loss * baseline["pmp"] for cause, loss in day.power_loss.items() if "pmp" in baseline},
-        total_power_loss=1.0 - math.prod(1.0 - loss for loss in day.power_loss.values()) if day.power_loss else None,
+        total_power_loss=min(sum(day.power_loss.values()), 1.0) if day.power_loss else None,
     )
 
 

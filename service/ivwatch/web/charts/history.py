@@ -89,7 +89,7 @@ def sparkline(days: Sequence[Day], first: float, last: float) -> Chart | None:
     if len(days) < 2:
         return None
     times = [day.day for day in days]
-    lost = np.array([1.0 - math.prod(1.0 - loss for loss in day.power_loss.values()) for day in days])
+    lost = np.array([min(sum(day.power_loss.values()), 1.0) for day in days])
     top = max(0.05, float(lost.max()))
     chart = Chart("Power lost, by day", Axis(first, last), Axis(-0.06 * top, 1.06 * top))
     chart.band("trend", times, np.zeros(len(days)), lost)

@@ -1,7 +1,9 @@
-"""The power of a single-diode circuit, in plain floats: it is needed a dozen times for each day of each string."""
+"""A single-diode circuit in plain floats: its power is needed a dozen times for each day of each string."""
 
 import math
 from typing import NamedTuple
+
+from pvcore.diagnosis import Outline
 
 
 class Diode(NamedTuple):
@@ -33,3 +35,21 @@ class Diode(NamedTuple):
         for _ in range(3):
             voc = self.junction + self.nNsVth * math.log(max(1.0 - self.conductance * voc / self.photocurrent, 0.05))
         return voc
+
+    def isc(self) -> float:
+        return self.photocurrent / (1.0 + self.series * self.conductance)
+
+    def fill(self) -> float:
+        return self.pmp() / (self.isc() * self.voc())
+
+    def saturation_current(self) -> float:
+        return self.photocurrent / math.expm1(min(self.junction / self.nNsVth, 600.0))
+
+    def outline(self) -> Outline:
+        shunt = 1.0 / self.conductance if self.conductance > 0.0 else math.inf
+        return Outline.of_circuit(self.photocurrent, self.saturation_current(), self.series, shunt, self.nNsVth)
+
+    def costs(self) -> tuple[float, float, float]:
+        """About the share of power that is lost to an ohm in series, a siemens across, and a unit of ln nNsVth."""
+        power = self.pmp()
+        return 0.9 * self.photocurrent**2 / power, 0.7 * self.junction**2 / power, 3.3 * self.nNsVth / self.junction

@@ -1,0 +1,151 @@
+"""One day of one string against its baseline: what is there in every sweep, and what only in some.
+
+Nothing makes a curve better than the string is, so the day's best sweeps show its steady faults. Those are averaged and
+diagnosed. A sweep that has lost more was shaded, or met a bad joint.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pvcore.compiled.jit import Floats
+from pvcore.diagnosis import Known, Layout, Measured, diagnose
+from pvcore.drift.alerts.reading import Reading
+from pvcore.drift.alerts.witnesses import Witnesses, belief_of, voltage_beside
+from pvcore.drift.baseline.anchor import RESISTANCE, median
+from pvcore.drift.baseline.healthy import Belief, Healthy
+from pvcore.drift.baseline.recent import Mask
+from pvcore.drift.circuit import Diode
+from pvcore.drift.observation import MISSED, UNSTABLE
+from pvcore.drift.thresholds import BRIGHT, SIGNIFICANT, USABLE_LIGHT, USABLE_SHARE
+
+_SWEEP_SCATTER = 0.007  # of the power: the most that a healthy sweep falls below the others of its day, without noise
+_SWEEP_SIGMAS = 3.0  # the same, in the standard deviations that the string has shown
+_WARMTH_TOO = 1.25  # dim sweeps are cool too, and at their higher voltage a shunt takes this much more
+_HIDDEN_WHEN_DIM = 0.04  # of the power: a weak cell leaks enough to pass a small current, and then costs nothing
+_FREAKS = 9  # sweeps, among which one may look better than the string is, as when the light rose during it
+_MOST_SWEEPS = 6  # in the average: more add time, and no accuracy
+_LIKE_LIGHT = math.log(0.55)  # of the brightest: dimmer sweeps show the same faults differently
+_DIMMED = math.log(0.8)  # a string that has lost more current has its brightness judged by the witness
+_MOSTLY = 0.7  # of a sweep's extra loss, for one cause to be its reason
+_REGAINED = 0.01  # of the voltage: less than any substring
+_BETTER = -0.02  # of the power: a shape that gains more was not taken at the temperature believed
+
+
+class Examination:
+    def __init__(
+        self,
+        healthy: Healthy,
+        peers: Belief,
+        age: float,
+        reference: Diode,
+        layout: Layout,
+        known: tuple[Known, ...],
+        trust_thermometer: bool,
+    ) -> None:
+        """`peers` is what they witness, `reference` the baseline at reference conditions, and `known` its faults."""
+        self.healthy, self._reference, self._layout, self._known = healthy, reference, layout, known
+        calm = healthy.rows["flags"] & UNSTABLE == 0
+        bright = healthy.light > math.log(BRIGHT)
+        current, voltage = healthy.sensors(calm & bright if (calm & bright).any() else calm, age)
+        self.current = Witnesses(current, peers.current)
+        self.voltage = voltage_beside(self.current, voltage, peers.voltage)
+        belief = belief_of(self.current, self.voltage if trust_thermometer else self.voltage._replace(sensor=None))
+        dimming = belief.current.value if belief.current and belief.current.value < _DIMMED else 0.0
+        self.light = np.exp(healthy.light - dimming)
+        """Each sweep's, as a share of full sun."""
+        bright = self.light > BRIGHT
+        self.judged = calm & bright
+        enough = self.judged.any() and self.judged.sum() >= USABLE_SHARE * bright.sum()
+        self.judged &= bool(enough and self.light[self.judged].max() > USABLE_LIGHT)
+        self.excess = np.zeros(len(calm))
+        """The share of its power that each sweep has lost beyond the steady faults."""
+        self.steady, self.jolted = self.judged.copy(), np.zeros(len(calm), bool)
+        self.reading: Reading | None = None
+        self.joint: Reading | None = None
+        """The diagnosis of a sweep in which the series resistance jumped."""
+        self.fill = Measured(0.0, math.inf)
+        """What the steady sweeps have lost of the baseline's fill factor."""
+        self.wrong_kelvin = 0.0
+        """By how much the thermometer reads low, if the curves' shape says that it does."""
+        if self.judged.any():
+            belief = self._with_regained_cells(belief)
+            self._losses = healthy.fill_losses(belief)
+            if not healthy.trend.anchor.barrier:  # whose fill factor follows the light too steeply to rank sweeps by
+                self._sort(self._losses)
+            self.reading = self._read_steady(belief)
+            self._look_for_a_joint()
+
+    @property
+    def brightest(self) -> float:
+        return float(self.light[self.steady].max())
+
+    def read(self, chosen: list[int], belief: Belief) -> Reading:
+        seen, expected, circuit = self.healthy.compare(chosen, belief)
+        expected = replace(expected, layout=self._layout, known=self._known)
+        return Reading.of(diagnose(seen, expected), belief, circuit, self._reference)
+
+    def read_typical(self, among: Mask) -> Reading:
+        """The middle one of these sweeps by the power that they lose, the worse of two."""
+        assert self.reading
+        ranked = sorted(np.flatnonzero(among).tolist(), key=(self.excess * self.light).__getitem__)
+        return self.read([ranked[len(ranked) // 2]], self.reading.belief)
+
+    def _with_regained_cells(self, belief: Belief) -> Belief:
+        """More voltage is a witness's error, unless the fill factor fits a string that a repair has made longer."""
+        gain = self.voltage.peers or self.voltage.sensor
+        if not (gain and gain.value - self.voltage.allowed > max(_REGAINED, SIGNIFICANT * gain.error)):
+            return belief
+        witness = "peers" if self.voltage.peers else "sensor"
+        longer = belief._replace(voltage=gain, voltage_witness=witness, regained=True)
+        return min(belief, longer, key=lambda one: abs(median(self.healthy.fill_losses(one)[self.judged])))
+
+    def _sort(self, losses: Floats) -> None:
+        """A steady fault's cost goes at most as the light or as its inverse, so each sweep bounds all the others."""
+        judged = np.flatnonzero(self.judged)
+        loss, light = losses[judged], self.light[judged]
+        noise = np.array([self.healthy.outlines[k].noise for k in judged])
+        floor = np.maximum(loss, min(median(loss), 0.0))
+        ratio = np.maximum(light[:, None] / light, light / light[:, None])
+        bound = np.where(floor > 0.0, _WARMTH_TOO * floor * ratio, floor / (_WARMTH_TOO * ratio))
+        bound += _HIDDEN_WHEN_DIM * np.maximum(1.0 - light / light[:, None], 0.0)
+        scatter = max(_SWEEP_SCATTER, _SWEEP_SIGMAS * self.healthy.fill_scatter)
+        odd = (loss[:, None] > bound + scatter + 3.0 * np.hypot(noise[:, None], noise)).sum(1) > len(loss) // _FREAKS
+        self.steady[judged[odd]] = False
+        self.excess[judged[odd]] = np.maximum(loss[odd] - median(loss[~odd]), _SWEEP_SCATTER)
+
+    def _read_steady(self, belief: Belief) -> Reading:
+        light = np.where(self.steady, self.healthy.light, -np.inf)
+        chosen = [k for k in np.argsort(-light)[:_MOST_SWEEPS].tolist() if light[k] >= light.max() + _LIKE_LIGHT]
+        chosen.sort(key=lambda k: self._losses[k])
+        self.fill = self.healthy.fill_loss(np.array(chosen))
+        reading = self.read(chosen, belief)
+        wrong = next((c for c in reading.diagnosis.causes if c.hypothesis == "wrong_thermometer"), None)
+        if wrong and belief.voltage_witness == "peers":
+            return self.read(chosen, belief._replace(voltage=None, voltage_witness=""))
+        if wrong:
+            self.wrong_kelvin = wrong.sizes["kelvin"]
+            voltage, witness = self.voltage._replace(sensor=None).choice()
+            return self.read(chosen, belief._replace(voltage=voltage, voltage_witness=witness))
+        if belief.voltage and belief.voltage_witness == "peers" and self.voltage.sensor is None:
+            # If all the peers have lost cells, they pass for warm together, and only the shape says otherwise.
+            scaled = self.healthy.trend.scale < min(belief.voltage.value, 0.0) - 3.0 * belief.voltage.error
+            if scaled or median(self._losses[chosen]) < min(_BETTER, -_SWEEP_SIGMAS * self.fill.error):
+                return self.read(chosen, belief._replace(voltage=None, voltage_witness=""))
+        return reading
+
+    def _look_for_a_joint(self) -> None:
+        healthy = self.healthy
+        if not self.excess.any():
+            return
+        assert self.reading
+        rise = (healthy.off[RESISTANCE] - median(healthy.off[RESISTANCE, self.steady])) * healthy.trend.anchor.ohms
+        cost = rise * self._reference.costs()[0] * healthy.rows["photocurrent"] / self._reference.photocurrent
+        likely = (self.excess > 0.0) & (cost > 0.5 * self.excess) & (healthy.rows["flags"] & MISSED == 0)
+        if likely.any():
+            reading = self.read_typical(likely)
+            before, now = self.reading.diagnosis, reading.diagnosis
+            extra = now.losses["series_resistance"].value - before.losses["series_resistance"].value
+            if "series_resistance" in reading.causes and extra > _MOSTLY * (now.total.value - before.total.value) > 0.0:
+                self.joint, self.jolted = reading, likely

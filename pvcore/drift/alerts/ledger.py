@@ -1,0 +1,121 @@
+"""A string's losses over time: those that are watched or raised, and the slow ones beneath them."""
+
+from dataclasses import dataclass, field, replace
+
+from pvcore.diagnosis import Known, Measured
+from pvcore.drift.alerts.reading import CELL_KINDS, Reading
+from pvcore.drift.alerts.watch import AGAINST, SHOWS, Finding, Watch
+from pvcore.drift.alerts.wording import alert_of
+from pvcore.drift.peers.comparison import Peer
+from pvcore.drift.results import Alert
+from pvcore.drift.settings import DriftSettings
+
+_AGEING_A_YEAR = 0.008  # of the power: the slope of the usual warranty, with a little to spare
+_SHARED_SEASONS = 0.025  # of the power: LID, a thin film's seasons, and the dust between two rains
+_SUDDEN = 0.4  # of a loss: if less was there before its first sighting, it came at once
+_GAIN = 0.2  # of a day in full sun, in the slow losses
+_VOTE_FADING = 0.8  # a visit
+_INTACT = 0.7  # of a fault's loss: if a visit finds less, the rest may have gone under another name
+_SECOND_FAULT = 0.02  # of the power
+_LEAST_STEP = 0.002  # of the power: what a day may move them by, beyond its error
+
+
+@dataclass(slots=True)
+class Ledger:
+    watches: dict[str, Watch] = field(default_factory=dict)
+    slow: dict[str, float] = field(default_factory=dict)
+    """By kind, the loss as it stands, alert or not. One odd day hardly moves it, and nor at first does a fault."""
+    votes: dict[str, float] = field(default_factory=dict)
+    """What the last visits have put down to each of the kinds that damaged cells may be called."""
+    washed: bool = False
+    """A slow loss of current has gone at once before, as after rain."""
+
+    @property
+    def alerts(self) -> tuple[Alert, ...]:
+        return tuple(watch.alert for watch in self.watches.values() if watch.alert)
+
+    def raised(self, kind: str) -> bool:
+        return kind in self.watches and self.watches[kind].alert is not None
+
+    def showing(self, *kinds: str) -> bool:
+        """Whether the last visit that could tell showed one of these."""
+        return any(kind in self.watches and self.watches[kind].present for kind in kinds)
+
+    def known(self) -> tuple[Known, ...]:
+        there = [watch for watch in self.watches.values() if watch.present and watch.hypothesis]
+        return tuple({w.hypothesis: Known(w.hypothesis, w.fitted, int(w.seen)) for w in there}.values())
+
+    def levels(self) -> dict[str, float]:
+        """What its peers may read, to tell whether they share a loss."""
+        watched = {kind: watch.size for kind, watch in self.watches.items() if watch.present}
+        return {kind: round(loss, 4) for kind, loss in (self.slow | watched).items() if loss > _LEAST_STEP}
+
+    def excused(self, peers: list[Peer], years: float, thin_film: bool) -> dict[str, float]:
+        """What came slowly, is shared by the peers, and is no more than modules do lose, is no fault."""
+        allowed = _AGEING_A_YEAR * years + _SHARED_SEASONS * (bool(peers) or thin_film)
+        found = {}
+        for kind, own in self.slow.items():
+            theirs = sorted(peer.losses.get(kind, 0.0) for peer in peers)
+            found[kind] = max(min(own, theirs[len(theirs) // 2] if theirs else own), 0.0)
+        total = sum(found.values())
+        return {kind: loss * min(allowed / total, 1.0) for kind, loss in found.items() if loss}
+
+    def name(self, reading: Reading) -> Reading:
+        """Give damaged cells the name that they have an alert under, or else the one that most visits have given."""
+        today = {kind: reading.losses[kind].value for kind in CELL_KINDS if kind in reading.causes}
+        votes = {kind: _VOTE_FADING * self.votes.get(kind, 0.0) + today.get(kind, 0.0) for kind in CELL_KINDS}
+        self.votes = {kind: round(vote, 4) for kind, vote in votes.items() if vote > _LEAST_STEP}
+        steady = [k for k in CELL_KINDS if self.showing(k) and not self.watches[k].moves]
+        if not (today and steady and reading.diagnosis.explained):
+            return reading
+        leader = max([k for k in steady if self.raised(k)] or [*steady, *today], key=lambda kind: votes[kind])
+        size = self.watches[leader].size if leader in self.watches else sum(today.values())
+        displaced = today.get(leader, 0.0) < _INTACT * size and sum(today.values()) < size / _INTACT**2
+        for kind, loss in today.items():
+            # Leakage and recombination grow together. Only what comes at once on top of the other is a second fault.
+            new = loss - self.slow.get(kind, 0.0) > _SECOND_FAULT or self.showing(kind)
+            together = "mismatch" not in (kind, leader) and not (new and self.raised(leader) and not displaced)
+            if kind != leader and not self.raised(kind) and (displaced or together):
+                reading = reading.renamed(kind, leader)
+        return reading
+
+    def note(self, kind: str, loss: Measured, weight: float) -> None:
+        most, before = 2.0 * loss.error + _LEAST_STEP, self.slow.get(kind, 0.0)
+        self.slow[kind] = before + min(_GAIN * weight, 1.0) * min(max(loss.value - before, -most), most)
+
+    def step(
+        self,
+        string: str,
+        kind: str,
+        time: float,
+        finding: Finding,
+        excused: float,
+        pmp: float | None,
+        settings: DriftSettings,
+    ) -> Alert | None:
+        """Returns the alert if it is raised and the visit had something to say, or if it has just ended."""
+        if kind not in self.watches:
+            if finding.verdict != SHOWS:
+                return None
+            before, loss = self.slow.get(kind, 0.0), finding.loss.value if finding.loss else None
+            sudden = None if finding.inborn or loss is None else before < _SUDDEN * loss
+            washed = self.washed and kind == "current_loss"
+            self.watches[kind] = Watch(excused=excused, sudden=sudden, inborn=finding.inborn, washed=washed)
+        watch, may_come_and_go = self.watches[kind], kind == "series_resistance"
+        established = watch.take(finding, time, may_come_and_go)
+        if finding.verdict == SHOWS and not (watch.evidence and finding.cause and finding.cause.kind != kind):
+            watch.evidence = finding.evidence
+        if finding.verdict == SHOWS and (established or watch.alert):
+            watch.alert = alert_of(string, kind, time, watch, finding, pmp, settings)
+            return watch.alert
+        if finding.verdict != AGAINST:
+            return None
+        if watch.is_over(finding, may_come_and_go):
+            del self.watches[kind]
+            left = finding.loss.value if finding.loss and kind != "no_output" else 0.0
+            if watch.alert and kind in self.slow:
+                self.slow[kind] = left
+                self.washed |= kind == "current_loss" and watch.sudden is False
+            return watch.end(time, left)
+        watch.alert = watch.alert and replace(watch.alert, recovering=watch.recovering)
+        return watch.alert
