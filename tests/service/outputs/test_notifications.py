@@ -1,6 +1,7 @@
 """`[[notify]]`: who is told what, and that it arrives once whatever goes wrong."""
 
 import contextlib
+import re
 import sqlite3
 import time
 from dataclasses import replace
@@ -254,7 +255,8 @@ def test_operator_is_told_again_when_an_acknowledgement_runs_out_and_last_what_t
             broker.publish_all(messages(repaired))
         daemon.wait_for(lambda: len(webhook.messages) > 2, "the end")
     assert [title.split(": ")[1] for title in webhook.titles] == ["New critical", "Still open, critical", "Ended"]
-    assert "It had cost about" in webhook.messages[-1]["message"]
+    back = re.search(r"([\d.]+) % of its power came back.* It had cost about", webhook.messages[-1]["message"])
+    assert float(back[1]) == pytest.approx(8, abs=1)
 
 
 def test_alert_outlives_a_receiver_that_is_down_and_a_kill_and_no_secret_shows(tmp_path, broker, history):
