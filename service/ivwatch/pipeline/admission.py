@@ -99,10 +99,15 @@ class Admission:
             )
             self._turn_away(Rejected(sweep.string, sweep.time, TOO_MANY_STRINGS, message), arrival)
             return None
-        self._last_id += 1
-        string = self._strings[sweep.string] = Progress(self._last_id, sweep.string)
-        self._batch.created.append(string)
-        return string
+        return self.enrol(sweep.string)
+
+    def enrol(self, name: str) -> Progress | None:
+        """None if there is no room for it."""
+        if name not in self._strings and len(self._strings) < self._limit:
+            self._last_id += 1
+            self._strings[name] = Progress(self._last_id, name)
+            self._batch.created.append(self._strings[name])
+        return self._strings.get(name)
 
     def _is_repeat(self, string: Progress, digest: int, arrival: Arrival, believed: bool, *, alike: bool) -> bool:
         """Noise makes each real curve unique. The zeros of two nights are `alike`: only MQTT tells them apart."""

@@ -9,6 +9,7 @@ import heapq
 import itertools
 import logging
 import math
+import operator
 import time
 from collections.abc import Callable, Iterable, Iterator
 
@@ -30,13 +31,21 @@ log = logging.getLogger(__name__)
 
 REBASELINE, UNDO, FORGET, ACK, UNACK, NOTE = "rebaseline", "undo", "forget", "ack", "unack", "note"
 _CURVES_AT_ONCE = 64  # each stage then runs hot, and the curves still fit in the processor's cache
+_DAYS_AT_ONCE = 500
 
 
 class Pipeline:
     def __init__(
-        self, store: Store, config: Config, *, heartbeat: Callable[[], None] = lambda: None, threads: int | None = None
+        self,
+        store: Store,
+        config: Config,
+        *,
+        heartbeat: Callable[[], None] = lambda: None,
+        threads: int | None = None,
+        tracking: bool = True,
     ) -> None:
-        self._store, self._heartbeat = store, heartbeat
+        """Without `tracking`, sweeps are only fitted and stored. The next pipeline that has it catches up on them."""
+        self._store, self._heartbeat, self._tracking = store, heartbeat, tracking
         self._plant = Plant(DriftSettings(**config.drift.model_dump()))
         self._fitter = Fitter(config, heartbeat, threads)
         self._warnings = Throttle(log, seconds=DAY)
@@ -63,9 +72,23 @@ class Pipeline:
                     self._record(job)
             self._dump()  # now, while the tracker still has these strings unpacked
 
+    def expect(self, names: Iterable[str], until: float) -> list[str]:
+        """Enrol strings whose sweeps, up to a time, other pipelines will take. Returns those that find no room."""
+        refused = []
+        for name in names:
+            if string := self._admission.enrol(name):
+                self._silence.expect(string, until)
+                self._batch.changed[string.id] = string
+            else:
+                refused.append(name)
+        return refused
+
     def finish(self) -> None:
         """Judge the days that are still open, at the end of a replay."""
         self._absorb(self._plant.finish())
+
+    def finish_watch(self) -> None:
+        """Find the strings that have fallen silent by the end of a replay."""
         for string, alert in self._silence.check(final=True):
             self._alert(string, alert)
 
@@ -124,25 +147,32 @@ class Pipeline:
             self._strings[string.name] = string
             self._heartbeat()
             try:
-                if dump is not None:
+                if dump is not None and self._tracking:
                     self._plant.load(string.name, dump)
             except Exception as error:
                 assert dump is not None
                 self._start_afresh(string, dump, error)
+        if self._tracking:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
         longer = []
         for string in self._strings.values():
             self._heartbeat()
             if string.open_from is None:
                 continue
-            pending = [(string, observation) for observation in self._store.observations_since_dump(string)]
+            pending = self._store.observations_since_dump(string)
             if string.open_from // DAY == string.top // DAY:
-                for each in pending:
-                    self._observe(*each)
+                for _, _, observation in pending:
+                    self._observe(string, observation)
             else:
                 longer.append(pending)
-        # A restore can leave days of sweeps to catch up on, and peers must go through them together.
-        for each in heapq.merge(*longer, key=lambda each: each[1].time):
-            self._observe(*each)
+        # A replay or a restore leaves days of sweeps to catch up on, and peers must go through them together.
+        for _, string, observation in heapq.merge(*longer, key=operator.itemgetter(0)):
+            self._observe(string, observation)
+            if len(self._batch.days) >= _DAYS_AT_ONCE:
+                self._store.commit(self._batch)  # with no dumps, so after a crash these days are judged again
+                self._batch = Batch()
 
     def _start_afresh(self, string: Progress, dump: bytes, error: Exception) -> None:
         self._warnings.warn(string.id, "%s: its baseline cannot be read (%s), so it learns anew.", string.name, error)
@@ -198,7 +228,8 @@ class Pipeline:
             self._alert(string, ended)
         if string.open_from is None or when < string.open_from:
             string.open_from = when
-        self._observe(string, observation)
+        if self._tracking:
+            self._observe(string, observation)
 
     def _observe(self, string: Progress, observation: Observation) -> None:
         try:

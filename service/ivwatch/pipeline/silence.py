@@ -37,6 +37,11 @@ class SilenceWatch:
         self._resumed = -math.inf  # when the plant last began to send again, after a gap that all its strings shared
         self._arrival = store.last_arrival(self._plant_time) or time.time()
 
+    def expect(self, string: Progress, until: float) -> None:
+        """Another watch will hear a recording of it. One that ends before the plant's time is a late upload."""
+        if until < self._plant_time:
+            string.heard = self._plant_time
+
     def hear(self, string: Progress, when: float, received: float) -> Alert | None:
         """Note a sweep. Returns the alert that it ends."""
         if when > self._plant_time and when < time.time() + _CLOCK_SKEW:

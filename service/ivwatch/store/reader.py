@@ -229,11 +229,12 @@ class Reader:
     def span(self, name: str, since: float, until: float) -> tuple[float, float] | None:
         """The first and last times in this period of which it has a sweep, or the summary of a day."""
         ends = ", ".join(
-            f"(SELECT {end}({time}) FROM {table} WHERE string = {_ID} AND {time} >= :since AND {time} < :until)"
+            f"(SELECT {time} FROM {table} WHERE string = :id AND {time} >= :since AND {time} < :until "
+            f"ORDER BY 1 {order} LIMIT 1)"
             for table, time in (("sweeps", "time"), ("days", "day"))
-            for end in ("min", "max")
+            for order in ("ASC", "DESC")
         )
-        times = [time for time in self._rows(f"SELECT {ends}", name=name, since=since, until=until)[0] if time]
+        times = [time for time in self._rows(f"SELECT {ends}", id=self._id(name), since=since, until=until)[0] if time]
         return (min(times), max(times)) if times else None
 
     def alerts(self, name: str | None = None, *, raised: bool = False) -> list[StoredAlert]:

@@ -3,10 +3,12 @@
 import contextlib
 import json
 import logging
+import math
 import operator
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
+from itertools import accumulate, repeat
 from pathlib import Path
 
 from ivwatch.config import Config
@@ -32,6 +34,7 @@ from pvcore.drift import Observation, StringStatus
 _warnings = Throttle(logging.getLogger(__name__))
 
 KEPT_REJECTIONS = 5000
+_PAGE = 256  # observations of one string that are in memory at once
 _progress_row = operator.attrgetter(*PROGRESS_COLUMNS, "id")
 _SAVE_PROGRESS = f"UPDATE strings SET {', '.join(f'{name} = ?' for name in PROGRESS_COLUMNS)} WHERE id = ?"
 
@@ -43,14 +46,19 @@ class Store:
         self._retention, self._site = config.retention, config.site
         self._connection = open_for_writing(state / FILE_NAME, durable=durable)
         self._filing: Filing | None = None
+        self._names: list[str] | None = None  # if it is not for all strings
 
     def close(self) -> None:
         self._connection.close()
 
     def strings(self) -> Iterator[tuple[Progress, bytes | None]]:
         """Each string, with the tracker's dump of it."""
-        rows = self._connection.execute(
-            f"SELECT id, name, {', '.join(PROGRESS_COLUMNS)}, dump FROM strings LEFT JOIN tracks ON string = id"
+        query = f"SELECT id, name, {', '.join(PROGRESS_COLUMNS)}, dump FROM strings LEFT JOIN tracks ON string = id"
+        run = self._connection.execute
+        rows = (
+            run(query)
+            if self._names is None
+            else (run(f"{query} WHERE name = ?", (n,)).fetchone() for n in self._names)
         )
         for number, name, *columns, dump in rows:
             string = Progress(number, name, **dict(zip(PROGRESS_COLUMNS, columns, strict=True)))
@@ -76,16 +84,28 @@ class Store:
             latest = codec.unpack_fit(row[-1])
             string.flags, string.bypass = latest.flags, latest.bypass
 
-    def observations_since_dump(self, string: Progress) -> list[Observation]:
-        """In their order of arrival."""
-        rows = self._connection.execute(
-            "SELECT observation FROM sweeps WHERE string = ? AND time >= ? AND serial > ? AND observation IS NOT NULL "
-            "ORDER BY serial",
-            (string.id, string.open_from, string.dumped),
-        )
-        with _sparing(string):
-            return [codec.unpack_observation(packed) for (packed,) in rows.fetchall()]
-        return []
+    def backlog(self) -> dict[str, int]:
+        """How many sweeps of each string its dump lacks."""
+        return dict(self._connection.execute("SELECT name, serial - dumped FROM strings ORDER BY id"))
+
+    def observations_since_dump(self, string: Progress) -> Iterator[tuple[float, Progress, Observation]]:
+        """In their order of arrival, each with its turn among other strings': the earliest time from it on."""
+        run = self._connection.execute
+        lacking = "FROM sweeps WHERE string = ? AND time BETWEEN ? AND ? AND serial BETWEEN ? AND ?"
+        pages = [(string.open_from, math.inf, string.dumped + 1, string.serial)]
+        if string.serial - string.dumped > _PAGE:
+            bounds = "min(time), max(time), min(serial), max(serial)"
+            pages = run(
+                f"SELECT {bounds} {lacking} GROUP BY serial / {_PAGE} ORDER BY 3", (string.id, *pages[0])
+            ).fetchall()
+        for number, page in enumerate(pages, 1):
+            query = f"SELECT observation {lacking} AND observation IS NOT NULL ORDER BY serial"
+            observations = []
+            with _sparing(string):
+                observations = [codec.unpack_observation(each) for (each,) in run(query, (string.id, *page)).fetchall()]
+            later = min((first for first, *_ in pages[number:] if first is not None), default=math.inf)
+            turns = list(accumulate((each.time for each in reversed(observations)), min, initial=later))
+            yield from zip(reversed(turns), repeat(string), observations, strict=False)
 
     def status(self, string: Progress, fresh: StringStatus | None = None) -> StoredStatus:
         """`fresh` is the one just committed, which spares reading it back."""

@@ -121,6 +121,7 @@ def test_reading_the_last_sweeps_costs_the_same_after_a_long_history_of_many_str
             reader, before = stack.enter_context(Reader(state)), steps[0]
             assert reader.latest("s0") and reader.first("s0") and len(reader.sweeps("s0", limit=3)) == 3
             assert reader.curves("s0", today, np.inf) and reader.sample("s0", 5, since=today)
+            assert reader.span("s0", 0.0, np.inf)
         return steps[0] - before
 
     assert cost(tmp_path / "large", [f"s{k}" for k in range(10)], 8) < 1.3 * cost(tmp_path / "small", ["s0"], 1)

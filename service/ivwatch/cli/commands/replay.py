@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ivwatch.cli.options.files import file_options
+from ivwatch.cli.options.fit import jobs_option
 from ivwatch.cli.options.report import REPORT_FILE, check_report
 from ivwatch.cli.options.state import config_option
 from ivwatch.errors import Failure
@@ -36,6 +37,7 @@ log = logging.getLogger(__name__)
 @click.option(
     "--report", type=REPORT_FILE, metavar="FILE", help="Also write the HTML report, with each string's charts."
 )
+@jobs_option
 @file_options
 def command(
     paths: tuple[Path, ...],
@@ -44,6 +46,7 @@ def command(
     config_file: Path | None,
     state: Path | None,
     report: Path | None,
+    jobs: int | None,
 ) -> None:
     """Find drift and alerts in recorded sweeps, as the daemon would have, with no broker."""
     from ivwatch.config import load
@@ -64,7 +67,8 @@ def command(
             config,
             folder,
             durable=state is not None,
-            watch=lambda items, total: progress(items, "Fitting", total=total),
+            jobs=jobs,
+            watch=lambda shares, stage, total: progress(shares, stage, total=total),
         )
         if untracked:
             log.warning("%s sweeps have no usable time, so they say nothing about drift.", f"{untracked:,}")

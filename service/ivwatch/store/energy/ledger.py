@@ -138,7 +138,8 @@ def _readings(
     prefix, slash, _ = string.name.rpartition("/")
     peers = connection.execute(
         "SELECT id, (SELECT summary FROM days WHERE string = strings.id AND day <= ?4 ORDER BY day DESC LIMIT 1) "
-        "FROM strings WHERE name > ?1 || '/' AND name < ?1 || '0' AND ?2 AND id != ?3 ORDER BY name LIMIT ?5",
+        "FROM strings WHERE name > ?1 || '/' AND name < ?1 || '0' AND ?2 AND id != ?3 "
+        "AND NOT instr(substr(name, length(?1) + 2), '/') ORDER BY name LIMIT ?5",
         (prefix, bool(slash), string.id, day.day - _NEXT_DAY, _MOST_PEERS),
     )
     for peer, summary in peers.fetchall():
