@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pvcore.compiled.jit import Floats, any_int, internal, kernel
 from pvcore.curve.curve import Curve
@@ -42,7 +42,7 @@ class Outline(NamedTuple):
     @classmethod
     def of_curve(cls, curve: Curve) -> "Outline":
         shape = np.empty(NODES)
-        fill, flat, end = _sample(curve.voltage / curve.voc, curve.current / curve.isc, shape)
+        fill, flat, end = _sample(curve.points, curve.voc, curve.isc, shape)
         averaged = max(len(curve) / (2.0 * NODES), 1.0)
         return cls(curve.isc, curve.voc, shape, fill, curve.noise / curve.isc / math.sqrt(averaged), flat, end)
 
@@ -97,8 +97,10 @@ class Outline(NamedTuple):
         return Outline(isc * self.isc, voc * self.voc, shape, fill, *self[4:])
 
     def to_bytes(self) -> bytes:
-        shares = np.array([self.fill, self.noise, self.flat, self.end, *self.shape.tolist()])
-        return _PACKED.pack(self.isc, self.voc, *np.clip(np.rint(shares / _UNIT), 0, 65535).astype(int).tolist())
+        shares = np.empty(4 + NODES, np.uint16)
+        first = float(self.fill), float(self.noise), float(self.flat), float(self.end)
+        _quantise(first, np.ascontiguousarray(self.shape, np.float64), shares)
+        return _PACKED.pack(self.isc, self.voc, *shares.tolist())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Outline":
@@ -117,6 +119,13 @@ class Outline(NamedTuple):
 
 
 @kernel
+def _quantise(first: tuple[float, float, float, float], shape: Floats, shares: NDArray[np.uint16]) -> None:
+    for k in range(shares.size):
+        units = (first[k] if k < len(first) else shape[k - len(first)]) / _UNIT
+        shares[k] = int(min(units + 0.5, 65535.0)) if units > 0.0 else 0
+
+
+@kernel
 def _trace(circuit: Floats) -> Floats:
     photocurrent, saturation, series, shunt, knee = circuit
     points, highest = np.empty((2, _CIRCUIT_POINTS.size)), knee * math.log1p(photocurrent / saturation)
@@ -130,13 +139,11 @@ def _trace(circuit: Floats) -> Floats:
 @kernel
 def _sample_line(points: Floats, shape: Floats) -> tuple[float, float, float]:
     """Fill in `shape`. Returns Isc, Voc and the fill factor."""
-    v, i = np.empty(points.shape[1]), np.empty(points.shape[1])
-    for k in range(v.size):
+    i = np.empty(points.shape[1])
+    for k in range(i.size):
         i[k] = -points[1, k]
     isc, voc = interpolate(points[0], points[1], 0.0, any_int(0))[0], interpolate(i, points[0], 0.0, any_int(0))[0]
-    for k in range(v.size):
-        v[k], i[k] = points[0, k] / voc, points[1, k] / isc
-    return isc, voc, _sample(v, i, shape)[0]
+    return isc, voc, _sample(points, voc, isc, shape)[0]
 
 
 @internal
@@ -164,8 +171,11 @@ def _smoothed(across: Floats, along: Floats, at: float, reach: float) -> float:
 
 
 @kernel
-def _sample(v: Floats, i: Floats, shape: Floats) -> tuple[float, float, float]:
+def _sample(points: Floats, voc: float, isc: float, shape: Floats) -> tuple[float, float, float]:
     """Fill in `shape`. Returns the fill factor, `flat` and `end`."""
+    v, i = np.empty(points.shape[1]), np.empty(points.shape[1])
+    for k in range(v.size):
+        v[k], i[k] = points[0, k] / voc, points[1, k] / isc
     across, along = np.empty(v.size + 2), np.empty(v.size + 2)
     # A sweep that starts late or stops early is pinned to its extrapolated ends.
     across[0], along[0] = -1.0, 1.0

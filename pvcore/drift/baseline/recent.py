@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.compiled.jit import Floats
+from pvcore.compiled.jit import Floats, kernel
 
 DAYS = 21
 Mask = NDArray[np.bool_]
@@ -36,7 +36,7 @@ class Level(NamedTuple):
     """The mean conditions of the days behind it."""
 
 
-def robust_weight(squared_z: Floats) -> Floats:
+def robust_weight(squared_z: Any) -> Any:
     """What a heavy-tailed error leaves of a reading's weight."""
     return (_TAILS + 1.0) / (_TAILS + squared_z)
 
@@ -99,23 +99,7 @@ class RecentDays:
 
     def find_level(self, slopes: Floats) -> None:
         values, variance, features = self.days(slopes)
-        # A day that sticks out beyond both of its neighbours is an outlier, not two changes. So is the newest day,
-        # until the next one bears it out.
-        rise = (values[:, :-1] - values[:, 1:]) * (variance[:, 1:] < 0.5 * _EMPTY)
-        squares, spike = rise * rise, np.zeros(values.shape)
-        spike[:, 0] = squares[:, 0]
-        spike[:, 1:-1] = np.minimum(squares[:, :-1], squares[:, 1:]) * (rise[:, :-1] * rise[:, 1:] < 0.0)
-        weights = 1.0 / (variance * np.maximum(spike / (_OUTLIER * variance), 1.0) ** 2)
-        for _ in range(2):
-            inside, sums = weights.cumsum(1), (weights * values).cumsum(1)
-            outside = inside[:, -1:] - inside
-            contrast = (sums - inside * (sums[:, -1:] / inside[:, -1:])) ** 2 * inside[:, -1:]
-            score = contrast / (inside * (outside + 1e-9 * inside) * _PERSISTENCE + 1e-300)
-            changed = score.max(1) > _CHANGE
-            if not changed.any():
-                break
-            weights = weights * (np.where(changed, score.argmax(1), DAYS)[:, None] >= _AGES)
-        value, variance, features = self._mean(values, weights, features)
+        value, variance, features = self._mean(values, _weights_since_change(values, variance), features)
         self.level = np.concatenate([np.array([value + (slopes * features).sum(1), variance]).T, features], 1)
 
     def typical(self, slopes: Floats, days: NDArray[Any]) -> Level:
@@ -130,17 +114,77 @@ class RecentDays:
         return self._mean(values, weights, features)
 
     def _mean(self, values: Floats, weights: Floats, features: Floats) -> Level:
-        total = weights.sum(1)
-        shares = weights / total[:, None]
-        squares = shares * shares
-        wander = self.wander * (squares * self.ring[:, :, _DIMNESS]).sum(1)
-        variance = 1.0 / total + wander * (persistence(1.0 / squares.sum(1)) - 1.0)
-        return Level((shares * values).sum(1), variance, (shares[:, None, :] @ features)[:, 0])
+        means = _means(values, weights, features, self.wander[:, None] * self.ring[:, :, _DIMNESS])
+        return Level(means[:, 0], means[:, 1], means[:, 2:])
 
 
-def persistence(days: NDArray[Any]) -> Floats:
+def persistence(days: Any) -> Any:
     """How much less a mean of successive days is worth than one of independent days, if each is half like the last."""
     return 1.0 + 2.0 * (1.0 - 1.0 / days) ** 2
 
 
 _PERSISTENCE = persistence(_AGES + 1.0)
+_persistence, _robust_weight = kernel(persistence), kernel(robust_weight)
+
+
+@kernel
+def _weights_since_change(values: Floats, variance: Floats) -> Floats:
+    """The weight of each day, and 0 for those before the last change."""
+    weights = np.zeros(values.shape)
+    for row in range(len(values)):
+        value, weight, newer = values[row], weights[row], 0.0
+        for age in range(DAYS):
+            # A day that sticks out beyond both of its neighbours is an outlier, not two changes. So is the newest day,
+            # until the next one bears it out.
+            known = age + 1 < DAYS and variance[row, age + 1] < 0.5 * _EMPTY
+            rise = value[age] - value[age + 1] if known else 0.0
+            spike = min(rise**2, newer**2) * (rise * newer < 0.0) if age else rise**2
+            weight[age] = 1.0 / (variance[row, age] * max(spike / (_OUTLIER * variance[row, age]), 1.0) ** 2)
+            newer = rise
+        for _ in range(2):
+            total = total_sum = inside = inside_sum = 0.0
+            for age in range(DAYS):
+                total, total_sum = total + weight[age], total_sum + weight[age] * value[age]
+            best, last = _CHANGE, DAYS
+            for age in range(DAYS):
+                inside, inside_sum = inside + weight[age], inside_sum + weight[age] * value[age]
+                contrast = (inside_sum - inside * (total_sum / total)) ** 2 * total
+                score = contrast / (inside * (total - inside + 1e-9 * inside) * _PERSISTENCE[age] + 1e-300)
+                best, last = (score, age) if score > best else (best, last)
+            for age in range(last + 1, DAYS):
+                weight[age] = 0.0
+    return weights
+
+
+@kernel
+def _means(values: Floats, weights: Floats, features: Floats, wander: Floats) -> Floats:
+    """By quantity: the weighted mean of the days, its variance, and the mean features."""
+    means = np.zeros((len(values), 2 + features.shape[2]))
+    for row in range(len(values)):
+        total = squares = lasting = 0.0
+        for age in range(DAYS):
+            total += weights[row, age]
+        for age in range(DAYS):
+            share = weights[row, age] / total
+            squares, lasting = squares + share**2, lasting + share**2 * wander[row, age]
+            means[row, 0] += share * values[row, age]
+            for feature in range(features.shape[2]):
+                means[row, 2 + feature] += share * features[row, age, feature]
+        means[row, 1] = 1.0 / total + lasting * (_persistence(1.0 / squares) - 1.0)
+    return means
+
+
+@kernel
+def robust_centres(values: Floats, variance: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each row's mean under heavy-tailed errors, the weights behind it, and its weighted sum of squared errors."""
+    centres, weights, squares = start.copy(), np.empty(values.shape), np.zeros(len(values))
+    for row in range(len(values)):
+        for _ in range(3):
+            total, weighted, squares[row] = 1e-30, 0.0, 0.0
+            for k in range(values.shape[1]):
+                squared_z = (values[row, k] - centres[row]) ** 2 / variance[row, k]
+                weights[row, k] = _robust_weight(squared_z) / variance[row, k]
+                total, weighted = total + weights[row, k], weighted + weights[row, k] * values[row, k]
+                squares[row] += squared_z * _robust_weight(squared_z)
+            centres[row] = weighted / total
+    return centres, weights, squares

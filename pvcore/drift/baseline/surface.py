@@ -12,7 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvcore.compiled.jit import Floats
-from pvcore.drift.baseline.recent import DAYS, Level, Mask, RecentDays, masked_median, persistence, robust_weight
+from pvcore.drift.baseline.recent import (
+    DAYS,
+    Level,
+    Mask,
+    RecentDays,
+    masked_median,
+    persistence,
+    robust_centres,
+    robust_weight,
+)
 
 FEATURES = 4
 LIGHT, BEND, LOG_TEMPERATURE, CROSS = range(FEATURES)
@@ -111,16 +120,12 @@ class Surface:
         variance = np.where(valid, errors**2 + prior.scatter[:, None] ** 2 * dimness, np.inf) * self.scatter[:, None]
 
         residuals = values - shape.slopes @ features.T
-        centre = masked_median(residuals, valid)
-        for _ in range(3):
-            squared_z = (residuals - centre[:, None]) ** 2 / variance
-            weights = robust_weight(squared_z) / variance
-            total = weights.sum(1) + 1e-30
-            centre = (weights * residuals).sum(1) / total
+        centre, weights, squares = robust_centres(residuals, variance, masked_median(residuals, valid))
+        total = weights.sum(1) + 1e-30
         # For normal errors this mean is 1, and one wild sweep cannot move it far.
-        spread = 1.17 * (squared_z * robust_weight(squared_z)).sum(1) / np.maximum(count - 1, 1)
+        spread = 1.17 * squares / np.maximum(count - 1, 1)
         gain = (count - present) / (count + 8.0) * np.maximum(1.0 / (1.0 + self.recent.count), 0.15)
-        self.scatter = np.clip(self.scatter * (1.0 + gain * (spread - 1.0)), 0.01, 1000.0)
+        self.scatter = np.minimum(np.maximum(self.scatter * (1.0 + gain * (spread - 1.0)), 0.01), 1000.0)
 
         shares = weights / total[:, None]
         mean_features, mean = shares @ features, (shares * values).sum(1)
