@@ -8,13 +8,13 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from ivwatch.formats.instruments import Export, converted, is_by_product
-from ivwatch.formats.json_files import is_json, read_documents
+from ivwatch.formats.json_files import is_json, read_documents, read_lines
 from ivwatch.formats.options import FileOptions
 from ivwatch.formats.table.reader import read_tables
 from ivwatch.formats.table.rows import Rows, rows_of
@@ -27,7 +27,18 @@ from ivwatch.text.escaping import printable
 from ivwatch.text.times import date_order, iso_time
 from pvcore.limits import MIN_POINTS
 
-__all__ = ["FileOptions", "files_in", "name_in", "read_file", "read_files", "walk"]
+__all__ = [
+    "File",
+    "FileOptions",
+    "Lines",
+    "Notes",
+    "files_in",
+    "files_of",
+    "name_in",
+    "read_file",
+    "read_files",
+    "walk",
+]
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +53,13 @@ _MOST_ALIKE = 3  # files that get the same note
 
 def read_files(paths: Iterable[str | Path], options: FileOptions | None = None) -> Iterator[Sweep | Rejected]:
     """The sweeps in order, as they are read. `-` is standard input. Notes on what was assumed go to the log."""
-    paths, options, notes = list(paths), options or FileOptions(), _Notes()
+    notes = Notes()
+    for entry in files_of(list(paths), options or FileOptions(), notes):
+        yield from entry.all_items(notes.tell) if isinstance(entry, File) else [entry]
+    notes.sum_up()
+
+
+def files_of(paths: Sequence[str | Path], options: FileOptions, notes: "Notes") -> Iterator["File | Rejected"]:
     for given in map(Path, paths):
         in_folder = str(given) != "-" and given.is_dir()
         files = files_in(given, lambda e: notes.tell(Path(e.filename), f"{e.strerror}.")) if in_folder else [given]
@@ -52,27 +69,42 @@ def read_files(paths: Iterable[str | Path], options: FileOptions | None = None) 
             notes.tell(given, "skipped, since it is not the curve of its IV Swinger run.")
             continue
         for path in files:
-            file = _File(path, name_in(given if in_folder else path.parent, path), options, notes.tell)
-            try:
-                yield from file.items()
-            except Unreadable as error:
-                if in_folder and isinstance(error, NoSweeps) and path.suffix.lower() not in _DATA_SUFFIXES:
-                    notes.tell(path, f"skipped, since {str(error).partition('. ')[0]}.")
-                else:
-                    yield file.refused(error)
-    notes.sum_up()
+            may_be_other = in_folder and path.suffix.lower() not in _DATA_SUFFIXES
+            yield File(path, name_in(given if in_folder else path.parent, path), options, may_be_other)
 
 
 def read_file(path: Path, name: str, options: FileOptions, note: Callable[[str], None]) -> Iterator[Sweep | Rejected]:
     """One file, whose sweeps have the id `name` unless they have their own. `note` is told what was assumed."""
-    file = _File(path, name, options, lambda _path, text: note(text))
-    try:
-        yield from file.items()
-    except Unreadable as error:
-        yield file.refused(error)
+    return File(path, name, options).all_items(lambda _path, text: note(text))
 
 
-class _Notes:
+class Lines(NamedTuple):
+    """Some whole lines of a file of JSON Lines."""
+
+    start: int  # in bytes
+    size: int
+    number: int  # of the first
+
+
+class File(NamedTuple):
+    path: Path
+    name: str
+    options: FileOptions
+    may_be_other: bool = False  # if it holds no sweeps, it is only skipped
+    lines: Lines | None = None
+
+    def all_items(self, tell: Callable[[Path, str], None]) -> Iterator[Sweep | Rejected]:
+        reading = _Reading(self, tell)
+        try:
+            yield from reading.items()
+        except Unreadable as error:
+            if self.may_be_other and isinstance(error, NoSweeps):
+                tell(self.path, f"skipped, since {str(error).partition('. ')[0]}.")
+            else:
+                yield reading.refused(error)
+
+
+class Notes:
     def __init__(self) -> None:
         self._counts: dict[str, int] = {}
 
@@ -87,9 +119,10 @@ class _Notes:
                 log.warning("%s", printable(f"{count - _MOST_ALIKE:,} more files: {text}"))
 
 
-class _File:
-    def __init__(self, path: Path, name: str, options: FileOptions, tell: Callable[[Path, str], None]) -> None:
-        self._path, self.name, self._options, self._tell = path, name, options, tell
+class _Reading:
+    def __init__(self, file: File, tell: Callable[[Path, str], None]) -> None:
+        self._path, self.name, self._options, _, self._only = file
+        self._tell = tell
         self._guessed_code_page = False
 
     def items(self) -> Iterator[Sweep | Rejected]:
@@ -147,6 +180,9 @@ class _File:
         """The start, the stream, and what to call when a sweep is found in it."""
         with contextlib.ExitStack() as stack:
             raw = sys.stdin.buffer if str(self._path) == "-" else stack.enter_context(self._path.open("rb"))
+            if self._only:
+                raw.seek(self._only.start)
+                raw = io.BytesIO(raw.read(self._only.size))
             start, stream = _peeked(raw)
             if start.startswith(GZIP):
                 unpacking = Unpacking(stream)
@@ -171,7 +207,9 @@ class _File:
     def _read_text(self, lines: Iterator[str]) -> Iterator[Sweep | Rejected]:
         start, source = list(itertools.islice(lines, 8)), self._source(self.name)
         lines = itertools.chain(start, lines)
-        if is_json(start):
+        if self._only:
+            items = read_lines(lines, source, self._only.number)
+        elif is_json(start):
             items = read_documents(lines, source)
         else:
             rows = rows_of(lines)

@@ -35,9 +35,20 @@ def is_json(lines: list[str]) -> bool:
     )
 
 
+def _written(lines: Iterator[str], first: int) -> Iterator[tuple[int, str]]:
+    return (
+        (n, text) for n, line in enumerate(lines, first) if (text := line.strip()) and not text.startswith(_REMARKS)
+    )
+
+
+def read_lines(lines: Iterator[str], source: Source, first: int) -> Iterator[Sweep | Rejected]:
+    """One message a line, from the line with this number."""
+    return _Reader(source).by_line(_written(lines, first))
+
+
 def read_documents(lines: Iterator[str], source: Source) -> Iterator[Sweep | Rejected]:
     reader = _Reader(source)
-    written = ((n, text) for n, line in enumerate(lines, 1) if (text := line.strip()) and not text.startswith(_REMARKS))
+    written = _written(lines, 1)
     start = list(itertools.islice(written, 3))
     if any(text.startswith("{") and text.endswith(("}", "},")) for _, text in start) and not _opens_document(start):
         yield from reader.by_line(itertools.chain(start, written))

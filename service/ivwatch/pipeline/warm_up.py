@@ -1,11 +1,15 @@
 """Loading or compiling the kernels before the first sweep."""
 
+import itertools
+
 import numpy as np
 from numba.core import event
 
 from ivwatch.config import Config
 from pvcore import MODELS, Curve, fit, with_bypass
 from pvcore.compiled import cache_folder
+from pvcore.drift import DriftSettings, Observation, Plant
+from pvcore.limits import POSSIBLE_TIMES
 
 
 def warm_up(config: Config) -> bool:
@@ -24,7 +28,20 @@ def warm_up(config: Config) -> bool:
         # Any string may be shaded, whatever its model.
         shaded = Curve(curve.voltage, np.where(curve.voltage < 0.3, curve.current, np.minimum(curve.current, 4.0)))
         with_bypass(shaded, fit(shaded, solver="lm"))
+        _track(curve)
     return bool(compiles) and _cache_changed_at() != before
+
+
+def _track(curve: Curve) -> None:
+    """Two peers for some days, on the last of which one has a bad joint, so that it is diagnosed."""
+    plant, faulty = Plant(DriftSettings(learning_days=3)), Curve(curve.voltage - 0.01 * curve.current, curve.current)
+    sound, bad = ((each, fit(each, solver="lm")) for each in (curve, faulty))
+    for day, hour, name in itertools.product(range(5), (10, 12, 14), ("a/1", "a/2")):
+        time = POSSIBLE_TIMES[0] + 3600.0 * (24 * day + hour)
+        plant.observe(
+            name, Observation.of_fit(time, *(bad if (day, name) == (4, "a/2") else sound), 900.0, 25.0 + hour)
+        )
+    plant.finish()
 
 
 def _cache_changed_at() -> int | None:

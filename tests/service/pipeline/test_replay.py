@@ -1,6 +1,5 @@
 """A replay gives what the daemon would have, on any number of cores, and whatever interrupts it."""
 
-import logging
 import os
 import signal
 import subprocess
@@ -9,6 +8,8 @@ import numpy as np
 import psutil
 import pytest
 
+from ivwatch.formats import parts
+from ivwatch.formats.files import read_files
 from ivwatch.pipeline.replay import replay, stages
 from ivwatch.store.reader import Reader
 from ivwatch.sweep import Rejected, Sweep
@@ -57,20 +58,42 @@ def live(tmp_path_factory, sweeps):
     return found
 
 
-@pytest.mark.parametrize("jobs", [1, 3])
-def test_any_number_of_jobs_gives_what_the_daemon_has(state, sweeps, live, jobs, caplog):
-    with caplog.at_level(logging.WARNING):
-        outcome = replay([*sweeps, sweeps[5]], CONFIG, state, durable=False, jobs=jobs)
+def test_a_replay_gives_what_the_daemon_has(state, sweeps, live):
+    outcome = replay([*sweeps, sweeps[5]], CONFIG, state, durable=False, jobs=1)
     assert everything(state) == live
     assert outcome.results == {"fitted": len(sweeps) - len(live[2]), "malformed": len(live[2]), "duplicate": 1}
-    assert "a/1: Rejected as malformed" in caplog.text
-    assert curves_are_accounted_for(state)
+
+
+def test_files_that_are_cut_up_among_processes_give_what_one_process_reads(tmp_path, sweeps, caplog, monkeypatch):
+    monkeypatch.setattr(parts, "PART_BYTES", 50_000)
+    folder = tmp_path / "files"
+    folder.mkdir()
+    lines = write_sweeps(folder / "plant.jsonl", sweeps[1:]).read_text().splitlines(keepends=True)
+    (folder / "plant.jsonl").write_text("".join([*lines[:700], "{broken\n", *lines[700:]]))
+    (folder / "notes.txt").write_text("Cleaned on Monday.")
+    rows = "".join(f"{v},{i}\n" for v, i in zip(sweeps[1].voltage, sweeps[1].current, strict=True))
+    (folder / "visit.csv").write_text(f"Date,2025-04-03 12:00\nV,I\n{rows}")
+    assert len(parts.Files([folder]).parts()) > 20
+
+    def replayed(items, jobs):
+        caplog.clear()
+        state = tmp_path / str(jobs)
+        outcome = replay(items, CONFIG, state, durable=False, jobs=jobs)
+        assert curves_are_accounted_for(state)
+        found, kept, rejections = everything(state)
+        return outcome, found, kept, [each[1:] for each in rejections], caplog.messages
+
+    shared = replayed(parts.Files([folder]), 3)
+    assert shared == replayed(read_files([folder]), 1)
+    assert all(words in caplog.text for words in ("in line 701", "notes.txt: skipped"))
 
 
 def test_a_replay_that_is_interrupted_can_be_run_again(state, sweeps, live):
-    def impatient(shares, _stage, _total):
-        yield next(iter(shares))
-        raise KeyboardInterrupt
+    def impatient(shares, stage, _total):
+        for share in shares:
+            yield share
+            if stage == "Fitting":
+                raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         replay(sweeps, CONFIG, state, durable=False, jobs=1, watch=impatient)

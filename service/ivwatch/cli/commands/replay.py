@@ -50,7 +50,7 @@ def command(
 ) -> None:
     """Find drift and alerts in recorded sweeps, as the daemon would have, with no broker."""
     from ivwatch.config import load
-    from ivwatch.formats.files import read_files
+    from ivwatch.formats.parts import Files
     from ivwatch.logs import start_logging
     from ivwatch.pipeline.replay import replay
     from ivwatch.store.reader import Reader
@@ -63,7 +63,7 @@ def command(
     with contextlib.ExitStack() as stack:
         folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ivwatch-")))
         results, untracked = replay(
-            progress(read_files(paths, options), "Reading"),
+            Files(paths, options),
             config,
             folder,
             durable=state is not None,

@@ -35,20 +35,24 @@ class Setting(NamedTuple):
     config: Config
     durable: bool
     spool: int  # a file descriptor
-    turn: AbstractContextManager[Any] = contextlib.nullcontext()  # held while writing to the database
+    turn: AbstractContextManager[Any] = contextlib.nullcontext()  # held while writing to the database or the spool
 
 
 class Crew:
-    """With one job, the work is done in this process."""
+    """Until it has two processes, the work is done in this one."""
 
-    def __init__(self, setting: Setting, jobs: int) -> None:
-        self._setting, self._pool, self._warnings = setting, None, Throttle(log)
-        if jobs > 1:
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._size, self._warnings = setting, 1, Throttle(log)
+        self._pool: ProcessPoolExecutor | None = None
+
+    def grow(self, size: int) -> None:
+        if size > self._size:
+            self.close()
             context = multiprocessing.get_context("spawn")
             self._leash, self._handle = context.Pipe(duplex=False)
-            shared = setting._replace(turn=context.Lock())
-            given = (shared, _Inherited(setting.spool), self._leash, log.getEffectiveLevel())
-            self._pool = ProcessPoolExecutor(jobs, context, _join, given)
+            shared = self._setting._replace(turn=context.Lock())
+            given = (shared, _Inherited(shared.spool), self._leash, log.getEffectiveLevel())
+            self._pool, self._size = ProcessPoolExecutor(size, context, _join, given), size
 
     def close(self) -> None:
         """What is still running stops at once, as in a power cut."""

@@ -6,13 +6,15 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from ivwatch.config import Config
+from ivwatch.formats.parts import Files, Part
 from ivwatch.pipeline.admission import Arrival
 from ivwatch.pipeline.pipeline import Pipeline
 from ivwatch.pipeline.replay import spool
 from ivwatch.pipeline.replay.crew import Crew, Setting
+from ivwatch.pipeline.warm_up import warm_up
 from ivwatch.store.database import explained, locked
 from ivwatch.store.records import Batch
 from ivwatch.store.share import Share
@@ -22,10 +24,11 @@ from pvcore.bulk import usable_cores
 
 _BATCH = 2000  # sweeps in a transaction, and the fewest in a share
 _SWEEPS_FOR_A_PROCESS = 4000  # they take as long as starting one does
+_PARTS_FOR_A_PROCESS = 6  # and so do these
 _FOR_EVER = 1_000_000  # days
 
 Item = Sweep | Rejected
-Watch = Callable[[Iterable[Any], str, int], Iterable[Any]]
+Watch = Callable[[Iterable[Any], str, int | None], Iterable[Any]]
 
 
 class Outcome(NamedTuple):
@@ -48,20 +51,18 @@ def replay(
     """
     # Whoever replays years wants to export them. The daemon trims them when it takes over.
     config = config.model_copy(update={"retention": config.retention.model_copy(update={"fits_days": _FOR_EVER})})
-    with locked(state), explained(state), tempfile.TemporaryFile(dir=state, buffering=1 << 20) as file:
-        setting, places = Setting(state, config, durable, file.fileno()), spool.Places()
-        with _whole(setting) as store:
-            outcome = _admit(Pipeline(store, config, tracking=False), items, file, places)
-        sweeps = {name: len(own) // 3 for name, own in places.items()}
-        jobs = min(jobs or usable_cores(), sum(sweeps.values()) // _SWEEPS_FOR_A_PROCESS)
-        with contextlib.closing(Crew(setting, jobs)) as crew:
-            shares = [{name: places[name] for name in names} for names in _shares([[name] for name in sweeps], sweeps)]
-            rejections: list[tuple[Any, ...]] = []
-            for own, its_rejections in watch(crew.map(_fit, shares), "Fitting", len(shares)):
-                outcome = _sum(outcome, own)
-                rejections = sorted(rejections + its_rejections, key=lambda row: row[1])[-KEPT_REJECTIONS:]
+    jobs = jobs or usable_cores()
+    with locked(state), explained(state), tempfile.TemporaryFile(dir=state) as file:
+        setting = Setting(state, config, durable, file.fileno())
+        Store(state, config, durable=durable).close()  # a state that cannot be used is found before a long read
+        with contextlib.closing(Crew(setting)) as crew:
+            places = spool.joined(_read(items, setting, crew, jobs, watch))
+            outcome = _enrol(setting, places)
+            if (jobs := min(jobs, sum(map(spool.count, places.values())) // _SWEEPS_FOR_A_PROCESS)) > 1:
+                warm_up(config)  # or each process would compile for itself
+                crew.grow(jobs)
+            outcome = _sum(outcome, _fit_all(places, setting, crew, watch))
             with _whole(setting) as store:
-                store.commit(Batch(rejections=rejections))
                 backlog = store.backlog()
             groups = _shares(_peers(backlog), backlog)
             for _ in watch(crew.map(_track, groups), "Tracking", len(groups)):
@@ -77,31 +78,43 @@ def _whole(setting: Setting) -> contextlib.closing[Store]:
     return contextlib.closing(Store(setting.state, setting.config, durable=setting.durable))
 
 
-def _admit(pipeline: Pipeline, items: Iterable[Item], file: IO[bytes], places: spool.Places) -> Outcome:
-    """Spool the sweeps and enrol their strings. What has no place in the state is counted here."""
+def _read(items: Iterable[Item], setting: Setting, crew: Crew, jobs: int, watch: Watch) -> Iterator[spool.Places]:
+    if not isinstance(items, Files) or not (parts := items.parts()):
+        yield spool.write(setting.spool, setting.turn, 0, watch(items, "Reading", None))
+        return
+    crew.grow(min(jobs, len(parts) // _PARTS_FOR_A_PROCESS))
+    for places, notes in watch(crew.map(_read_part, enumerate(parts)), "Reading", len(parts)):
+        for note in notes:
+            items.notes.tell(*note)
+        yield places
+    items.notes.sum_up()
 
-    def unreadable() -> Iterator[Rejected]:
-        for item in items:
-            name = item.string and _valid(item.string)
-            if isinstance(item, Rejected):
-                yield item._replace(string=name, message=_valid(item.message))
-            else:
-                spool.write(file, item if name == item.string else item._replace(string=str(name)), places)
 
-    outcome = _process(pipeline, unreadable())
-    file.flush()
-    until = max((max(own[::3]) for own in places.values()), default=0.0)
-    too_many = pipeline.expect(sorted(places, key=lambda name: spool.first_place(places[name])), until)
-    pipeline.commit()
-    if too_many:
-        refused = spool.in_order(file.fileno(), {name: places.pop(name) for name in too_many})
-        outcome = _sum(outcome, _process(pipeline, refused))
+def _read_part(setting: Setting, numbered: tuple[int, Part]) -> tuple[spool.Places, list[tuple[Path, str]]]:
+    notes: list[tuple[Path, str]] = []
+    return spool.write(setting.spool, setting.turn, numbered[0], numbered[1].read(notes)), notes
+
+
+def _enrol(setting: Setting, places: spool.Places) -> Outcome:
+    """What has no string, or one that there is no room for, is counted here and taken out of `places`."""
+    refused = {name: places.pop(name) for name in [spool.UNREADABLE] if name in places}
+    with _whole(setting) as store:
+        pipeline = Pipeline(store, setting.config, tracking=False)
+        refused |= {name: places.pop(name) for name in pipeline.expect(list(places), spool.last_time(places))}
+        pipeline.commit()
+        return _process(pipeline, spool.in_order(setting.spool, refused))
+
+
+def _fit_all(places: spool.Places, setting: Setting, crew: Crew, watch: Watch) -> Outcome:
+    sweeps = {name: spool.count(own) for name, own in places.items()}
+    shares = [{name: places[name] for name in names} for names in _shares([[name] for name in sweeps], sweeps)]
+    outcome, rejections = Outcome(Counter(), 0), list[tuple[Any, ...]]()
+    for own, its_rejections in watch(crew.map(_fit, shares), "Fitting", len(shares)):
+        outcome = _sum(outcome, own)
+        rejections = sorted(rejections + its_rejections, key=lambda row: row[1])[-KEPT_REJECTIONS:]
+    with _whole(setting) as store:
+        store.commit(Batch(rejections=rejections))
     return outcome
-
-
-def _valid(text: str) -> str:
-    """A file's name need not be valid Unicode."""
-    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
 def _process(pipeline: Pipeline, items: Iterable[Item]) -> Outcome:
