@@ -54,6 +54,7 @@ def command(
     from ivwatch.logs import start_logging
     from ivwatch.pipeline.replay import replay
     from ivwatch.store.reader import Reader
+    from pvcore.bulk import usable_cores
 
     if report is not None:
         check_report(report)
@@ -67,7 +68,7 @@ def command(
             config,
             folder,
             durable=state is not None,
-            jobs=jobs,
+            jobs=jobs or usable_cores(),
             watch=lambda shares, stage, total: progress(shares, stage, total=total),
         )
         if untracked:

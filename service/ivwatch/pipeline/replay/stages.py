@@ -20,7 +20,6 @@ from ivwatch.store.records import Batch
 from ivwatch.store.share import Share
 from ivwatch.store.writer import KEPT_REJECTIONS, Store
 from ivwatch.sweep import Rejected, Sweep
-from pvcore.bulk import usable_cores
 
 _BATCH = 2000  # sweeps in a transaction, and the fewest in a share
 _SWEEPS_FOR_A_PROCESS = 4000  # they take as long as starting one does
@@ -42,16 +41,15 @@ def replay(
     state: Path,
     *,
     durable: bool = True,
-    jobs: int | None = None,
+    jobs: int = 1,
     watch: Watch = lambda shares, _stage, _total: shares,
 ) -> Outcome:
     """Add the sweeps to `state` in order of time, as the daemon would have had them. `watch` may show progress.
 
-    A long replay uses `jobs` processes, or one for each core, so a script needs its `if __name__ == "__main__"`.
+    A long replay is shared among `jobs` processes, and the calling script then needs its `if __name__ == "__main__"`.
     """
     # Whoever replays years wants to export them. The daemon trims them when it takes over.
     config = config.model_copy(update={"retention": config.retention.model_copy(update={"fits_days": _FOR_EVER})})
-    jobs = jobs or usable_cores()
     with locked(state), explained(state), tempfile.TemporaryFile(dir=state) as file:
         setting = Setting(state, config, durable, file.fileno())
         Store(state, config, durable=durable).close()  # a state that cannot be used is found before a long read
