@@ -34,6 +34,7 @@ def measure(name, every, polish):
     full_sun = np.percentile([max(current, default=0.0) for _, current in sweeps], 95)
     previous = dict.fromkeys(SOLVERS)
     close = {(solver, start): 0 for solver in SOLVERS for start in ("cold", "warm")}
+    alone = dict.fromkeys(("mnms", "coa"), 0)
     describable = fitted = unphysical = peer_unphysical = 0
     for voltage, current in sweeps[::every]:
         daylight = max(current, default=0.0) > 0.1 * full_sun
@@ -49,11 +50,14 @@ def measure(name, every, polish):
         for solver in SOLVERS:
             cold = fit(curve, solver=solver, polish=polish)
             warm = previous[solver] = fit(curve, previous[solver], solver=solver, polish=polish)
+            if solver in alone:
+                alone[solver] += cold.solver_rmse <= 1.01 * cold.rmse
             for start, result in (("cold", cold), ("warm", warm)):
                 unphysical += not is_physical(five(result.parameters))
                 close[solver, start] += counts and rmse(voltage, current, five(result.parameters)) <= 1.02 * best
     print(f"{name}: {describable} sweeps count. Within 2 % of scipy:")
     print("  " + ", ".join(f"{start} {solver} {n / describable:.2%}" for (solver, start), n in close.items()))
+    print("  cold, within 1 % before the polish:", ", ".join(f"{name} {n / fitted:.2%}" for name, n in alone.items()))
     print(f"  unphysical results on all {fitted} lit sweeps: pvcore {unphysical}, fit_sandia_simple {peer_unphysical}")
 
 
