@@ -74,7 +74,8 @@ LOADS = {
         200,
         lambda folder, sweeps: (folder / "all.json").write_text(json.dumps([*map(document, sweeps)])),
     ),
-    "workbook": (500, 200, workbook),
+    "workbook": (100, 200, workbook),
+    "big-book": (500, 200, workbook),
     "longest": (50, 20_000, lambda folder, sweeps: write_table(folder / "all.csv", sweeps)),
 }
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from ivwatch.formats.instruments import Export, converted, is_by_product
-from ivwatch.formats.json_files import is_json, read_documents, read_lines
+from ivwatch.formats.json_files import LONG_ARRAY, is_array_of_messages, is_json, read_array, read_documents, read_lines
 from ivwatch.formats.options import FileOptions
 from ivwatch.formats.table.reader import read_tables
 from ivwatch.formats.table.rows import Rows, rows_of
@@ -144,6 +144,8 @@ class _Reading:
             with self._open() as (start, stream, found):
                 if start.startswith(_ZIP):
                     yield from self._watched(self._read_workbook(io.BytesIO(stream.read())), found)
+                elif is_array_of_messages(start) and self._is_long() and not self._options.encoding:
+                    yield from self._watched(read_array(stream, self._source(self.name)), found)
                 else:
                     yield from self._watched(self._read_text(self._lines(start, stream)), found)
         except (EOFError, zlib.error) as error:
@@ -197,6 +199,9 @@ class _Reading:
         if encoding == "utf-8" and len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
             raise NoSweeps("it is not text. Export it as CSV")
         return lines_of(stream, encoding, self._on_guess)
+
+    def _is_long(self) -> bool:
+        return str(self._path) != "-" and self._path.stat().st_size > LONG_ARRAY
 
     def _on_guess(self) -> None:
         self._guessed_code_page = True

@@ -1,10 +1,11 @@
 """Sweeps from files of JSON: one message a line, one array of them, or one document."""
 
+import io
 import itertools
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import IO, Any
 
 from ivwatch.config.mapping import Mapping
 from ivwatch.formats.messages.json_payload import NESTING, JsonMapping, parse_json, read_clean
@@ -13,6 +14,7 @@ from ivwatch.formats.table.reader import read_tables
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.source import Source
 from ivwatch.sweep import Rejected, Sweep
+from ivwatch.text.decoding import payload_text
 from ivwatch.text.errors import NoSweeps, TooLarge, Unreadable
 from ivwatch.text.numbers import exact_text, is_list, is_number, split_pairs
 from ivwatch.text.units import CURRENT_UNITS, VOLTAGE_UNITS, given_unit
@@ -25,6 +27,10 @@ _START = re.compile(r'\{\s*(?:["\'}]|$)|\[\s*(?:[\[{]|$)')
 _TRAILING_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+")|,(?=\s*[\]}])')
 _BETWEEN = re.compile(r"[\s,\x1e]*")
 _DEEPEST_SWEEP = 6
+_ARRAY_OF_MESSAGES = re.compile(rb'\s*\[\s*\{(?:"[^"]*+"|[^\[\]{}"])*?"(?:voltage_v|current_a)"\s*:\s*\[')
+LONG_ARRAY = 1_000_000  # bytes; a shorter one is read whole, which forgives more
+_PIECE, _LONGEST_ELEMENT = 1 << 17, 64_000_000  # characters
+_BETWEEN_ELEMENTS = re.compile(r"[\s,\[\]]*")
 
 
 def is_json(lines: list[str]) -> bool:
@@ -54,6 +60,42 @@ def read_documents(lines: Iterator[str], source: Source) -> Iterator[Sweep | Rej
         yield from reader.by_line(itertools.chain(start, written))
     else:
         yield from reader.whole(itertools.chain(start, written))
+
+
+def is_array_of_messages(start: bytes) -> bool:
+    return _ARRAY_OF_MESSAGES.match(start) is not None
+
+
+def read_array(stream: IO[bytes], source: Source) -> Iterator[Sweep | Rejected]:
+    """A long array of standard messages, one at a time: whole, it would take six times its size in memory."""
+    elements = _elements(io.TextIOWrapper(stream, "latin-1"))  # a byte a character, until each is decoded
+    return _Reader(source).by_line((line, payload_text(text.encode("latin-1"))) for line, text in elements)
+
+
+def _elements(stream: IO[str]) -> Iterator[tuple[int, str]]:
+    """Each with the number of its first line."""
+    text, place, line, decode = "", 0, 1, json.JSONDecoder().raw_decode
+    while True:
+        first = _BETWEEN_ELEMENTS.match(text, place).end()  # type: ignore[union-attr]
+        line, place = line + text.count("\n", place, first), first
+        try:
+            place = decode(text, first)[1]
+        except RecursionError:
+            raise TooLarge(f"the JSON is nested more than {NESTING} levels deep") from None
+        except ValueError:
+            if len(text) - first > _LONGEST_ELEMENT:
+                raise TooLarge(
+                    f"the entry in line {line} is no JSON, or is past the limit of {_LONGEST_ELEMENT:,} characters"
+                ) from None
+            more = stream.read(max(_PIECE, len(text) - first))
+            if not more and first == len(text):
+                return
+            if more:
+                text, place = text[first:] + more, 0
+                continue
+            place = len(text)  # the reader says what is wrong with it
+        yield line, text[first:place]
+        line += text.count("\n", first, place)
 
 
 def _opens_document(start: list[tuple[int, str]]) -> bool:

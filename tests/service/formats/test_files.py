@@ -7,8 +7,10 @@ import os
 import subprocess
 import sys
 import threading
+import tracemalloc
 import unicodedata
 
+import numpy as np
 import pytest
 
 from ivwatch.formats.files import FileOptions, read_files
@@ -147,3 +149,20 @@ def test_a_workbook_that_cannot_be_read_says_why(tmp_path, content, cause):
 def test_reading_files_and_messages_does_not_load_the_compiler():
     code = "import sys, ivwatch.formats.files, ivwatch.formats.messages.reader; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_long_array_is_streamed_and_keeps_the_sweeps_before_a_cut(tmp_path, indent):
+    volts = np.linspace(0.0, 40.0, 500).tolist()
+    documents = [{"string": f"año[{k}]", "voltage_v": volts, "current_a": [k + 1.0] * 500} for k in range(300)]
+    path, text = tmp_path / "all.json", json.dumps(documents, indent=indent, ensure_ascii=False)
+    path.write_text(text)
+    tracemalloc.start()
+    found = [(sweep.string, sweep.current[-1]) for sweep in read_files([path])]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == [(f"año[{k}]", k + 1.0) for k in range(300)] and peak < len(text) / 2
+    path.write_text(text[:-1000])
+    *whole, cut = read_files([path])
+    line = text[: text.rindex("{")].count("\n") + 1
+    assert len(whole) == 299 and f"in line {line}," in cut.message
