@@ -1,11 +1,10 @@
 """The time to fit a 200-point sweep of a 1200-cell string in changing weather, beside scipy and pvlib.
 
 scipy gets the start that a warm pvcore fit gets, in equally well-scaled coordinates, and is given that start for free.
-Name any of the parts `single`, `bulk` and `bypass` to run only those. `bulk` goes by the clock, on a quiet machine.
+Name the part `single` or `bulk` to run only that. `bulk` goes by the clock, on a quiet machine.
 """
 
 import contextlib
-import itertools
 import json
 import os
 import sys
@@ -21,18 +20,12 @@ from scipy.optimize import least_squares
 
 from pvcore import Curve, fit, fit_many
 from pvcore.models import CIRCUITS
-from tests.support.brute_force import CellString, traced
 from tests.support.oracles import MODULE, five, in_series, in_weather, rmse, sweep
 
 SWEEPS = 300
 ROUNDS = 7
 ARCHIVE, BULK_ROUNDS, JOBS = 100_000, 3, 2
 FIVE = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth")
-WEAK_CELLS = {
-    "a cracked cell": {0: [0.7]},
-    "a third in shade": {k: [0.2] * 20 for k in range(14)},
-    "both": {k: [0.2] * 20 for k in range(14)} | {14: [0.7]},
-}
 
 
 def changing_weather():
@@ -45,27 +38,6 @@ def changing_weather():
         sweep(in_weather(string, g, t), noise=0.0015, seed=k)
         for k, (g, t) in enumerate(zip(irradiance, temperature, strict=True))
     ]
-
-
-def bypass_ratios(healthy):
-    """A warm bypass fit of 200 points from a cell-level string, over a warm single-diode `mnms` fit."""
-    suns = np.random.default_rng(2).uniform(0.5, 1.0, 41)
-    print(f"\n{'warm bypass fit of':24} solver {'µs':>8} x single mnms: of healthy sweeps, of the same")
-    for name, light in WEAK_CELLS.items():
-        curves = [Curve(*traced(CellString(light, sun=sun), noise=0.0015, seed=k)) for k, sun in enumerate(suns)]
-        weak = [(c, fit(before, model="bypass")) for before, c in itertools.pairwise(curves)]
-        methods = {"healthy": (healthy, "single", "mnms"), "same": ([(c, s.single) for c, s in weak], "single", "mnms")}
-        methods |= {solver: (weak, "bypass", solver) for solver in ("mnms", "coa", "lm")}
-        seconds = dict.fromkeys(methods, np.inf)
-        for _ in range(ROUNDS):
-            for key, (cases, *how) in methods.items():
-                began = time.process_time()
-                for curve, start in cases:
-                    fit(curve, start, *how)
-                seconds[key] = min(seconds[key], (time.process_time() - began) / len(cases))
-        for solver in ("mnms", "coa", "lm"):
-            ratios = (seconds[solver] / seconds[key] for key in ("healthy", "same"))
-            print(f"{name:24} {solver:6} {seconds[solver] * 1e6:8.1f}", *(f"{ratio:8.1f}" for ratio in ratios))
 
 
 def scipy_lm(voltage, current, volts, amperes, start):
@@ -191,7 +163,6 @@ def main(parts):
     known = {
         "single": lambda: single_ratios(cases, peer),
         "bulk": lambda: bulk_ratios(sweeps[1:], peer),
-        "bypass": lambda: bypass_ratios([(curve, start) for _, curve, start in cases]),
     }
     if not known.keys() >= set(parts):
         sys.exit(f"The parts are {', '.join(known)}.")

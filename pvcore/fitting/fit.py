@@ -104,7 +104,7 @@ def fit_joint(curves: Iterable[Curve], **options: Any) -> Fit:
 
 
 def with_bypass(curve: Curve, found: Fit, start: Fit | None = None) -> Fit:
-    """`found` with its `bypass` filled in, if the sweep is stepped or one diode misses it. Other sweeps cost nothing.
+    """`found` with its `bypass` filled in, if one diode misses the sweep. Other sweeps cost nothing.
 
     `start` is the string's last bypass fit, or a fit that holds one, and warms the search.
     """
@@ -114,6 +114,9 @@ def with_bypass(curve: Curve, found: Fit, start: Fit | None = None) -> Fit:
         return replace(found, bypass=found)
     if not groups.one_diode_misses(curve, found.single):
         return found
+    read = groups.without_top(curve)
+    if read.flags != curve.flags and not groups.one_diode_misses(read, fit(read, found.single, solver="lm")):
+        return found  # a few brighter cells made the step
     last = start and (start.bypass or start)
     begin = replace(last, simpler=found.single, bypass=None) if last and last.model == "bypass" else found.single
     request = make_request(
@@ -192,21 +195,31 @@ def _refuse_if_hopeless(solution: Solution, request: Request, model: str) -> Non
 
 
 def _fit_groups(curve: Curve, start: Any, request: Request) -> Fit:
-    read = groups.without_padding(curve)
+    read = groups.without_top(curve)
 
     def pose(circuit: Circuit) -> Problem:
         return Problem(read, circuit, request.residual, request.absolute, request.thermal_voltage, request.bounds)
 
-    quick = replace(request, how=_LM)  # the single diode is only there to be beaten
-    single = fit_as(curve, start.healthy if isinstance(start, BypassDiodes) else start, quick, "single")
+    single = _rival(curve, start.healthy if isinstance(start, BypassDiodes) else start, replace(request, how=_LM))
     rival = single
     if read is not curve:
         request = replace(request, facts=facts_of(read))
-        rival = fit_as(read, single, replace(request, how=_LM), "single")
+        rival = _rival(read, single, replace(request, how=_LM))
     last = start.bypass or start if isinstance(start, Fit) else start
     problem, solution, warm = groups.solve(pose, last if last and last.model == "bypass" else None, rival, request.how)
     problem.scale.cells = request.cells_in_series
     return groups.qualified(_describe(problem, solution, request, warm, None, single), curve, read, rival)
+
+
+def _rival(curve: Curve, start: Any, request: Request) -> Fit:
+    """The single diode is only there to be beaten. It fits a flagged shape badly from any start, so one will do."""
+    if curve.flags and usual.suits(request.residual, request.absolute, request.bounds, request.how):
+        earlier = strategy.adapted(usual.SINGLE, _start_for("single", start), curve)
+        if earlier is not None:
+            found = usual.search_one(curve, earlier, request.residual, request.how)
+            if found[usual.SUMMARY][usual.RMSE] < strategy.HOPELESS_RMSE:
+                return usual.fit_of(request, found, warm=True)
+    return fit_as(curve, start, request, "single")
 
 
 def _start_for(model: str, start: Any) -> Any:

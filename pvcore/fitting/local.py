@@ -7,7 +7,7 @@ import numpy as np
 from pvcore.compiled.jit import Floats, kernel
 from pvcore.objectives.table import ABSOLUTE, PRECISE
 from pvcore.solvers.linear import factorise, solve_lower, solve_upper
-from pvcore.solvers.lm import descend
+from pvcore.solvers.lm import TOLERANCE, descend
 from pvcore.solvers.objective import evaluate, linearise
 
 _LONGEST_STEP = 0.1  # of the bounds
@@ -58,7 +58,7 @@ def polish(
     """Spend up to `budget` evaluations on Gauss-Newton steps. Returns the cost, the RMSE and the evaluations."""
     normal = np.empty(x.size * (x.size + 1))
     data[PRECISE] = 1.0
-    cost, evaluations = descend(objective, data, lower, upper, x, normal, 1e-9, budget + 1, normal[:0])
+    cost, evaluations = descend(objective, data, lower, upper, x, normal, 1e-9, TOLERANCE, budget + 1, normal[:0])
     rmse = cost
     if data[ABSOLUTE]:
         data[ABSOLUTE] = 0.0

@@ -1,9 +1,8 @@
 """One curve, one circuit and one residual, posed for any solver."""
 
-import contextlib
 import difflib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from pvcore.curve.curve import Curve
 from pvcore.fitting import local
 from pvcore.fitting.covariance import covariance
 from pvcore.models.circuit import Circuit, Scale
-from pvcore.objectives.table import ABSOLUTE, PIVOT, VARIANT, I, V, lay_out
+from pvcore.objectives.table import ABSOLUTE, PIVOT, I, V, lay_out
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -127,16 +126,6 @@ class Problem:
 
     def covariance(self, x: Floats) -> Floats:
         return covariance(self.objective, self.data, self.lower, self.upper, self.hidden, x, self._given)
-
-    @contextlib.contextmanager
-    def sampled(self, most: int) -> Iterator[None]:
-        """For a while, work on at most this many of the points, evenly chosen."""
-        curve, whole, reached = self.curve, self.data, self.solver_rmse
-        points = curve.points[:, :: -(len(curve) // -most)].copy()
-        self.data = lay_out(points, curve.voc, curve.isc, self.lower.size, int(whole[VARIANT]))
-        self.data[PIVOT], self.data[ABSOLUTE] = whole[PIVOT], whole[ABSOLUTE]
-        yield
-        self.data, self.solver_rmse = whole, reached
 
     def _restrict(self, bounds: Bounds) -> None:
         self.lower, self.upper, self.hidden = self.lower.copy(), self.upper.copy(), self.hidden.copy()

@@ -51,7 +51,7 @@ class Fit:
     solver_rmse: float | None = None
     """What the solver reached alone. None if it did not run, as when descents had already fitted the curve exactly."""
     bypass: "Fit | None" = None
-    """From `with_bypass`: the bypass fit of a sweep that is stepped, or that one diode misses."""
+    """From `with_bypass`: the bypass fit of a sweep that one diode misses."""
     forward: "Fit | None" = None
     """With `hysteresis`, the fit of the sweep towards open circuit. This fit is then of the mean of both directions."""
     reverse: "Fit | None" = None

@@ -1,6 +1,7 @@
 """A string with weak groups of cells behind bypass diodes. `objectives/bypass.py` gives the equation."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -82,13 +83,14 @@ class BypassDiodes:
         return circuit_of(0).solve(self, voltage, Scale(volts, self.photocurrent, 1.0))
 
 
+@functools.lru_cache(maxsize=256)
 def cells_per_substring(cells_in_series: int) -> int:
     """That of the commonest module of which the string could be made."""
     return next((each for module, each in _LAYOUTS if cells_in_series % module == 0), _LAYOUTS[0][1])
 
 
 class BypassCircuit(Circuit):
-    """With a fixed number of groups. `fitting/bypass.py` finds the number."""
+    """With a fixed number of groups. `fitting/groups` finds the number."""
 
     name = "bypass"
     simpler = "single"
@@ -109,72 +111,39 @@ class BypassCircuit(Circuit):
         return super().natural_bounds | {(j, side) for j in shapes for side in ("lower", "upper")}
 
     def coordinates(self, parameters: BypassDiodes, scale: Scale) -> list[float]:
-        x = _HEALTHY.coordinates(parameters.healthy, scale)
-        for group in parameters.groups:
-            tilt = group.voltage_share * scale.volts / (group.resistance_reverse * scale.amperes)
-            x += (group.voltage_share, group.current_loss * _at_the_knee(parameters), math.log(tilt), group.weak_share)
-        return x
+        return _HEALTHY.coordinates(parameters.healthy, scale) + _groups_of(parameters, scale.volts / scale.amperes)
 
     def describe(self, x: list[float], covariance: list[list[float]], scale: Scale) -> Description:
-        # The softness of the path round a group is assumed, and Rs makes up for whatever is wrong with it.
         places = range(HEALTHY, len(x), GROUP)
-        bypassed = sum(x[at + SPAN] * x[at + LOSS] for at in places)
-        live = 1.0 - min(sum(x[HEALTHY + SPAN :: GROUP]), _MOST[SPAN])
-        covariance[1][1] += (2.0 * PATHS[self.variant][2] * bypassed / live) ** 2
+        spanned = bypassed = 0.0
+        for at in places:
+            spanned, bypassed = spanned + x[at + SPAN], bypassed + x[at + SPAN] * x[at + LOSS]
+        # The softness of the path round a group is assumed, and Rs makes up for whatever is wrong with it.
+        covariance[1][1] += (2.0 * PATHS[self.variant][2] * bypassed / (1.0 - min(spanned, _MOST[SPAN]))) ** 2
         healthy, error, undetermined, conductance_error = _HEALTHY.describe(x, covariance, scale)
-        point, spread = np.array(x), np.array(covariance)
-        total, total_error = bypass.power_lost(point, spread, scale.pivot, self.variant) if self.groups else (0.0, 0.0)
-        alone = [
-            self._power_lost_alone(point, spread, at, scale) if self.groups > 1 else (total, total_error)
-            for at in places
-        ]
-        share = total / (sum(cost for cost, _ in alone) or 1.0)
-        substrings = max(scale.cells / cells_per_substring(scale.cells), 1.0)
-        values, errors = [], []
-        for number, ((cost, cost_error), at) in enumerate(sorted(zip(alone, places, strict=True), reverse=True), 1):
-            span, loss, tilt, weak = x[at : at + GROUP]
-            span_error, loss_error, tilt_error, weak_error = [
-                math.sqrt(abs(covariance[j][j])) for j in (at + SPAN, at + LOSS, at + TILT, at + WEAK)
-            ]
-            loss, loss_error = loss / _at_the_knee(healthy), loss_error / _at_the_knee(healthy)
-            reverse = span * math.exp(-tilt) * scale.volts / scale.amperes
-            values.append(WeakGroup(span, span * substrings, loss, cost * share, weak, reverse))
-            errors.append(
-                WeakGroup(
-                    span_error,
-                    span_error * substrings,
-                    loss_error,
-                    cost_error * share,
-                    weak_error,
-                    reverse * tilt_error,
-                )
-            )
-            if not (span_error < _DETERMINED * span and _LEAST[SPAN] < span < _MOST[SPAN]):
-                undetermined += (f"voltage_share_{number}", f"substrings_{number}")
-            if not loss_error < _DETERMINED * loss:
-                undetermined += (f"current_loss_{number}",)
-            if not cost_error < _DETERMINED * cost:
-                undetermined += (f"power_loss_{number}",)
-            if not weak_error < _DETERMINED:
-                undetermined += (f"weak_share_{number}",)
-            if not (tilt_error < 2.0 * _DETERMINED and _LEAST[TILT] < tilt < _MOST[TILT]):
-                undetermined += (f"resistance_reverse_{number}",)
-        if self.groups and not total_error < _DETERMINED * total:
-            undetermined += ("power_loss",)
-        breakdown = self.variant == BREAKDOWN
-        return (
-            with_groups(healthy, total, values, breakdown),
-            with_groups(error, total_error, errors),
-            undetermined,
-            conductance_error,
-        )
+        total, total_error, values, errors = 0.0, 0.0, [], []
+        if self.groups:
+            (total, total_error), *costs = bypass.power_lost(
+                np.fromiter(itertools.chain(x, *covariance), np.float64), len(x), scale.pivot, self.variant
+            ).tolist()
+            knee, substrings = _at_the_knee(healthy), max(scale.cells / cells_per_substring(scale.cells), 1.0)
+            for number, (cost, at) in enumerate(sorted(zip(costs, places, strict=True), reverse=True), 1):
+                spread = [math.sqrt(abs(covariance[j][j])) for j in range(at, at + GROUP)]
+                value, its_error, unknown = _described(x[at : at + GROUP], spread, cost, knee, substrings, scale)
+                values.append(value)
+                errors.append(its_error)
+                for name in unknown:
+                    undetermined += (f"{name}_{number}",)
+            if not total_error < _DETERMINED * total:
+                undetermined += ("power_loss",)
+        found = with_groups(healthy, total, values, self.variant == BREAKDOWN)
+        return found, with_groups(error, total_error, errors), undetermined, conductance_error
 
     def guess(self, curve: Curve) -> list[float]:
         return _HEALTHY.guess(curve) + [0.1, 0.3, math.log(0.03), 0.3] * self.groups
 
     def adapt(self, parameters: BypassDiodes, curve: Curve) -> list[float]:
-        groups = self.coordinates(parameters, Scale(curve.voc, curve.isc, 1.0))[HEALTHY:]
-        return lifted(_HEALTHY.adapt(parameters.healthy, curve) + groups)
+        return lifted(_HEALTHY.adapt(parameters.healthy, curve) + _groups_of(parameters, curve.voc / curve.isc))
 
     def extend(self, simpler: SingleDiode, curve: Curve) -> Iterator[list[float]]:
         idle = [_LEAST[SPAN], 0.0, _MOST[TILT], _LEAST[WEAK]]
@@ -194,9 +163,39 @@ class BypassCircuit(Circuit):
             super().residuals(parameters, voltage, current, scale, own), parameters.padding / scale.amperes - current
         )
 
-    def _power_lost_alone(self, x: Floats, covariance: Floats, at: int, scale: Scale) -> tuple[float, float]:
-        kept = [*range(HEALTHY), *range(at, at + GROUP)]
-        return bypass.power_lost(x[kept], covariance.take(kept, 0).take(kept, 1), scale.pivot, self.variant)
+
+def _groups_of(parameters: BypassDiodes, ohms: float) -> list[float]:
+    """Their coordinates."""
+    x: list[float] = []
+    knee = _at_the_knee(parameters)
+    for group in parameters.groups:
+        tilt = group.voltage_share * ohms / group.resistance_reverse
+        x += (group.voltage_share, group.current_loss * knee, math.log(tilt), group.weak_share)
+    return x
+
+
+def _described(
+    x: list[float], errors: list[float], cost: list[float], knee: float, substrings: float, scale: Scale
+) -> tuple[WeakGroup, WeakGroup, list[str]]:
+    """One group, its errors, and which of its measures are none."""
+    (span, loss, tilt, weak), (span_error, loss_error, tilt_error, weak_error), (power, power_error) = x, errors, cost
+    reverse = span * math.exp(-tilt) * scale.volts / scale.amperes
+    unknown: list[str] = []
+    if not (span_error < _DETERMINED * span and _LEAST[SPAN] < span < _MOST[SPAN]):
+        unknown += ("voltage_share", "substrings")
+    if not loss_error < _DETERMINED * loss:
+        unknown.append("current_loss")
+    if not power_error < _DETERMINED * power:
+        unknown.append("power_loss")
+    if not weak_error < _DETERMINED:
+        unknown.append("weak_share")
+    if not (tilt_error < 2.0 * _DETERMINED and _LEAST[TILT] < tilt < _MOST[TILT]):
+        unknown.append("resistance_reverse")
+    found = WeakGroup(span, span * substrings, loss / knee, power, weak, reverse)
+    error = WeakGroup(
+        span_error, span_error * substrings, loss_error / knee, power_error, weak_error, reverse * tilt_error
+    )
+    return found, error, unknown
 
 
 @functools.cache

@@ -52,7 +52,7 @@ BYPASS, BREAKDOWN = range(2)  # the variants
 PATHS = ((1.0, 0.036, 0.008), (0.0, 1.0, 0.08))
 
 _MAX_NEWTON_PASSES = 60
-_ROUGH, _FINE = 1e-3, 1e-5  # of Voc: the error in voltage from which one more step is enough
+_ROUGH, _FINE = 1e-3, 1e-4  # of Voc: the error in voltage from which one more step is enough
 _KNEE = 0.04  # of Iph: where the diodes carry less, the voltage says more about x than the current does
 _BLOCK = 16  # the table's rows are whole blocks
 _OPEN = 100.0  # of Voc: a bracket this wide has only one side
@@ -295,13 +295,29 @@ def _most_power(table: Floats, x: Floats, size: int, slopes: Floats) -> float:
 
 
 @kernel
-def power_lost(x: Floats, covariance: Floats, pivot: float, variant: int) -> tuple[float, float]:
-    """The share of the healthy string's most power that the groups cost, and its standard error."""
-    table, slopes = np.empty((JACOBIAN + x.size + SCRATCH_ROWS, _NODES)), np.empty((2, x.size))
+def power_lost(found: Floats, size: int, pivot: float, variant: int) -> Floats:
+    """The share of the healthy string's most power that is lost, and its standard error: in all, and by each group.
+
+    `found` holds the coordinates, and then their covariance. The groups divide the loss as each would cost alone.
+    """
+    x, groups = found[:size], (size - HEALTHY) // GROUP
+    table, costs = np.empty((JACOBIAN + size + SCRATCH_ROWS, _NODES)), np.empty((groups + 1, 2))
+    alone, healthy, own, slopes = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
     table[SETTINGS, PIVOT], table[SETTINGS, VARIANT] = pivot, variant
-    kept = _most_power(table, x, x.size, slopes[0]) / _most_power(table, x, any_int(HEALTHY), slopes[1])
-    variance = 0.0
-    for j in range(x.size):
-        for k in range(x.size):
-            variance += (slopes[0, j] - slopes[1, j]) * covariance[j, k] * (slopes[0, k] - slopes[1, k])
-    return max(1.0 - kept, 0.0), kept * math.sqrt(abs(variance))
+    most, together = _most_power(table, x, any_int(HEALTHY), healthy), 1e-300
+    for row in range(groups + 1 if groups > 1 else 1):
+        shift, used = (row - 1) * GROUP if row else 0, HEALTHY + GROUP if row else size
+        for j in range(size):
+            alone[j], slopes[j] = x[j + shift] if HEALTHY <= j < used else x[j], -healthy[j]
+        kept, variance = _most_power(table, alone, used, own) / most, 0.0
+        for j in range(used):
+            slopes[j if j < HEALTHY else j + shift] += own[j]
+        for j in range(size):
+            for k in range(size):
+                variance += slopes[j] * found[size * (j + 1) + k] * slopes[k]
+        costs[row, 0], costs[row, 1] = max(1.0 - kept, 0.0), kept * math.sqrt(abs(variance))
+        together += costs[row, 0] if row else 0.0
+    for row in range(1, groups + 1):
+        for k in range(2):
+            costs[row, k] = costs[row, k] * costs[0, 0] / together if groups > 1 else costs[0, k]
+    return costs

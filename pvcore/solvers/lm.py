@@ -16,7 +16,7 @@ from pvcore.solvers.objective import close_trace, linearise, record
 
 EVALUATIONS_PER_DIMENSION = 200
 
-_TOLERANCE = 1e-9  # the relative fall in the squared cost that is no longer worth a step
+TOLERANCE = 1e-9  # the relative fall in the squared cost that is no longer worth a step
 _LEAST_DAMPING = 1e-15
 _SMALLEST_STEP = 1e-14
 _TRIAL, _STEP, _PINNED, _SCALE = range(4)
@@ -82,6 +82,7 @@ def descend(
     best: Floats,
     normal: Floats,
     damping: float,
+    tolerance: float,
     budget: int,
     trace: Floats,
 ) -> tuple[float, int]:
@@ -103,7 +104,7 @@ def descend(
         fall = largest = 0.0
         if _damped_step(normal, damping, best, lower, upper, matrix, work):
             fall, largest = _predicted_fall(normal, best, trial)
-            if largest < _SMALLEST_STEP or 0.0 <= fall <= _TOLERANCE * cost * cost:
+            if largest < _SMALLEST_STEP or 0.0 <= fall <= tolerance * cost * cost:
                 if damping <= 1e-9 or not accepted:
                     break
                 damping *= 1e-3  # the damping may be hiding a long, shallow valley
@@ -143,4 +144,4 @@ def search(
     tolerance: float,
 ) -> tuple[float, int]:
     normal = np.empty(best.size * (best.size + 1))
-    return descend(objective, data, lower, upper, best, normal, 1e-9 if spread.size else 1e-2, budget, trace)
+    return descend(objective, data, lower, upper, best, normal, 1e-9 if spread.size else 1e-2, TOLERANCE, budget, trace)

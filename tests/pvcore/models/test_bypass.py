@@ -8,9 +8,11 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from pvcore import Curve, Refusal, fit, with_bypass
+from pvcore.fitting.groups import without_top
 from pvcore.fitting.problem import Problem
 from pvcore.models.bypass import circuit_of
 from pvcore.objectives.table import JACOBIAN, WIDTH, residuals_at
+from pvcore.simulate import Tracer, physical
 from tests.support.brute_force import CellString, most_power, scanned, traced
 from tests.support.data import external, field_sweeps
 
@@ -158,6 +160,36 @@ def test_a_warm_start_neither_keeps_a_group_that_has_gone_nor_misses_a_new_one()
         assert len(found.parameters.groups) == groups
 
 
+def through_the_days(*faults, module="mono", days=6):
+    string = physical.String("s", physical.MODULES[module], faults=faults, passing_shade=0.0)
+    sweeps = physical.simulate([string], 1_769_904_000.0, 9 * days, every=9, tracer=Tracer(points=200), seed=1)
+    return [(Curve(each.voltage, each.current), each.truth) for each in sweeps if each.truth.irradiance > 400.0]
+
+
+@pytest.mark.parametrize("solver", ["mnms", "coa", "lm"])
+def test_warm_fits_through_changing_weather_do_not_drift_into_a_wide_group(solver):
+    found = None
+    for curve, truth in through_the_days(physical.Fault("crack"), days=12):
+        found = fit(curve, found, "bypass", solver, cells_in_series=840)
+        assert found.parameters.power_loss == pytest.approx(truth.power_loss, abs=0.012)
+        assert found.parameters.groups[0].substrings < 2.0
+
+
+def test_the_brighter_end_of_a_bifacial_row_makes_no_group_and_hides_none():
+    healthy = [curve for curve, _ in through_the_days(module="bifacial", days=3)]
+    assert all("stepped" in curve.flags for curve in healthy)
+    assert [with_bypass(curve, fit(curve)).bypass for curve in healthy] == [None] * len(healthy)
+    for curve, truth in through_the_days(physical.Fault("covered_cell", size=0.9, count=3), module="bifacial", days=1):
+        found = with_bypass(curve, fit(curve)).bypass.parameters
+        assert found.power_loss == pytest.approx(truth.power_loss, abs=0.01)
+        assert max(group.voltage_share for group in found.groups) < 0.2
+
+
+def test_the_spread_of_healthy_cells_that_hardly_leak_costs_no_bypass_fit():
+    stepped = [curve for curve, _ in through_the_days(module="hjt", days=12) if "stepped" in curve.flags]
+    assert stepped and not any(with_bypass(curve, fit(curve)).bypass for curve in stepped)
+
+
 def test_auto_takes_it_for_weak_cells_only():
     strings = CRACKED, FAULTS["deep shade"][0], CellString()
     assert [fitted(string, model="auto").model for string in strings] == ["bypass", "bypass", "single"]
@@ -202,7 +234,7 @@ def test_real_steps_are_whole_substrings_and_leave_the_series_resistance_alone()
             curve = Curve(sweep["voltage_v"], sweep["current_a"])
         except Refusal:
             continue
-        if curve.isc > 2.0:
+        if curve.isc > 2.0 and without_top(curve) is curve:  # a lift near short circuit is too narrow for a substring
             found = with_bypass(curve, fit(curve, solver="lm", cells_in_series=60))
             (stepped if "stepped" in curve.flags else healthy).append(found)
     assert np.mean([found.bypass is None for found in healthy]) > 0.95

@@ -1,20 +1,19 @@
-"""How many weak groups a curve shows, and where: the strategy of the bypass model.
+"""How many weak groups a curve shows, and where.
 
 Groups are added one at a time, from the steps that the curve shows, for as long as the fit misses the curve and the
 new group takes most of the misfit away. A warm fit keeps its groups while none has shrunk and they explain the curve.
 """
 
-import copy
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
-from pvcore.fitting import steps, strategy
+from pvcore.fitting.groups import descent, steps
+from pvcore.fitting.groups.descent import COLD, WARM, evidence
 from pvcore.fitting.problem import Problem, Search, Solution
 from pvcore.fitting.result import Fit
 from pvcore.models.bypass import MOST_GROUPS, BypassDiodes, circuit_of, lifted, with_groups
@@ -37,22 +36,10 @@ _PLAIN_GAIN = 0.5  # a group that cuts the RMSE to this share is there, even if 
 _RIVAL_EVIDENCE = 10.0  # in chi-squared, to beat a likelier explanation
 _NARROWEST_SUBSTRING = 9.0  # V; a narrower step is likelier to be a cell's breakdown
 _TELLING_SPAN = 0.05  # of Voc; a narrower step looks the same either way
-_PADDED = 0.25  # of Voc: a top that is exactly flat this far
 _SHRUNK = 0.5  # of a group's span times its depth
 _AS_GOOD = 1.25  # a warm fit may miss by this multiple of what its start did
 _BLIND = ((0.04, 0.08, 0.05), (0.04, 0.2, 0.05), (0.04, 0.45, 0.05), (0.04, 0.75, 0.05), (0.6, 0.08, 0.05))  # f, d, τ
-_SCOUTING_POINTS, _SCOUTING_EVALUATIONS = 256, 20
-
-
-class _Effort(NamedTuple):
-    """A pass costs ten of a single diode's, so the solver takes a sample of the points, and the polish all of them."""
-
-    points_per_group: int
-    evaluations_per_dimension: int
-    polish: int
-
-
-_COLD, _WARM = _Effort(_SCOUTING_POINTS, 30, 100), _Effort(32, 5, 10)
+_SCOUTING_EVALUATIONS = 20
 
 
 class _Found(NamedTuple):
@@ -62,43 +49,12 @@ class _Found(NamedTuple):
 
 
 def one_diode_misses(curve: Curve, single: Fit) -> bool:
-    """Whether the sweep is stepped, or leaves a pattern that a weak group might explain."""
-    if "stepped" in curve.flags:
-        return True
+    """Whether the sweep has a step, or leaves a pattern that a weak group might explain."""
+    if "stepped" in curve.flags:  # the spread of healthy cells can make a dent that one diode does not mind
+        return single.rmse > math.hypot(curve.noise, _MISSED * curve.isc)
     if single.rmse < _MISSED * curve.isc or single.rmse < _OVER_NOISE * curve.noise or "unstable_light" in curve.flags:
         return False
     return _pattern(single.residuals(curve)) > _MISSED * curve.isc
-
-
-def without_padding(curve: Curve) -> Curve:
-    """An inverter's flat top was never read, and would bend the groups. The shunt then takes up its round shoulder."""
-    last = curve.flat_top - 1
-    if last < 1 or curve.points[0, last] < _PADDED * curve.voc or len(curve) - last < 2 * (HEALTHY + GROUP):
-        return curve
-    read = copy.copy(curve)
-    read.points, read.flat_top = curve.points[:, last:].copy(), 0
-    return read
-
-
-def qualified(found: Fit, curve: Curve, read: Curve, rival: Fit) -> Fit:
-    """`found`, with what it cannot claim. `read` is the curve without its padding, and `rival` its single diode."""
-    unknown, has_groups = found.undetermined, bool(found.parameters.groups)
-    if read is not curve and has_groups:
-        unknown += ("photocurrent", "resistance_shunt")
-        found = replace(found, parameters=replace(found.parameters, padding=float(read.points[1, 0])))
-    elif read is not curve:  # with nothing to tell, the circuit that lies on the plateau is the better one
-        single = found.single
-        unknown = single.undetermined
-        found = replace(
-            found,
-            parameters=with_groups(single.parameters),
-            stderr=with_groups(single.stderr),
-            conductance_stderr=single.conductance_stderr,
-            rmse=single.rmse,
-        )
-    if "poor_fit" in found.flags or (not has_groups and one_diode_misses(read, rival)):
-        unknown += ("groups", "power_loss")
-    return found if unknown is found.undetermined else replace(found, undetermined=tuple(dict.fromkeys(unknown)))
 
 
 def solve(pose: Pose, start: Fit | BypassDiodes | None, single: Fit, how: Search) -> tuple[Problem, Solution, bool]:
@@ -127,10 +83,12 @@ def _warm(pose: Pose, start: Fit | BypassDiodes, single: Fit, how: Search) -> _F
         x = problem.point(problem.circuit.adapt(before, curve))
     except (ArithmeticError, ValueError):  # parameters that no device has
         return None
-    solution = _search(problem, x, how, _WARM)
+    solution = descent.search(problem, x, how, WARM)
+    if how.polish:
+        solution = descent.with_closed_steps(problem, solution, WARM)
     as_good = _AS_GOOD * start.rmse / before.photocurrent if isinstance(start, Fit) else 0.0
     if solution.rmse > max(as_good, _NEXT_GROUP, _OVER_NOISE * curve.noise / curve.isc):
-        solution = problem.settle(solution.x, _COLD.polish if how.polish else 0)
+        solution = problem.settle(solution.x, COLD.polish if how.polish else 0)
         if solution.rmse > as_good and _pattern(_found(problem, solution).residuals) > _NEXT_GROUP:
             return None
     if not _is_evident(single.rmse / curve.isc, solution, len(curve)) or single.rmse < _FIRST_GROUP * curve.isc:
@@ -158,7 +116,7 @@ def _cold(pose: Pose, single: Fit, how: Search) -> _Found:
     dents = steps.dents(curve)
     for count in range(1, min(MOST_GROUPS, (len(curve) // 2 - HEALTHY) // GROUP) + 1):
         last = _add_group(pose, last, dents, how)
-        if _earns_its_place(last, best) and _evidence(smooth_rmse, last.solution, len(curve)) > _RIVAL_EVIDENCE:
+        if _earns_its_place(last, best) and evidence(smooth_rmse, last.solution, len(curve)) > _RIVAL_EVIDENCE:
             best = last
         if _pattern(last.residuals) < _NEXT_GROUP or (best is not last and len(dents) <= count):
             break
@@ -169,7 +127,7 @@ def _earns_its_place(more: _Found, fewer: _Found) -> bool:
     before, after = fewer.solution, more.solution
     added = (after.x.size - before.x.size) // GROUP
     return (
-        _evidence(before.rmse, after, more.residuals.size) > added * _LEAST_EVIDENCE
+        evidence(before.rmse, after, more.residuals.size) > added * _LEAST_EVIDENCE
         and before.rmse**2 - after.rmse**2 > _LEAST_GAIN * _pattern(fewer.residuals) ** 2
         and (after.rmse < _PLAIN_GAIN * before.rmse or _is_distinct(more))
     )
@@ -179,17 +137,20 @@ def _add_group(pose: Pose, fewer: _Found, dents: list[list[float]], how: Search)
     count = (fewer.solution.x.size - HEALTHY) // GROUP + 1
     problem = pose(circuit_of(count))
     curve = problem.curve
-    with problem.sampled(_SCOUTING_POINTS):
-        scouts = [(problem.settle(x.copy(), _SCOUTING_EVALUATIONS), x) for x in _starts(problem, fewer, dents)]
+    whole, problem.data = problem.data, descent.sample_of(problem.data, COLD.points_per_group)
+    scouts = [(problem.settle(x.copy(), _SCOUTING_EVALUATIONS), x) for x in _starts(problem, fewer, dents)]
+    problem.data = whole
     scout, start = min(scouts, key=lambda pair: pair[0].cost)
     # The scouts only choose the start: the solver sets out from there, not from where they ended.
-    solution = _search(problem, start, how, _COLD)
-    if how.polish and (scouted := problem.settle(scout.x, _COLD.polish)).cost < solution.cost:
+    solution = descent.search(problem, start, how, COLD)
+    if how.polish and (scouted := problem.settle(scout.x, COLD.polish)).cost < solution.cost:
         solution = scouted
+    if how.polish:
+        solution = descent.with_closed_steps(problem, solution, COLD)
     if how.polish and _TELLING_SPAN < solution.x[HEALTHY + SPAN :: GROUP].max() < _NARROWEST_SUBSTRING / curve.voc:
         other = pose(circuit_of(count, breakdown=True))
-        broken = min((other.settle(x.copy(), _COLD.polish) for x in (solution.x, start)), key=lambda s: s.cost)
-        if _evidence(broken.rmse, solution, len(curve)) < _RIVAL_EVIDENCE:
+        broken = min((other.settle(x.copy(), COLD.polish) for x in (solution.x, start)), key=lambda s: s.cost)
+        if evidence(broken.rmse, solution, len(curve)) < _RIVAL_EVIDENCE:
             return _found(other, broken)
     return _found(problem, solution)
 
@@ -204,23 +165,6 @@ def _starts(problem: Problem, fewer: _Found, dents: list[list[float]]) -> Iterat
     blind = [steps.group(*guess) for guess in _BLIND]
     for group in (*dents[:MOST_GROUPS], steps.shortfall(problem.curve, fewer.residuals), *blind):
         yield np.concatenate([known, group])
-
-
-def _search(problem: Problem, x: Floats, how: Search, effort: _Effort) -> Solution:
-    if how.budget or how.trace:
-        return problem.search(x, how, warm=True)
-    if not how.polish:
-        return strategy.to_the_end(problem, x, how)
-    if how.solver != "lm":
-        with problem.sampled(effort.points_per_group * ((x.size - HEALTHY) // GROUP)):
-            x = problem.search(
-                x, Search(how.solver, how.seed, effort.evaluations_per_dimension * x.size, False, 0), warm=True
-            ).x
-        problem.solver_rmse = problem.settle(x, 0).rmse
-    solution = problem.settle(x, effort.polish)
-    if how.solver == "lm":
-        problem.solver_rmse = solution.rmse
-    return solution
 
 
 def _found(problem: Problem, solution: Solution) -> _Found:
@@ -250,12 +194,8 @@ def _rmse_with_second_diode(residuals: Floats, curve: Curve, single: Fit) -> flo
     return math.sqrt(np.mean((residuals - np.linalg.lstsq(shapes.T, residuals, rcond=None)[0] @ shapes) ** 2))
 
 
-def _evidence(rmse_without: float, solution: Solution, points: float) -> float:
-    return 2.0 * (points - solution.x.size) * math.log((rmse_without + 1e-30) / (solution.rmse + 1e-30))
-
-
 def _is_evident(rmse_without: float, solution: Solution, points: float) -> bool:
-    return _evidence(rmse_without, solution, points) > _LEAST_EVIDENCE
+    return evidence(rmse_without, solution, points) > _LEAST_EVIDENCE
 
 
 def _is_distinct(found: _Found) -> bool:
