@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import compiler, serialize
 from numba.core.ccallback import CFunc
@@ -81,6 +82,14 @@ def _warn_unwritable(folder: Path, cause: str | None) -> None:
     )
 
 
+def _put_away_ir(library: Any, stored: Any) -> None:
+    """A loaded kernel's IR is only needed to compile a caller of it. Parsed, that of all the daemon's takes 19 MB."""
+    _name, _kind, (_object_code, bitcode) = stored
+    library._shared_module.close()
+    library._shared_module = None
+    library._get_module_for_linking = functools.cache(functools.partial(llvm.parse_bitcode, bitcode))
+
+
 class KernelCache:
     """Stands in for numba's `FunctionCache`: one self-checking file for each compiled signature."""
 
@@ -109,9 +118,12 @@ class KernelCache:
         context.refresh = lambda: None
         try:
             rtsys.initialize(context)
-            return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+            stored = pickle.loads(payload)
+            compiled = compiler.CompileResult._rebuild(context, *stored)
         finally:
             del context.refresh
+        _put_away_ir(compiled.library, stored[0])
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:

@@ -77,3 +77,11 @@ def test_a_kernel_whose_sources_are_not_all_there_is_not_kept(tmp_path, package)
     assert result.stdout == "3\n"
     assert "callee.py" in result.stderr
     assert not (tmp_path / "cache").exists()
+
+
+def test_a_caller_that_is_compiled_against_a_cached_callee_loads_without_it(tmp_path, package):
+    (package / "callee.py").write_text(f"{HEADER}@kernel\ndef g(): return 7\n")
+    (package / "caller.py").write_text(f"from pvcore.callee import g\n{HEADER}@kernel\ndef f(): return g() + 1\n")
+    run(tmp_path / "cache", "from pvcore.callee import g; g()", tmp_path)
+    program = "from pvcore.caller import f, g; print(f(), len(g.stats.cache_hits), len(f.stats.cache_hits))"
+    assert [run(tmp_path / "cache", program, tmp_path).stdout for _ in range(2)] == ["8 1 0\n", "8 0 1\n"]
