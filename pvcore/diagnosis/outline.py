@@ -62,7 +62,7 @@ class Outline(NamedTuple):
     ) -> "Outline":
         """A single diode's curve."""
         circuit = photocurrent, saturation_current, resistance_series, resistance_shunt, nNsVth
-        return cls._of_line(_trace(np.array(circuit, dtype=np.float64)))
+        return cls.of_line(_trace(np.array(circuit, dtype=np.float64)))
 
     @classmethod
     def median(cls, outlines: Sequence["Outline"]) -> "Outline":
@@ -92,7 +92,7 @@ class Outline(NamedTuple):
         sizes = np.zeros(alteration.SIZES)
         unchanged = line.power(sizes)
         sizes[alteration.LIGHT], sizes[alteration.WARMING] = math.log(light), warming
-        isc, voc, shape = self._of_line(line.altered(sizes))[:3]
+        isc, voc, shape = self.of_line(line.altered(sizes))[:3]
         fill = self.fill * line.power(sizes) / unchanged / (isc * voc)
         return Outline(isc * self.isc, voc * self.voc, shape, fill, *self[4:])
 
@@ -111,7 +111,7 @@ class Outline(NamedTuple):
         return cls(isc, voc, shares[4:], *shares[:4].tolist())
 
     @classmethod
-    def _of_line(cls, points: Floats) -> "Outline":
+    def of_line(cls, points: Floats) -> "Outline":
         """From exact, close points: a row of voltages and one of currents."""
         shape = np.empty(NODES)
         isc, voc, fill = _sample_line(points, shape)

@@ -8,7 +8,7 @@ import bisect
 import math
 from dataclasses import dataclass, field
 
-from pvcore.drift.observation import DARK, UNFITTED, Observation, temperature_of, time_of
+from pvcore.drift.observation import DARK, UNFITTED, WIRED, Observation, temperature_of, time_of
 from pvcore.drift.thresholds import MOST_IRRADIANCE, SUNNY
 from pvcore.limits import POSSIBLE_TIMES
 
@@ -40,6 +40,7 @@ class OpenDay:
     """The temperature at that moment."""
     dark_in_sun: float = -math.inf
     """The time of the last dark sweep in strong sun."""
+    wired: bool = False
 
     def excludes(self, time: float) -> bool:
         """Whether `time` belongs to another day."""
@@ -54,6 +55,7 @@ class OpenDay:
                 self.first, self.last = min(self.first, time), max(self.last, time)
             if observation.flags & DARK:
                 self.dark_hours |= hour_bit(time)
+                self.wired |= bool(observation.flags & WIRED)
                 if 2.0 * SUNNY < observation.irradiance < MOST_IRRADIANCE:
                     self.dark_in_sun = max(self.dark_in_sun, time)
                 if self.dark_irradiance < observation.irradiance < MOST_IRRADIANCE:

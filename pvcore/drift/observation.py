@@ -18,10 +18,10 @@ Rows = NDArray[np.void]
 """Fitted sweeps, with the fields of `ROW`."""
 
 DARK, UNFITTED, STEPPED, KINKED, UNSTABLE, PATTERN, BARRIER, CELLS_GIVEN = (1 << bit for bit in range(8))
-NO_SERIES, NO_SHUNT, NO_IDEALITY, MISSED, GROUPS = (1 << bit for bit in range(8, 13))
+NO_SERIES, NO_SHUNT, NO_IDEALITY, MISSED, GROUPS, WIRED = (1 << bit for bit in range(8, 14))
 """PATTERN: the residuals are more than noise. BARRIER: the values are those of an opposed-diode fit's junction.
 NO_...: the curve does not determine it. MISSED: the fit misses the curve, so its values mean nothing.
-GROUPS: the values are those of the healthy cells in a fit with weak groups."""
+GROUPS: the values are those of the healthy cells in a fit with weak groups. WIRED: a dark one of no unused input."""
 
 RICHER = {
     1: ("resistance_series", "resistance_shunt", "nNsVth_1", "nNsVth_2"),
@@ -123,10 +123,16 @@ class Observation(NamedTuple):
 
     @classmethod
     def of_refusal(
-        cls, time: float, reason: str, irradiance: float | None = None, temperature: float | None = None
+        cls,
+        time: float,
+        reason: str,
+        irradiance: float | None = None,
+        temperature: float | None = None,
+        *,
+        wired: bool = False,
     ) -> "Observation":
-        """A sweep that could not be fitted. Dark ones in daylight raise `no_output`."""
-        flags = DARK if reason == "dark" else UNFITTED
+        """A sweep that could not be fitted. Dark ones in daylight raise `no_output`: on a new string, if `wired`."""
+        flags = DARK | WIRED * wired if reason == "dark" else UNFITTED
         return cls.from_bytes(_REFUSED.pack(_VERSION, 0, flags, time, _reading(irradiance), _reading(temperature)))
 
     def to_bytes(self) -> bytes:

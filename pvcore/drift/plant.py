@@ -1,20 +1,26 @@
 """All the strings."""
 
 import bisect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from pvcore.drift.days import DAY, Calendar, OpenDay
-from pvcore.drift.observation import Observation
+from pvcore.datasheet import Design
+from pvcore.diagnosis import Layout
+from pvcore.drift.days import DAY, HOUR, Calendar, OpenDay
+from pvcore.drift.observation import Observation, time_of
 from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.report import healthy_circuit, status_of, summarise_day
 from pvcore.drift.results import Alert, Day, StringStatus, Update
 from pvcore.drift.settings import DriftSettings
 from pvcore.drift.state.shelf import Entry, Shelf
+from pvcore.drift.thresholds import RARE
 from pvcore.models.parallel import SingleDiode
 
 _REACH = 3  # a string is compared with this many peers on each side of it, in the order of their ids
+_OF_A_VISIT = 3  # sweeps: a string that sends more in a day has a tracer of its own
+# Seconds of quiet: once all the peers are in, while some are not or the rhythm is unknown, and for a daily tracer.
+_VISIT_OVER, _STRAGGLERS, _DAY_OVER = 300.0, 2.0 * HOUR, 26.0 * HOUR
 
 
 class _Changes:
@@ -34,11 +40,15 @@ class Plant:
     an unknown id. It is not safe to share between threads.
     """
 
-    def __init__(self, settings: DriftSettings | None = None) -> None:
+    def __init__(
+        self, settings: DriftSettings | None = None, built: Callable[[str, float], Design | Layout] | None = None
+    ) -> None:
+        """`built` gives what is known of a string at a time: its `Design`, or else its `Layout`."""
         self.settings = settings or DriftSettings()
         self._shelf = Shelf()
         self._entries = self._shelf.entries
         self._groups: dict[str, list[str]] = {}
+        self._built = built or (lambda _string, _time: Layout())
 
     def __contains__(self, string: str) -> bool:
         return string in self._entries
@@ -56,10 +66,16 @@ class Plant:
         if entry is None:
             self._adopt(string, Entry()).calendar.add(observation)
             return Update((string,))
-        closed = entry.calendar.add(observation)
-        if not closed:
-            return None
         changes = _Changes()
+        if entry.calendar.held and observation.time - (then := time_of(entry.calendar.held)) > RARE:
+            # That was a visit, then. The peers' must be believed with it, or this string would get two ahead of them.
+            for other in self._group(string):
+                if (calendar := self._entries[other].calendar).holds(then, then):
+                    for day in calendar.believe():
+                        self._close(other, day, changes)
+        closed = entry.calendar.add(observation)
+        if not (closed or changes.strings):
+            return None
         for day in closed:
             self._close(string, day, changes)
         return changes.update()
@@ -74,6 +90,22 @@ class Plant:
         for string in chosen:
             self._judge(string, changes)
         return changes.update()
+
+    def open_visit(self, string: str) -> tuple[list[str], float]:
+        """A string and its peers, and the seconds after their last sweep at which to `finish` them."""
+        group = self._group(string) if string in self._entries else []
+        entries = [self._entries[other] for other in group]
+        begun = [entry for entry in entries if entry.calendar.open.count or entry.calendar.held]
+        if any(entry.calendar.open.count > _OF_A_VISIT for entry in begun):
+            return group, _DAY_OVER
+        rare = [
+            self._is_rare(other)
+            for other, entry in zip(group, entries, strict=True)
+            if entry.calendar.open.count or entry.calendar.held
+        ]
+        if False in rare:
+            return group, _DAY_OVER
+        return group, _VISIT_OVER if all(rare) and len(begun) == len(entries) else _STRAGGLERS
 
     def rebaseline(self, string: str) -> Update:
         """End the string's alerts and learn it afresh, as after new modules. `no_output` ends only with current."""
@@ -119,9 +151,20 @@ class Plant:
         self._shelf.put(string, entry)
         return entry
 
-    def _neighbours(self, string: str) -> list[str]:
+    def _is_rare(self, string: str) -> bool | None:
+        """Whether its open day is a rare visit. None if it is the first."""
+        calendar, last = self._entries[string].calendar, self._entries[string].profile
+        if calendar.held or not last:
+            return bool(calendar.held) or None
+        sparse = last.sweeps.shape[1] <= _OF_A_VISIT
+        return sparse and (calendar.open.first - last.last > RARE or self._shelf.track(string).rarely)
+
+    def _group(self, string: str) -> list[str]:
         prefix, slash, _ = string.rpartition("/")
-        group = self._groups[prefix] if slash else []
+        return self._groups[prefix] if slash else [string]
+
+    def _neighbours(self, string: str) -> list[str]:
+        group = self._group(string)
         if len(group) <= 2 * _REACH + 1:
             return [other for other in group if other != string]
         place = bisect.bisect_left(group, string)
@@ -160,15 +203,24 @@ class Plant:
         if not self._entries[string].pending:
             return
         others = {other: self._entries[other] for other in self._neighbours(string)}
-        peers = [
-            Peer(k, its.generation, its.profile, its.alerts, its.losses) for k, its in others.items() if its.profile
-        ]
         track = self._shelf.track(string)
         assert track.profile
+        time = track.profile.last
+        peers = [
+            Peer(k, its.generation, its.profile, its.alerts, its.losses, self._built(k, time))
+            for k, its in others.items()
+            if its.profile
+        ]
+        inborn = {
+            kind for kind, watch in track.ledger.watches.items() if watch.inborn and watch.alert and kind != "no_output"
+        }
         with np.errstate(all="ignore"):
-            judged = track.judge(string, peers, self.settings)
+            judged = track.judge(string, peers, self.settings, self._built(string, time))
             changes.days.append(summarise_day(string, track, judged, track.profile.last))
         self._shelf.changed(string)
+        if inborn and not track.ledger.alerts:  # its baseline was learnt with the fault that has been mended
+            self._entries[string].generation += 1
+            self._shelf.replace(string, track.afresh(accepted=False))
         changes.strings[string] = None
         changes.alerts |= {(string, alert.kind, alert.start): alert for alert in judged.alerts}
 

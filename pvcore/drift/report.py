@@ -133,7 +133,7 @@ def _notes(track: Track, assessment: Assessment | None, reference: Values, setti
         notes.append(f"Its last {track.unusable_days} days were too dim, or their curves too misshapen, to be used.")
     if (watch := track.ledger.watches.get("no_output")) and watch.run > 0 and not watch.alert:
         notes.append(f"It has given no current in daylight for {watch.run} day{'s' * (watch.run > 1)}.")
-    notes += track.remarks
+    notes += track.remarks + (track.sight.doubts if track.sight else ())
     if not (assessment and track.trend):
         return notes
     anchor = track.trend.anchor

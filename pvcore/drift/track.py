@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvcore.datasheet import Design
 from pvcore.diagnosis import Layout, Measured
 from pvcore.drift.alerts import findings
 from pvcore.drift.alerts.assessment import Assessment, assess
@@ -30,6 +31,7 @@ from pvcore.drift.peers.comparison import Comparison, Peer, Profile
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
 from pvcore.drift.thresholds import BRIGHT, RARE
+from pvcore.drift.visits.sight import Sight, Visit
 
 _SEASON = 60.0 * DAY
 _ONE_DAY = 0.02  # of the power: what a baseline of one day may be off by, with an instrument that bends the curve
@@ -45,6 +47,7 @@ class Closed(NamedTuple):
     total: int
     sweeps: list[bytes]
     """Those that were kept. There are none under snow."""
+    wired: bool = False
 
 
 class Judged(NamedTuple):
@@ -70,6 +73,8 @@ class Track:
     history: History = field(default_factory=History)
     remarks: tuple[str, ...] = ()
     """How it differed from its peers on its first days, short of an alert."""
+    sight: Sight | None = None
+    """While its baseline is not enough."""
     profile: Profile | None = None
     pending: Closed | None = None
     brightest: float = 0.0
@@ -96,6 +101,10 @@ class Track:
     @property
     def visit_interval(self) -> float | None:
         return median(self.gaps) if self.gaps else None
+
+    @property
+    def rarely(self) -> bool:
+        return (self.visit_interval or 0.0) > RARE
 
     def afresh(self, *, accepted: bool) -> "Track":
         """A new baseline to learn. It is still known to have given current, so a dead string stays dead."""
@@ -125,9 +134,9 @@ class Track:
         self.profile = Profile.of(
             day, rows[(rows["flags"] & UNSTABLE == 0) & lit], self.full_sun, output, self.output.hours
         )
-        self.pending = Closed(day.count, day.sweeps if lit else [])
+        self.pending = Closed(day.count, day.sweeps if lit else [], day.wired)
 
-    def judge(self, string: str, peers: list[Peer], settings: DriftSettings) -> Judged:
+    def judge(self, string: str, peers: list[Peer], settings: DriftSettings, built: Design | Layout) -> Judged:
         assert self.pending
         assert self.profile
         day, time, self.pending = self.pending, self.profile.last, None
@@ -142,6 +151,9 @@ class Track:
             before = Reference.locate(self.trend, view, self.brightest)
             exam = self._examine(rows, view, before, witnessed) if len(rows) else None
         found, excused = self._findings(rows, exam, before, peers, settings, rare)
+        if not self.full_sun and (day.wired or built.modules):
+            found["no_output"] = findings.no_output(self.output, self.profile, peers, rare)._replace(inborn=True)
+        found = self._with_sight(found, peers, built, settings)
 
         alerts, pmp = [], before.pmp if before else None
         for kind, finding in found.items():
@@ -154,8 +166,26 @@ class Track:
         self.unusable_days = 0 if usable else self.unusable_days + 1
         self.since = time if self.since is None or not self.tracking else self.since
         assessment = self.assess()
-        self._carry_over(exam, assessment, peers, settings, rare)
+        self._carry_over(None if self.sight and self.sight.blunt else exam, assessment, peers, settings, rare)
         return Judged(day.total, usable, assessment, [alert for alert in alerts if alert])
+
+    def _with_sight(
+        self, found: dict[str, Finding], peers: list[Peer], built: Design | Layout, settings: DriftSettings
+    ) -> dict[str, Finding]:
+        assert self.profile
+        inborn = [kind for kind, watch in self.ledger.watches.items() if watch.inborn and kind in POWER_KINDS]
+        if self.tracking and not (self.rarely or inborn or (self.sight and self.sight.watched)):
+            self.sight = None
+            return found
+        self.sight = self.sight or Sight()
+        self.sight.adopt({kind: self.ledger.watches[kind].size for kind in inborn})
+        trusted = not self.sensors.pyranometer.dead, not self.sensors.thermometer.dead
+        visit = Visit(
+            self.profile, peers, built, self.rarely, bool(self.trend), self.accepted, trusted, settings.warning
+        )
+        found = self.sight.findings(visit, found, self.ledger)
+        self.remarks = self.remarks if self.sight.notes is None else self.sight.notes
+        return found
 
     @property
     def _age(self) -> float:

@@ -8,7 +8,7 @@ It may import `diagnosis`, `translation` and `datasheet`. docs/inspect.md gives 
 
 from pvcore.inspection.judgement import judge
 from pvcore.inspection.results import Finding, Verdict
-from pvcore.inspection.scan import Scan
+from pvcore.inspection.scan import Scan, is_wired
 from pvcore.inspection.visits import inspect
 
-__all__ = ["Finding", "Scan", "Verdict", "inspect", "judge"]
+__all__ = ["Finding", "Scan", "Verdict", "inspect", "is_wired", "judge"]

@@ -26,7 +26,7 @@ _STEP, _STEP_SIGMAS, _COSTLY_STEP = 0.004, 5.0, 0.03
 _POOR_FILL = 0.5  # no working module has less, not even of amorphous silicon
 _LEAST_MODULE = 15.0  # V. Below it the device may be any research cell.
 # An ordinary module in units of its Isc and Voc, and errors that reach from thin films to heterojunctions.
-_ORDINARY, _ANY_SERIES, _ANY_SHUNT, _ANY_IDEALITY = (1.0, math.exp(-1.0 / 0.048), 0.07, 80.0, 0.048), 0.035, 0.02, 0.03
+ORDINARY, _ANY_SERIES, _ANY_SHUNT, _ANY_IDEALITY = (1.0, math.exp(-1.0 / 0.048), 0.07, 80.0, 0.048), 0.035, 0.02, 0.03
 _ANY_KNEE = 0.5  # of the ideality, which no datasheet states
 
 
@@ -34,7 +34,8 @@ def voc_per_kelvin(scan: Scan) -> float:
     return 0.01 * scan.design.module.beta_voc_percent if scan.design else SILICON_VOC_PER_KELVIN
 
 
-def against_datasheet(own: Scan, seen: Outline, design: Design, shared: bool | None) -> Opinion:
+def against_datasheet(own: Scan, seen: Outline, design: Design, shared: bool | None, ease: float = 1.0) -> Opinion:
+    """`ease` multiplies the least losses that are findings."""
     lengths = design.lengths(seen.voc, seen.isc, own.celsius)
     counted: tuple[str, ...] = ()
     if lengths and design.modules not in lengths:
@@ -66,7 +67,7 @@ def against_datasheet(own: Scan, seen: Outline, design: Design, shared: bool | N
         voc_per_kelvin=voc_per_kelvin(own),
         knows_knee=False,
     )
-    opinion = _opinion(seen, expected, "datasheet", Circumstances(shared=shared), 2.0 * shoulder)
+    opinion = _opinion(seen, expected, "datasheet", Circumstances(shared=shared), 2.0 * shoulder, ease)
     unread = [name for name, value in (("current", own.light), ("voltage", own.celsius)) if value is None]
     blind = f"With no sensor's reading, the datasheet says little of its {' and '.join(unread)}."
     return opinion._replace(notes=(*counted, *opinion.notes, *[blind] * bool(unread)))
@@ -90,7 +91,10 @@ def _unstated(photocurrent: float, saturation: float, series: float, shunt: floa
     return np.array(shapes)
 
 
-def against_earlier(own: Scan, seen: Outline, earlier: Scan, before: Outline) -> Opinion:
+def against_earlier(
+    own: Scan, seen: Outline, earlier: Scan, before: Outline, aged: float = 0.0, ease: float = 1.0
+) -> Opinion:
+    """`aged` is the share of the power that may have gone since."""
     lit = own.light / earlier.light if own.light and earlier.light else None
     warming = None if own.celsius is None or earlier.celsius is None else own.celsius - earlier.celsius
     light = min(max(lit or seen.isc / before.isc, 0.1), 10.0)
@@ -109,15 +113,19 @@ def against_earlier(own: Scan, seen: Outline, earlier: Scan, before: Outline) ->
         layout=own.built,
         voc_per_kelvin=voc_per_kelvin(own),
     )
-    opinion = _opinion(seen, expected, "earlier", Circumstances(), 0.0)
+    opinion = _opinion(seen, expected, "earlier", Circumstances(), aged, ease)
     note = "It has no peers and no datasheet, so a fault that it had at the earlier visit too may not show."
     return opinion._replace(notes=(*opinion.notes, note))
 
 
-def _opinion(seen: Outline, expected: Expectation, against: str, known: Circumstances, allowance: float) -> Opinion:
+def _opinion(
+    seen: Outline, expected: Expectation, against: str, known: Circumstances, allowance: float, ease: float
+) -> Opinion:
     shape = math.hypot(expected.series, expected.shunt, _FILL_PER_KELVIN * expected.temperature)
     voltage = math.hypot(expected.voltage, expected.voc_per_kelvin * expected.temperature)
-    floors = Floors(_SIGMAS * shape + allowance, (_SIGMAS - 0.5) * voltage, _SIGMAS * expected.light)
+    floors = Floors(
+        ease * _SIGMAS * shape + allowance, ease * (_SIGMAS - 0.5) * voltage, ease * _SIGMAS * expected.light
+    )
     return opinion_of(diagnose(seen, expected, known), seen, floors, against)
 
 
@@ -127,7 +135,7 @@ def by_shape(own: Scan, seen: Outline) -> tuple[Finding, ...]:
     poor = seen.fill < _POOR_FILL and seen.voc > _LEAST_MODULE
     if not (dented or poor):
         return ()
-    ordinary = Outline.of_circuit(*_ORDINARY)._replace(isc=seen.isc, voc=seen.voc)
+    ordinary = Outline.of_circuit(*ORDINARY)._replace(isc=seen.isc, voc=seen.voc)
     errors = _ANY_SERIES, _ANY_SHUNT, _ANY_IDEALITY
     causes = diagnose(seen, Expectation(ordinary, _UNREAD_LIGHT, 10.0, 1.0, *errors, 0.003, layout=own.built)).causes
     kinds = ("mismatch", "s_shape") * dented + ("series_resistance", "shunt_resistance") * poor

@@ -66,4 +66,4 @@ def opinion_of(diagnosis: Diagnosis, seen: Outline, floors: Floors, against: str
 def finding_of(cause: Cause, against: str) -> Finding:
     loss = min(cause.loss.value, 1.0)
     evidence = f"{cause.evidence} It costs {100 * loss:.1f} % of the power, {_AGAINST[against]}."
-    return Finding(cause.kind, cause.suspects, loss, cause.loss.error, against, evidence)
+    return Finding(cause.kind, cause.suspects, loss, cause.loss.error, against, evidence, cause)

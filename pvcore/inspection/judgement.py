@@ -80,7 +80,7 @@ def _together(peers: Opinion | None, datasheet: Opinion) -> Opinion:
 
 
 def _dark(own: Scan, peers: Sequence[Scan]) -> Verdict:
-    if not (own.earlier or own.design or own.layout.modules):
+    if not (own.earlier or own.design or own.layout.modules or own.wired):
         note = "It gives no current. It is taken for an unused input, since no earlier visit or configuration has it."
         lit = any(peer.outline for peer in peers) or (own.light or 0.0) > 1000.0 * DIM
         return Verdict("unknown", (), (note if lit else "It gives no current, and nothing says that it was day.",), own)

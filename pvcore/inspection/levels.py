@@ -118,7 +118,8 @@ def voltage_level(peers: Sequence[Gap], changes: Sequence[float], voc: float, co
         if counted:
             note += ", module for module. Check the configured number of modules."
         else:
-            note += ", as from another number or type of modules. Configure `modules` to have that checked."
+            note += f", as from {'fewer' if gap > 0.0 else 'more'} modules, or another type."
+            note += " Configure `modules` to have that checked."
     if alike:
         return Level(statistics.median(alike), spread(alike, _VOLTAGE_SPREAD) + slack, note=note)
     # A fault of shape takes a little of Voc too, so a small gap is still the best guess.

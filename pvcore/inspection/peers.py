@@ -25,6 +25,7 @@ _LEAST_LOSS, _LOSS_SIGMAS = 0.016, 3.0
 _GROSS = 0.04  # however unlike the peers, a change this great is a fault if none of their differences is like it
 _BLIND = 0.08  # of the power: peers that could hide a loss as great as this vouch for nothing
 _DEEP_DENT = 0.01  # a peer with such a step is no standard
+_HARDLY = 0.015  # of the light: less moves the fill factor by under 0.1 %
 _SAME_LIGHT = 1.13  # a ratio of currents
 _OTHER_WIDTH = 1.45  # a greater ratio of currents is more often another number of strings than another light
 _OTHER_DEVICE = 4.0  # a ratio of voltages: no inverter takes strings that are more unlike
@@ -33,24 +34,28 @@ _NEVER = math.inf
 _ALONE = Circumstances(shared=False)
 
 
-class _Peer(NamedTuple):
-    """As it would be if it were built like the string, and had been scanned in the same weather."""
+class Alike(NamedTuple):
+    """A peer as it would be if it were built like the string, and had been scanned in the same weather."""
 
     scan: Scan
     outline: Outline
     gap: Gap
     counted: bool
 
+    @property
+    def unbroken(self) -> bool:
+        return dent(self.outline) < _DEEP_DENT
+
 
 def against_peers(own: Scan, seen: Outline, scans: Sequence[Scan]) -> Opinion | None:
     """None if no peer can serve."""
-    peers = [peer for scan in scans if (peer := _like(own, seen, scan))]
-    standards = [peer for peer in peers if dent(peer.outline) < _DEEP_DENT]
+    peers = [peer for scan in scans if (peer := like(own, seen, scan))]
+    standards = [peer for peer in peers if peer.unbroken]
     if not standards:
         return None
-    current, voltage = _levels(own, seen, peers)
+    current, voltage = levels_of(own, seen, peers)
     isc, voc = seen.isc * math.exp(current.gap), seen.voc * math.exp(Gap(-current.gap, voltage.gap).in_one_light or 0.0)
-    outlines = _in_one_light([peer.outline for peer in standards], isc)
+    outlines = in_one_light([peer.outline for peer in standards], isc)
     healthy = Outline.median(outlines)._replace(isc=isc, voc=voc)
 
     usual = _PADDED_SPREAD if max(seen.flat, healthy.flat) > PADDED else _TRACED_SPREAD
@@ -80,10 +85,10 @@ def against_peers(own: Scan, seen: Outline, scans: Sequence[Scan]) -> Opinion | 
         opinion = opinion_of(diagnose(seen, strict, _ALONE), seen, floors, against)
     findings = {finding.kind: finding for finding in opinion.findings}
     if current.low and not (misshapen or "current_loss" in findings):
-        findings["current_loss"] = finding_of(_of_level("less_light", current, expected), against)
+        findings["current_loss"] = finding_of(of_level("less_light", current, expected), against)
     if voltage.low and not misshapen:  # Voc tells its size better than the power does
         left = math.exp(-current.gap) if current.low else 1.0
-        findings["voltage_loss"] = finding_of(_of_level("lost_substrings", voltage, expected, left), against)
+        findings["voltage_loss"] = finding_of(of_level("lost_substrings", voltage, expected, left), against)
     notes = [level.note for level in (current, voltage) if level.note]
     if own.time is None and (current.low or voltage.low):
         notes.append("The scans have no times, so they were taken to be of one moment. If not, the weather may differ.")
@@ -92,7 +97,7 @@ def against_peers(own: Scan, seen: Outline, scans: Sequence[Scan]) -> Opinion | 
     return Opinion(tuple(findings.values()), (*opinion.notes, *notes), sharp=floor <= _BLIND)
 
 
-def _of_level(name: str, level: Level, expected: Expectation, left: float = 1.0) -> Cause:
+def of_level(name: str, level: Level, expected: Expectation, left: float = 1.0) -> Cause:
     """`left` is the share of the power that other faults leave."""
     lost = -math.expm1(-level.gap)
     sizes = {"current_loss": lost, "voltage_share": lost, "volts": lost * expected.outline.voc}
@@ -103,7 +108,8 @@ def _of_level(name: str, level: Level, expected: Expectation, left: float = 1.0)
     return cause._replace(suspects=rank_suspects(cause, _ALONE))
 
 
-def _like(own: Scan, seen: Outline, scan: Scan) -> _Peer | None:
+def like(own: Scan, seen: Outline, scan: Scan) -> Alike | None:
+    """None if it cannot serve."""
     outline = scan.outline
     if outline is None or scan.flaw or abs(math.log(outline.voc / seen.voc)) > math.log(_OTHER_DEVICE):
         return None
@@ -128,18 +134,13 @@ def _like(own: Scan, seen: Outline, scan: Scan) -> _Peer | None:
     outline = outline._replace(isc=outline.isc * width, voc=outline.voc * (length or 1.0))
     current = math.log(outline.isc / seen.isc) if at_once or light else None
     voltage = math.log(outline.voc / seen.voc) if at_once or warming is not None else None
-    return _Peer(scan, outline, Gap(current, voltage), length is not None)
+    return Alike(scan, outline, Gap(current, voltage), length is not None)
 
 
-def _levels(own: Scan, seen: Outline, peers: Sequence[_Peer]) -> tuple[Level, Level]:
+def levels_of(own: Scan, seen: Outline, peers: Sequence[Alike]) -> tuple[Level, Level]:
     before, currents, voltages = own.earlier, [], []
     for peer in peers:
-        if (
-            before
-            and before.outline
-            and peer.scan.earlier
-            and (was := _like(before, before.outline, peer.scan.earlier))
-        ):
+        if before and before.outline and peer.scan.earlier and (was := like(before, before.outline, peer.scan.earlier)):
             now, then = peer.gap, was.gap
             if now.current is not None and then.current is not None:
                 currents.append(now.current - then.current)
@@ -159,12 +160,14 @@ def _patterns(outlines: list[Outline], healthy: Outline) -> Floats:
     return differences * np.minimum(2.0 * np.median(sizes) / sizes, 1.0) / math.sqrt(len(outlines))
 
 
-def _in_one_light(outlines: list[Outline], isc: float) -> list[Outline]:
+def _in_light(outline: Outline, isc: float) -> Outline:
+    return outline if abs(isc / outline.isc - 1.0) < _HARDLY else outline.translated(isc / outline.isc)
+
+
+def in_one_light(outlines: list[Outline], isc: float) -> list[Outline]:
     """Each in the light that gives this Isc, since the fill factor moves with the light."""
     for ratio, enough in ((_SAME_LIGHT, 2 * _ENOUGH - 1), (_OTHER_WIDTH, _ENOUGH)):
         near = [outline for outline in outlines if 1.0 / ratio < isc / outline.isc < ratio]
         if len(near) >= min(enough, len(outlines)):
-            return [outline.translated(isc / outline.isc) for outline in near]
-    return [
-        outline.translated(isc / outline.isc) if any(outline is o for o in near) else outline for outline in outlines
-    ]
+            return [_in_light(outline, isc) for outline in near]
+    return [_in_light(outline, isc) if any(outline is o for o in near) else outline for outline in outlines]

@@ -1,10 +1,10 @@
 """What an inspection says."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from pvcore.datasheet import KeyPoints
-from pvcore.diagnosis.advice import advice
+from pvcore.diagnosis import Cause, advice
 from pvcore.inspection.scan import Scan
 from pvcore.translation import Translation
 
@@ -23,6 +23,7 @@ class Finding:
     """What showed it: the `peers`, the `datasheet`, an `earlier` visit, or the curve's own `shape`."""
     evidence: str
     """What was seen, and its cost."""
+    cause: Cause | None = field(default=None, repr=False, compare=False)
 
     @property
     def advice(self) -> str:
@@ -33,7 +34,8 @@ class Finding:
         return f"{self.evidence} {self.advice}"
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"suspects": list(self.suspects), "advice": self.advice, "text": self.text}
+        names = "kind", "suspects", "power_loss", "error", "against", "evidence", "advice", "text"
+        return {name: getattr(self, name) for name in names} | {"suspects": list(self.suspects)}
 
 
 @dataclass(frozen=True, slots=True)

@@ -37,6 +37,8 @@ class Scan(NamedTuple):
     flaw: str = ""
     """Why it cannot be judged, as a sentence."""
     curve: Curve | None = None
+    wired: bool = False
+    """It is dark, and yet no unused input: see `is_wired`."""
     earlier: "Scan | None" = None
     """The string at an earlier visit, when it gave current. `inspect` fills it in."""
 
@@ -53,7 +55,9 @@ class Scan(NamedTuple):
         try:
             return cls.of_curve(Curve(voltage, current), **facts)
         except Refusal as refusal:
-            return cls(None, flaw="" if refusal.reason == "dark" else f"It cannot be judged: {refusal}", **facts)
+            if refusal.reason != "dark":
+                return cls(None, flaw=f"It cannot be judged: {refusal}", **facts)
+            return cls(None, wired=is_wired(current, facts.get("cells_in_series")), **facts)
 
     @property
     def light(self) -> float | None:
@@ -75,6 +79,11 @@ class Scan(NamedTuple):
     def apart(self, other: "Scan") -> float:
         """In seconds."""
         return abs((self.time or 0.0) - (other.time or 0.0))
+
+
+def is_wired(current: ArrayLike, cells_in_series: int | None) -> bool:
+    """An unused input reads exactly zero. If it reads noise, and its cells are counted, a string should be there."""
+    return bool(cells_in_series) and bool(np.any(np.nan_to_num(np.asarray(current, dtype=np.float64))))
 
 
 def flaw_of(outline: Outline, unstable: bool, clipped: bool) -> str:

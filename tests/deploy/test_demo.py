@@ -53,6 +53,8 @@ def demo(tmp_path):
 def test_the_demo_finds_the_planted_faults_goes_live_and_stops_cleanly(demo):
     demo.start(wait=False).wait_for(lambda: "Ctrl-C stops" in demo.log, "the history to be played")
     assert set(re.findall(r"ALERT  (\S+): (\w+)", demo.log)) == PLANTED
+    assert re.findall(r"FIRST VISIT  (\S+): (\w+)", demo.log) == [("roof/inv1/s1", "series_resistance")]
+    assert demo.log.index("FIRST VISIT") < demo.log.index("ALERT")
     assert set(re.findall(r"ended  (\S+): (\w+)", demo.log)) == PLANTED - LASTING
     url = re.search(r"Status page +(\S+)", demo.log)[1]
     assert http_get(url)[0] == 200

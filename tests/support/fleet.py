@@ -11,21 +11,29 @@ from scipy.optimize import brentq
 _SHARES = np.interp(np.linspace(0.0, 1.0, 64), (0.0, 0.2, 0.45, 0.78, 1.0), (0.0, 0.55, 0.75, 0.85, 1.0))
 
 
-def visit(seed, fault=None, size=0.0, *, count=None, before_padding=False, mixed=None):
-    """The voltages and currents of each input. The first has the fault, which is added to its scan or to its string."""
+def visit(seed, fault=None, size=0.0, *, count=None, before_padding=False, later=0):
+    """The voltages and currents of each input. The first has the fault, which is added to its scan or to its string.
+
+    Each `later` visit has other weather. As in the real fleet, little of a string's oddness lasts to the next.
+    """
     random = np.random.default_rng([seed, 13])
     count = count or int(random.integers(7, 15))
     cells, amperes, celsius = random.choice([60, 72]), random.uniform(6.0, 12.0), random.uniform(25.0, 60.0)
     modules = np.full(count, random.integers(14, 27))
-    if random.random() < 0.47 if mixed is None else mixed:
+    if random.random() < 0.47:
         for _ in range(random.integers(1, 3)):
             modules += random.choice([-2, -1, -1, -1, -1, 1, 1, 1, 1, 2]) * (
                 random.random(count) < random.uniform(0.15, 0.5)
             )
     # Most skies are steady. Under the others, each string has its own light; and some roofs face two ways.
-    light = np.exp(random.normal(0.0, min(0.018 * random.lognormal(0.0, 1.2), 0.2), count))
-    light *= np.exp(random.normal(0.0, 0.15) * (random.random() < 0.25) * (random.random(count) < 0.4))
+    light = _sky(random, count)
+    facing = np.exp(random.normal(0.0, 0.15) * (random.random() < 0.25) * (random.random(count) < 0.4))
+    light *= facing
     ideality, ohms, unlike = random.uniform(1.0, 1.2), random.uniform(0.004, 0.006), random.lognormal(-0.3, 0.95)
+    if later:
+        random = np.random.default_rng([seed, 13, later])
+        amperes, celsius = amperes * random.uniform(0.6, 1.1), random.uniform(15.0, 60.0)
+        light, unlike = facing * _sky(random, count), random.lognormal(-0.3, 0.95)
     scans = []
     for k in range(count):
         knee = ideality * 8.617e-5 * (celsius + 273.15)
@@ -42,6 +50,10 @@ def visit(seed, fault=None, size=0.0, *, count=None, before_padding=False, mixed
         else:
             scans.append(harmed(_scanned(curve, lowest, noise), *harm, modules[k]))
     return [(np.round(v, 1)[::-1], np.round(i, 2)[::-1]) for v, i in scans]
+
+
+def _sky(random, count):
+    return np.exp(random.normal(0.0, min(0.018 * random.lognormal(0.0, 1.2), 0.2), count))
 
 
 def _scanned(curve, lowest, noise):
@@ -67,3 +79,18 @@ def harmed(curve, fault, size, modules):
         "mismatch": lambda x: (v - 1.04 * share * v * np.clip((i / isc - 1.0 + x) / 0.04, 0.0, 1.0), i),
     }[fault]
     return harm(brentq(lambda x: np.max(np.prod(harm(x), axis=0)) - (1.0 - size) * np.max(v * i), 0.0, 0.99))
+
+
+def visits(seed, days, fault=None, size=0.0, *, since=0, until=None, place=0, count=8, start=1767268800.0):
+    """Sweeps of one inverter on these days, in order, as the released simulator gives them.
+
+    The string at `place` in the order of the scans has the fault from the visit `since` to the one before `until`.
+    """
+    sweeps = []
+    for number, day in enumerate(days):
+        harm = (fault, size) if since <= number < (until or len(days)) else (None, 0.0)
+        curves = visit(seed, *harm, count=count, later=number + 1)
+        curves.insert(place, curves.pop(0))
+        time = start + 86400.0 * day
+        sweeps += [(f"inv/s{k}", time + 20.0 * k, *curve, None, None, None) for k, curve in enumerate(curves)]
+    return sweeps

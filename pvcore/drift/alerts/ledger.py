@@ -101,7 +101,8 @@ class Ledger:
             sudden = None if finding.inborn or loss is None else before < _SUDDEN * loss
             washed = self.washed and kind == "current_loss"
             self.watches[kind] = Watch(excused=excused, sudden=sudden, inborn=finding.inborn, washed=washed)
-        watch, may_come_and_go = self.watches[kind], kind == "series_resistance"
+        watch, may_come_and_go = self.watches[kind], kind == "series_resistance" and not finding.lasting
+        watch.inborn = finding.inborn if finding.verdict == SHOWS and not watch.alert else watch.inborn
         established = watch.take(finding, time, may_come_and_go)
         if finding.verdict == SHOWS and not (watch.evidence and finding.cause and finding.cause.kind != kind):
             watch.evidence = finding.evidence

@@ -46,6 +46,8 @@ class Finding(NamedTuple):
     """The evidence is not a change: the string has had it from its first days."""
     gone: bool = False
     """It is against, beyond doubt."""
+    lasting: bool = False
+    """Its witness cannot see a fault come and go, so a clean spell is a repair."""
 
 
 @dataclass(slots=True)

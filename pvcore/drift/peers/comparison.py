@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvcore.compiled.jit import Floats
-from pvcore.diagnosis import Measured
+from pvcore.datasheet import Design
+from pvcore.diagnosis import Layout, Measured
 from pvcore.drift.baseline.anchor import median
 from pvcore.drift.baseline.healthy import Belief
 from pvcore.drift.baseline.recent import RecentDays
@@ -31,6 +32,7 @@ _SPLIT = (0.01, 0.02)  # peers further apart than this are two camps
 _UNPROVEN = 0.05  # the error in current of a pair that may yet turn out to face different ways
 _NO_SLOPES = np.zeros((2, 0))
 _MOST_PAIR_DAYS = 14
+_AS_BRIGHT = 0.75  # of the day's most current
 
 
 class Profile(NamedTuple):
@@ -46,6 +48,8 @@ class Profile(NamedTuple):
     """1 if it had a fair current, -1 if it had none, and 0 in between."""
     hours: int
     """A bit for each hour (UTC) in which that was so."""
+    sample: bytes = b""
+    """The row of its best sweep."""
 
     @classmethod
     def of(cls, day: OpenDay, rows: Rows, full_sun: float, output: int, hours: int) -> "Profile":
@@ -53,7 +57,7 @@ class Profile(NamedTuple):
         first, current = day.first, np.log(rows["photocurrent"])
         voltage = np.log([outline.voc for outline in outlines_of(rows)]) - VOC_PER_LIGHT * current
         sweeps = np.array([rows["time"] - first, voltage, current], "f4")
-        return cls(first, day.last, sweeps, math.log(full_sun or 1.0), output, hours)
+        return cls(first, day.last, sweeps, math.log(full_sun or 1.0), output, hours, _best(rows))
 
     def overlaps(self, other: "Profile | OpenDay") -> bool:
         return self.first < other.last + 3 * HOUR and other.first < self.last + 3 * HOUR
@@ -73,6 +77,15 @@ class Profile(NamedTuple):
         return median(voltage), middle, median([abs(value - middle) for value in current])
 
 
+def _best(rows: Rows) -> bytes:
+    """The middle one of the bright ones by fullness, or the fuller of two: what passes seldom makes a curve better."""
+    if not len(rows):
+        return b""
+    bright = rows[rows["photocurrent"] >= _AS_BRIGHT * rows["photocurrent"].max()]
+    # Dimmer curves are fuller, by about a twentieth of their lack of light.
+    return bright[np.argsort(bright["fill"] * bright["photocurrent"] ** 0.06)[len(bright) // 2]].tobytes()
+
+
 class Peer(NamedTuple):
     id: str
     generation: int
@@ -80,6 +93,7 @@ class Peer(NamedTuple):
     alerts: tuple[str, ...]
     losses: dict[str, float]
     """What it has lost, by kind."""
+    built: Design | Layout = Layout()
 
 
 @dataclass(slots=True)

@@ -22,6 +22,9 @@ from pvcore.drift.peers.comparison import Comparison, Pair, Profile
 from pvcore.drift.results import Alert
 from pvcore.drift.state.codec import Codec
 from pvcore.drift.track import Closed, Track
+from pvcore.drift.visits.glance import Glance
+from pvcore.drift.visits.record import Record
+from pvcore.drift.visits.sight import Sight, Sighting
 
 _UNPACKED = 128
 
@@ -43,7 +46,8 @@ class Entry:
 
 _CODEC = Codec(
     Entry, Calendar, OpenDay, Profile, Track, Learning, Trust, Trend, Anchor, Surface, RecentDays, Pattern, Richer,
-    Comparison, Pair, Sensors, Sensor, Shade, Output, Ledger, Watch, Alert, History, Closed,
+    Comparison, Pair, Sensors, Sensor, Shade, Output, Ledger, Watch, Alert, History, Closed, Sight, Sighting,
+    Glance, Record,
 )  # fmt: skip
 
 

@@ -3,11 +3,15 @@
 import shlex
 from pathlib import Path
 
+from ivwatch.config import Config
 from ivwatch.demo.plant import FAULTS, HISTORY_DAYS, IDS, LIVE_SECONDS, DemoPlant
 from ivwatch.outputs.plant_table import minute, percent, print_paragraph, print_strings
 from ivwatch.outputs.terminal import print_table
+from ivwatch.pipeline.scans import scans_by_string
 from ivwatch.store.reader import Reader
+from ivwatch.sweep import Sweep
 from pvcore.drift import Alert
+from pvcore.inspection import inspect
 
 
 def introduce(plant: DemoPlant, url: str, broker_url: str) -> None:
@@ -18,6 +22,18 @@ def introduce(plant: DemoPlant, url: str, broker_url: str) -> None:
     rows = [(name, _date(plant.date_of(fault.day)), story) for name, (fault, story) in FAULTS.items()]
     print_table(("String", "From", "What happens"), rows)
     print()
+
+
+def first_verdict(day: list[Sweep], config: Config) -> bool:
+    """What `ivwatch inspect` makes of one day's scans. Returns False, and says nothing, if they are too dim."""
+    verdicts = inspect(scans_by_string(day, config))
+    faulty = {name: verdict for name, verdict in verdicts.items() if verdict.findings}
+    for name, verdict in faulty.items():
+        finding = verdict.findings[0]
+        print(f"{_date(verdict.scan.time or 0.0)}  FIRST VISIT  {name}: {finding.kind}, from one scan and no history")
+        print_paragraph(finding.text)
+        print()
+    return bool(faulty)
 
 
 def announce(alert: Alert, *, new: bool) -> None:

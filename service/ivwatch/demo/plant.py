@@ -11,6 +11,7 @@ HISTORY_DAYS = 50
 LIVE_SECONDS = 30.0  # between two sweeps of one string
 
 FAULTS = {
+    "roof/inv1/s1": (Fault("series_resistance", day=0, size=0.06), "a connector was badly crimped"),
     "roof/inv1/s3": (Fault("series_resistance", day=22, size=0.07, ramp_days=18), "a connector corrodes"),
     "roof/inv1/s5": (Fault("current_loss", day=25, size=0.08, repaired=37), "dust settles, and is washed off"),
     "field/inv2/s1": (Fault("ideality", day=28, size=0.03, ramp_days=6), "recombination rises"),

@@ -50,13 +50,14 @@ def _play(config: Config, background: "_Daemon") -> None:
     log.info("Starting. The first run compiles the fitting code, and later runs reuse it.")
     wait_until(lambda: feed.is_ready(config.http.address))
     with feed.sender_to(config.broker) as sender, Reader(config.state, config.site) as reader:
-        sent = 0
+        sent, inspected = 0, False
         for day in plant.history():
             # This broker never redelivers, so it is not given more than a day's sweeps to hold.
             wait_until(lambda: _stored(reader) >= sent, _DAY_POLL_SECONDS)  # noqa: B023
             for sweep in day:
                 sender.send(sweep)
             sent += len(day)
+            inspected = inspected or narration.first_verdict(day, config)
         wait_until(lambda: _stored(reader) >= sent)
         narration.conclude(reader, config.state, url)
         feed.send_live(plant, sender, wait_until)

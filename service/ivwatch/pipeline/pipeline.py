@@ -19,13 +19,16 @@ from ivwatch.config import Config
 from ivwatch.logs import Throttle
 from ivwatch.pipeline.admission import Admission, Arrival
 from ivwatch.pipeline.fitter import Fitter, Job
+from ivwatch.pipeline.scans import builds
 from ivwatch.pipeline.silence import SilenceWatch
 from ivwatch.pipeline.tally import Tally
+from ivwatch.pipeline.visits import VisitWatch
 from ivwatch.store import codec
 from ivwatch.store.records import DAY, FITTED, SILENT, Acknowledgement, Batch, NewSweep, Progress, Request, StoredStatus
 from ivwatch.store.writer import Store
 from ivwatch.sweep import Rejected
 from pvcore.drift import Alert, DriftSettings, Observation, Plant, Update
+from pvcore.inspection import is_wired
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +49,7 @@ class Pipeline:
     ) -> None:
         """Without `tracking`, sweeps are only fitted and stored. The next pipeline that has it catches up on them."""
         self._store, self._heartbeat, self._tracking = store, heartbeat, tracking
-        self._plant = Plant(DriftSettings(**config.drift.model_dump()))
+        self._plant = Plant(DriftSettings(**config.drift.model_dump()), builds(config))
         self._fitter = Fitter(config, heartbeat, threads)
         self._warnings = Throttle(log, seconds=DAY)
         self._strings: dict[str, Progress] = {}
@@ -54,6 +57,7 @@ class Pipeline:
         self._to_dump: dict[Progress, bool] = {}  # and whether its status has changed too
         self._resume()
         self._silence = SilenceWatch(store, self._strings, config.silence)
+        self._visits = VisitWatch(self._plant, self._strings)
         self._admission = Admission(store, self._strings, config.limits.strings)
         self._admission.begin(self._batch, self._tally)
 
@@ -96,11 +100,14 @@ class Pipeline:
         """Do what the passing of time calls for. `caught_up` is whether any backlog must have arrived by now."""
         for string, alert in self._silence.check(now if caught_up else None):
             self._alert(string, alert)
+        for update in self._visits.check(now) if caught_up else ():
+            self._absorb(update)
         for name, kind in self._store.lapsed_acknowledgements(now):
             self._acknowledge(self._strings[name], kind, None)
 
     def note_clock_set(self, now: float) -> None:
         self._silence.restart_wait(now)
+        self._visits = VisitWatch(self._plant, self._strings)
 
     def serve_requests(self) -> bool:
         """Do what the commands have asked, if anything. Call it with nothing pending."""
@@ -206,7 +213,8 @@ class Pipeline:
             assert job.refusal is not None
             result = job.refusal.reason
             if job.tracked:
-                observation = Observation.of_refusal(when, result, sweep.irradiance, sweep.temperature)
+                wired = result == "dark" and is_wired(sweep.current, sweep.cells_in_series)
+                observation = Observation.of_refusal(when, result, sweep.irradiance, sweep.temperature, wired=wired)
             self._admission.reject(Rejected(string.name, when, result, job.refusal.message))
             tally.errors += job.error is not None
 
@@ -224,6 +232,7 @@ class Pipeline:
         if observation is None:
             tally.untracked += 1
             return
+        self._visits.hear(string.name, job.received)
         if ended := self._silence.hear(string, when, job.received):
             self._alert(string, ended)
         if string.open_from is None or when < string.open_from:

@@ -1,10 +1,10 @@
-"""Sweeps, with what the configuration says of their strings, as an inspection takes them."""
+"""Sweeps, with what the configuration says of their strings, as an inspection and the tracker take them."""
 
 import collections
 import dataclasses
 import functools
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pvcore.inspection import Scan
 log = logging.getLogger(__name__)
 
 _DAY = 86400.0
+_RULES_KEPT = 256  # peers ask for each other's in turn
 _KEPT = 600  # of a string's latest sweeps: two days at one in five minutes. Memory is then flat in an archive's length.
 
 
@@ -34,6 +35,19 @@ def scans_by_string(items: Iterable[Sweep | Rejected], config: Config) -> dict[s
             if len(kept[item.string]) > 2 * _KEPT:
                 kept[item.string] = _latest(kept[item.string])
     return {string: _scans(string, sweeps, config) for string, sweeps in kept.items()}
+
+
+def builds(config: Config) -> Callable[[str, float], Design | Layout]:
+    """What the tracker is told of a string at a time. A datasheet serves it only with the number of modules."""
+
+    @functools.lru_cache(maxsize=_RULES_KEPT)
+    def on_day(string: str, day: float) -> Design | Layout:
+        rule = config.string_for(string)
+        design = config.design_of(string, day * _DAY) if rule.modules else None
+        return design or Layout(rule.modules, None, rule.parallel)
+
+    configured = any(rule.modules or rule.parallel for rule in config.string)
+    return lambda string, time: on_day(string, time // _DAY) if configured else Layout()
 
 
 def _latest(items: list[Sweep | Rejected]) -> list[Sweep | Rejected]:

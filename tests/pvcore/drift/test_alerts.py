@@ -95,10 +95,7 @@ def test_shade_at_the_same_hour_every_day_is_mismatch_and_nothing_else():
     assert track(observed(sweeps)).raised == [("s", "mismatch")]
 
 
-@pytest.mark.parametrize(
-    "kind",
-    ["mismatch", pytest.param("s_shape", marks=pytest.mark.xfail(reason="no first verdict"))],
-)
+@pytest.mark.parametrize("kind", ["mismatch", "s_shape"])
 def test_curves_misshapen_from_the_first_day_need_no_baseline(kind):
     result = run([faulty(kind, 0, size=0.25)], 20)
     assert result.raised == [("s", kind)]

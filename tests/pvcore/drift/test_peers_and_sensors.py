@@ -85,7 +85,6 @@ def test_one_clean_peer_shows_that_the_others_are_dirty():
     assert run(strings, 34).raised == [(f"inv/{k}", "current_loss") for k in (1, 2, 3)]
 
 
-@pytest.mark.xfail(reason="the tracker does not yet ask for a verdict on a string's first days")
 @pytest.mark.parametrize("kind", ["series_resistance", "shunt_resistance", "ideality", "voltage_loss"])
 def test_string_that_was_bad_on_its_first_day_is_pointed_out_until_it_is_repaired(kind):
     result = run(peers([Fault(kind, 0, 0.05, repaired=32)]), 44)
@@ -101,7 +100,6 @@ def test_peers_of_other_lengths_and_modules_raise_nothing():
     assert run(strings, 30).raised == []
 
 
-@pytest.mark.xfail(reason="the tracker does not yet ask for a verdict on a string's first days")
 def test_shorter_string_of_unknown_length_is_only_noted():
     sweeps = simulated([String("inv/a", modules=19), String("inv/b"), String("inv/c")], 26)
     result = track(observed(sweep._replace(cells_in_series=None) for sweep in sweeps))

@@ -83,7 +83,7 @@ def test_a_string_that_is_a_module_shorter_is_a_note():
     first, *peers = padded()
     short = verdicts([scaled(first, 13 / 14), *peers])[0]
     assert short.verdict == "ok"
-    assert "another number or type of modules" in short.notes[0]
+    assert "fewer modules" in short.notes[0]
 
 
 def test_a_short_string_is_a_fault_if_the_configuration_says_that_it_is_as_long():
