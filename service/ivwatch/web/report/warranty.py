@@ -15,7 +15,7 @@ from pvcore.drift import Day, rate_per_year
 
 _YEAR, _FORTNIGHT = 365.25 * DAY, 14 * DAY
 _Z95 = 1.96
-_MOST_DOTS = 500
+_FEW_DOTS, _MOST_DOTS = 60, 500
 _BEYOND_THE_CIRCUIT = ("mismatch", "no_output")  # losses that the healthy cells' Pmp does not show
 
 
@@ -42,7 +42,7 @@ class Decline(NamedTuple):
     rate: Interval | None
     """Lost in a year. None while the record is too short to tell a trend from a season."""
     sudden: bool
-    """Whether a fortnight holds most of its change."""
+    """Whether a fortnight, or the time between two visits, holds most of its change."""
     chart: Chart
 
     @property
@@ -52,11 +52,9 @@ class Decline(NamedTuple):
 
 def decline(days: Sequence[Day], status: StoredStatus | None, terms: Warranty, zone: tzinfo) -> Decline | None:
     """`status` is the last day's, if that is still known. None without a baseline."""
-    judged = [
-        day
-        for day in days
-        if day.baseline.get("pmp") and "pmp" in day.reference and (day.usable_sweeps or day.power_loss.get("no_output"))
-    ]
+    # A day with no usable sweep only repeats the day before, unless a fault is what spoilt its sweeps.
+    seen = (day for day in days if day.usable_sweeps or any(map(day.power_loss.get, _BEYOND_THE_CIRCUIT)))
+    judged = [day for day in seen if day.baseline.get("pmp") and "pmp" in day.reference]
     if not judged:
         return None
     times, lost = np.array([day.day for day in judged]), np.array([_lost(day) for day in judged])
@@ -80,14 +78,15 @@ def decline(days: Sequence[Day], status: StoredStatus | None, terms: Warranty, z
     y = linear(max(shown.min() - margin, -2.0), shown.max() + margin, "Power, % of the baseline's", steps=4)
     chart = Chart("Power against the warranty's line", calendar(first, last, zone), y)
     if rate:
-        years = (span - times.mean()) / _YEAR
-        trend, *ends = (100.0 * (1.0 - lost.mean() - slope * years) for slope in rate)
-        chart.band("interval", span, np.minimum(*ends), np.maximum(*ends))
-        chart.line("fitted", span, trend)
+        fitted = np.array([times[0], times.mean(), times[-1]])
+        trend, *ends = (100.0 * (1.0 - lost.mean() - slope * (fitted - fitted[1]) / _YEAR) for slope in rate)
+        chart.band("interval", fitted, np.minimum(*ends), np.maximum(*ends))
+        chart.line("fitted", fitted, trend)
     step = math.ceil(times.size / _MOST_DOTS)
-    chart.dots("measured daily", times[::-step], 100.0 * (1.0 - lost[::-step]))
+    chart.dots("measured daily" if times.size > _FEW_DOTS else "measured", times[::-step], 100.0 * (1.0 - lost[::-step]))
     chart.line("promised", span, 100.0 * (1.0 - allowed))
-    jump = float(np.max(np.abs(lost - np.interp(times - _FORTNIGHT, times, lost))))
+    earlier = np.minimum(times - _FORTNIGHT, np.concatenate([times[:1], times[:-1]]))
+    jump = float(np.max(np.abs(lost - np.interp(earlier, times, lost))))
     sudden = jump > max(0.7 * float(np.ptp(lost)), 2.0 * reach)
     promised = 1.0 - terms.allowed((last - start) / _YEAR) if terms.stated and terms.start is not None else None
     level = Interval(now, now - reach, min(now + reach, 1.0))
