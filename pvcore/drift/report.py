@@ -7,6 +7,7 @@ import numpy as np
 
 from pvcore import physics
 from pvcore.drift.alerts.assessment import Assessment
+from pvcore.drift.alerts.offsets import sensor_offsets
 from pvcore.drift.alerts.reading import SHAPE_KINDS
 from pvcore.drift.baseline.surface import features_of
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of
@@ -27,7 +28,11 @@ def summarise_day(string: str, track: Track, day: Judged, time: float) -> Day:
         track.history.add_day(time, {name: drift for name, drift in drifts.items() if drift})
     reference, interval, baseline = _values(named)
     losses = _losses(track, day.assessment)
-    return Day(string, time, day.sweeps, day.usable_sweeps, reference, interval, baseline, losses)
+    offsets = {}
+    # Without the alert, the first day of a fault in the string would pass for a sensor's offset.
+    if track.trend and day.assessment and track.ledger.raised("sensor"):
+        offsets = sensor_offsets(track.trend, day.assessment)
+    return Day(string, time, day.sweeps, day.usable_sweeps, reference, interval, baseline, losses, offsets)
 
 
 def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatus:

@@ -68,7 +68,7 @@ class Day(_Plain):
     baseline: Values = field(default_factory=dict)
     power_loss: Values = field(default_factory=dict)
     sensor_offsets: Values = field(default_factory=dict)
-    """How far the sensors had clearly moved since the baseline, as the arguments of `pvcore.Sensors`."""
+    """Under a `sensor` alert, how far the sensors had moved since the baseline, as arguments of `Sensors`."""
 
 
 @dataclass(frozen=True, slots=True)

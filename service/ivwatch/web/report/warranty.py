@@ -83,7 +83,9 @@ def decline(days: Sequence[Day], status: StoredStatus | None, terms: Warranty, z
         chart.band("interval", fitted, np.minimum(*ends), np.maximum(*ends))
         chart.line("fitted", fitted, trend)
     step = math.ceil(times.size / _MOST_DOTS)
-    chart.dots("measured daily" if times.size > _FEW_DOTS else "measured", times[::-step], 100.0 * (1.0 - lost[::-step]))
+    chart.dots(
+        "measured daily" if times.size > _FEW_DOTS else "measured", times[::-step], 100.0 * (1.0 - lost[::-step])
+    )
     chart.line("promised", span, 100.0 * (1.0 - allowed))
     earlier = np.minimum(times - _FORTNIGHT, np.concatenate([times[:1], times[:-1]]))
     jump = float(np.max(np.abs(lost - np.interp(earlier, times, lost))))

@@ -107,6 +107,7 @@ def test_the_owner_reads_what_was_lost_what_is_open_and_what_was_fixed(barn, rep
     assert money == pytest.approx(0.2 * energy, rel=0.02)
     # The connector costs far less than the open string, and comes first.
     assert re.search("What is open.*Fire risk.* a/s3 .* b/s2 .*What was fixed.* b/s5 ", owner)
+    assert numbers("# % came back", owner) == pytest.approx([100 * 2 / 42], abs=0.7)
 
 
 def test_the_warranty_desk_sees_the_true_curves_at_stc(barn, report):
@@ -118,6 +119,7 @@ def test_the_warranty_desk_sees_the_true_curves_at_stc(barn, report):
     assert "procedure 2 of IEC 60891" in page
     assert "the warranty promises 96 % of the nameplate" in page
     assert "warranty does not usually cover" in page
+    assert "corrected" not in " ".join(sheets)
     assert "A rate needs about six months" in page
     assert numbers("Voc # V # V # %", page_of("b/s5", sheets))[2] == pytest.approx(-100 * 2 / 42, abs=1.0)
     assert "it gave no current, so there is no second curve" in page_of("b/s2", sheets)
@@ -154,6 +156,14 @@ def test_a_slow_decline_gets_its_rate_against_the_warranty(tmp_path, report):
     assert "lost more than the warranty allows" in page
     assert "lost more than" not in page_of("a/s1", sheets)
     assert "terms were not given" in report(tmp_path, "--string", "a/s3", config=QUICK)[2]
+
+
+def test_sensors_that_have_moved_are_corrected_by_what_the_tracker_has_learnt(tmp_path, report):
+    record(tmp_path, trio(Fault("sensor", day=10, size=0.15), Fault("temperature_offset", day=10, size=10.0)), 26)
+    page = page_of("a/s3", report(tmp_path))
+    assert numbers("Pmp # kW ± # % # kW ± # % # %", page)[-1] == pytest.approx(-6.0, abs=2.0)
+    pattern = "read # % too low and the temperature had come to read # K too high"
+    assert numbers(pattern, page) == pytest.approx([15, 10], abs=2)
 
 
 @pytest.mark.parametrize(
