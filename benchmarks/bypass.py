@@ -5,15 +5,18 @@ Sweeps under 400 W/m² are left out. The true Rs is one diode's on a twin of the
 """
 
 import argparse
+import contextlib
 import itertools
+import os
 import time
 from dataclasses import replace
 
 import numpy as np
 
-from pvcore import Curve, fit, with_bypass
+from pvcore import Curve, Refusal, fit, with_bypass
 from pvcore.simulate import Tracer
 from pvcore.simulate.physical import MODULES, Fault, String, simulate
+from tests.support.data import external, field_sweeps
 
 SOLVERS = ("mnms", "coa", "lm")
 FEBRUARY = 1_769_904_000.0
@@ -127,6 +130,8 @@ def without_weak_cells(options):
 def speed(options):
     print("\nwarm bypass fit | solver | µs | over warm single mnms: of healthy sweeps, of the same | µs of those")
     healthy = warm_cases(string(), options, "single", "mnms")
+    cold = best_times({"cold": (fit, [(curve, None, "bypass") for curve, _ in swept(WEAK[TIMED[0]], options)[:10]])})
+    print(f"{TIMED[0] + ', cold':32} mnms  {1e6 * cold['cold']:7.0f}")
     for name in TIMED:
         methods = {"healthy": healthy, "same": warm_cases(WEAK[name], options, "single", "mnms")}
         seconds = best_times(methods | {each: warm_cases(WEAK[name], options, "bypass", each) for each in SOLVERS})
@@ -139,8 +144,35 @@ def speed(options):
             )
 
 
+def real(_options):
+    """It needs the third-party data."""
+    if not os.environ.get("IVWATCH_DATA"):
+        return
+    stepped, smooth, last = [], [], None
+    for sweep in field_sweeps("sdle"):
+        with contextlib.suppress(Refusal):
+            if (curve := Curve(sweep["voltage_v"], sweep["current_a"])).isc > 2.0:
+                last = with_bypass(curve, fit(curve, solver="lm", cells_in_series=60), last)
+                (stepped if "stepped" in curve.flags else smooth).append(last)
+    grouped = [each.bypass for each in stepped if each.bypass and each.bypass.parameters.groups]
+    spans = np.array([each.parameters.groups[0].substrings for each in grouped])
+    usual, own, single = (
+        np.median([each.parameters.resistance_series for each in fits])
+        for fits in (smooth, grouped, [each.single for each in grouped])
+    )
+    print(f"\nSDLE: {len(stepped)} stepped, {len(grouped)} with groups, Rs {own / usual:.2f} ({single / usual:.2f})")
+    print(f"  {np.mean(abs(abs(spans - 1.5) - 0.5) < 0.2):.0%} of one or two substrings")
+    print(f"  {sum('resistance_series' in each.undetermined for each in grouped)} with Rs undetermined")
+    print(f"  {sum(bool(each.bypass) for each in smooth)} of the other {len(smooth)} given a bypass fit")
+    for stage, solver in itertools.product(range(3), SOLVERS):
+        curve = Curve(*np.loadtxt(external(f"cracks/209_s{stage}_FM_1000.csv.gz"), delimiter=",", skiprows=1).T[:2])
+        found = fit(curve, model="bypass", solver=solver)
+        series = f"{found.parameters.resistance_series:.4f} ({found.single.parameters.resistance_series:.4f})"
+        print(f"cracks {stage} {solver:5} {curve.pmp:.2f} W, Rs {series}, loss {found.parameters.power_loss:.1%}")
+
+
 def main():
-    parts = {"accuracy": accuracy, "healthy": without_weak_cells, "speed": speed}
+    parts = {"accuracy": accuracy, "healthy": without_weak_cells, "speed": speed, "real": real}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--days", type=int, default=40, help="nine apart, from February")

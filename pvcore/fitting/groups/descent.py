@@ -27,6 +27,7 @@ class Effort(NamedTuple):
 
 
 COLD, WARM = Effort(256, 30, 100, 1e-3), Effort(32, 3, 20, 0.3)
+SCOUTING = Effort(96, 0, 20, 1.0)  # enough to tell one start's valley from another's
 
 
 def search(problem: Problem, x: Floats, how: Search, effort: Effort) -> Solution:
@@ -41,7 +42,7 @@ def search(problem: Problem, x: Floats, how: Search, effort: Effort) -> Solution
         budget, axes = effort.evaluations_per_dimension * x.size, local.search_axes(*posed)
         solver, _ = solvers.load(how.solver)
         problem.evaluations += 1 + solver(*posed, axes, budget, how.seed, _NO_TRACE, WARM_TOLERANCE)[1]
-    solution, reached = _polished(problem, x, effort)
+    solution, reached = polished(problem, x, effort)
     problem.solver_rmse = solution.rmse if how.solver == "lm" else reached
     return solution
 
@@ -70,10 +71,10 @@ def _narrowed(problem: Problem, solution: Solution, at: int, factor: float, effo
     x[at + SPAN] *= factor
     x[at + TILT] += math.log(factor)
     x[at + WEAK] /= factor
-    return _polished(problem, x, effort)[0]
+    return polished(problem, x, effort)[0]
 
 
-def _polished(problem: Problem, x: Floats, effort: Effort) -> tuple[Solution, float]:
+def polished(problem: Problem, x: Floats, effort: Effort) -> tuple[Solution, float]:
     """And the RMSE before it."""
     if problem.absolute:
         before = problem.settle(x, 0).rmse

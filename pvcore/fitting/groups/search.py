@@ -13,7 +13,7 @@ import numpy as np
 from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
 from pvcore.fitting.groups import descent, steps
-from pvcore.fitting.groups.descent import COLD, WARM, evidence
+from pvcore.fitting.groups.descent import COLD, SCOUTING, WARM, evidence
 from pvcore.fitting.problem import Problem, Search, Solution
 from pvcore.fitting.result import Fit
 from pvcore.models.bypass import MOST_GROUPS, BypassDiodes, circuit_of, lifted, with_groups
@@ -39,7 +39,6 @@ _TELLING_SPAN = 0.05  # of Voc; a narrower step looks the same either way
 _SHRUNK = 0.5  # of a group's span times its depth
 _AS_GOOD = 1.25  # a warm fit may miss by this multiple of what its start did
 _BLIND = ((0.04, 0.08, 0.05), (0.04, 0.2, 0.05), (0.04, 0.45, 0.05), (0.04, 0.75, 0.05), (0.6, 0.08, 0.05))  # f, d, τ
-_SCOUTING_EVALUATIONS = 20
 
 
 class _Found(NamedTuple):
@@ -137,13 +136,13 @@ def _add_group(pose: Pose, fewer: _Found, dents: list[list[float]], how: Search)
     count = (fewer.solution.x.size - HEALTHY) // GROUP + 1
     problem = pose(circuit_of(count))
     curve = problem.curve
-    whole, problem.data = problem.data, descent.sample_of(problem.data, COLD.points_per_group)
-    scouts = [(problem.settle(x.copy(), _SCOUTING_EVALUATIONS), x) for x in _starts(problem, fewer, dents)]
+    whole, problem.data = problem.data, descent.sample_of(problem.data, SCOUTING.points_per_group * count)
+    scouts = [(descent.polished(problem, x.copy(), SCOUTING)[0], x) for x in _starts(problem, fewer, dents)]
     problem.data = whole
     scout, start = min(scouts, key=lambda pair: pair[0].cost)
     # The scouts only choose the start: the solver sets out from there, not from where they ended.
     solution = descent.search(problem, start, how, COLD)
-    if how.polish and (scouted := problem.settle(scout.x, COLD.polish)).cost < solution.cost:
+    if how.polish and (scouted := descent.polished(problem, scout.x, COLD)[0]).cost < solution.cost:
         solution = scouted
     if how.polish:
         solution = descent.with_closed_steps(problem, solution, COLD)
