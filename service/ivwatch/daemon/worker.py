@@ -1,5 +1,6 @@
 """The pipeline's thread: take what has arrived, process it, commit, and only then have it acknowledged."""
 
+import gc
 import logging
 import sqlite3
 import threading
@@ -135,6 +136,7 @@ class Worker:
                 if warm_up(config) and self._may_restart and self._subscriber.inbox.would_come_again():
                     self.wants_restart = True
                     return
+                gc.freeze()  # what is loaded by now stays, and need not be searched for garbage again and again
             store.enrol_receivers([receiver.key for receiver in config.notify])
             pipeline = Pipeline(store, config, heartbeat=self._health.beat)
             pipeline.commit()

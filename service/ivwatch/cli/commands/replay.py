@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import json
 import logging
+import os
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -62,7 +63,7 @@ def command(
     start_logging(config.log_level)
     options = dataclasses.replace(options, timezone=options.timezone or config.timezone, limits=config.limits)
     with contextlib.ExitStack() as stack:
-        folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ivwatch-")))
+        folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ivwatch-", dir=_scratch())))
         results, untracked = replay(
             Files(paths, options),
             config,
@@ -82,6 +83,11 @@ def command(
         (_print_document if as_json else _print_tables)(_counts(results), reader)
     if not results["fitted"] and not results["duplicate"]:
         raise Failure("no sweep could be fitted.")
+
+
+def _scratch() -> str | None:
+    """/tmp is often held in memory, and a replay's input may be larger."""
+    return "/var/tmp" if "TMPDIR" not in os.environ and os.access("/var/tmp", os.W_OK) else None
 
 
 def _counts(results: Counter[str]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import logging
 import logging.handlers
 import multiprocessing
@@ -101,6 +102,7 @@ def _join(setting: Setting, spool: Any, leash: Connection, level: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger().addHandler(logging.handlers.QueueHandler(_records))
     logging.getLogger("ivwatch").setLevel(level)
+    gc.freeze()
     threading.Thread(target=_end_with, args=(leash,), daemon=True).start()
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ivwatch.errors import Failure
 from ivwatch.sweep import Rejected, Sweep
 
 # Time, irradiance, temperature and cells, with NaN for none; and how many voltages there are.
@@ -28,9 +29,13 @@ def write(descriptor: int, turn: AbstractContextManager[Any], part: int, items: 
     """Other processes may be appending too."""
     places, records = Places(), map(_record, items)
     while some := list(itertools.islice(records, _AT_ONCE)):
-        with turn, open(descriptor, "ab", closefd=False) as file:
-            offset = file.tell()
-            file.write(b"".join([record for _, _, record in some]))
+        try:
+            with turn, open(descriptor, "ab", closefd=False) as file:
+                offset = file.tell()
+                file.write(b"".join([record for _, _, record in some]))
+        except OSError as error:
+            advice = "It needs 16 bytes a point in the state folder, or without --state in TMPDIR."
+            raise Failure(f"cannot keep the sweeps in a temporary file: {error.strerror}. {advice}") from None
         for name, time, record in some:
             if name not in places:
                 places[name] = array("d")

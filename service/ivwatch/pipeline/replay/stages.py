@@ -50,10 +50,12 @@ def replay(
     """
     # Whoever replays years wants to export them. The daemon trims them when it takes over.
     config = config.model_copy(update={"retention": config.retention.model_copy(update={"fits_days": _FOR_EVER})})
-    with locked(state), explained(state), tempfile.TemporaryFile(dir=state) as file:
-        setting = Setting(state, config, durable, file.fileno())
+    with locked(state), explained(state):
         Store(state, config, durable=durable).close()  # a state that cannot be used is found before a long read
-        with contextlib.closing(Crew(setting)) as crew:
+        with (
+            tempfile.TemporaryFile(dir=state) as file,
+            contextlib.closing(crew := Crew(setting := Setting(state, config, durable, file.fileno()))),
+        ):
             places = spool.joined(_read(items, setting, crew, jobs, watch))
             outcome = _enrol(setting, places)
             if (jobs := min(jobs, sum(map(spool.count, places.values())) // _SWEEPS_FOR_A_PROCESS)) > 1:
