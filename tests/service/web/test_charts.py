@@ -10,11 +10,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ivwatch.web import formats, words
+from ivwatch.web import formats
 from ivwatch.web.charts.axes import Axis, calendar, linear, logarithmic
 from ivwatch.web.charts.chart import SIDE, Chart
 from ivwatch.web.charts.history import drift_charts
 from pvcore.drift import KINDS, Day
+from tests.support.data import ROOT
 from tests.support.sweeps import DAY, SPRING
 
 
@@ -101,5 +102,6 @@ def test_a_change_that_rounds_to_nothing_has_no_sign():
     assert changes == ["0.0 %", "0.0 %", "+12.3 %", "−80.0 %", "+1,200 %"]
 
 
-def test_every_kind_of_alert_has_its_words():
-    assert set(words.KINDS) == set(KINDS)
+def test_every_kind_of_alert_has_a_colour():
+    theme = (ROOT / "service/ivwatch/web/assets/theme.css").read_text()
+    assert [kind for kind in KINDS if f".{kind} " not in theme] == []
