@@ -71,7 +71,7 @@ def error(estimate, truth):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=500)
+    parser.add_argument("--seed", type=int, default=600)
     parser.add_argument("sites", nargs="*", default=SITES)
     options, hours = parser.parse_args(), {}
     logging.disable()

@@ -32,7 +32,9 @@ def summarise_day(string: str, track: Track, day: Judged, time: float) -> Day:
     # Without the alert, the first day of a fault in the string would pass for a sensor's offset.
     if track.trend and day.assessment and track.ledger.raised("sensor"):
         offsets = sensor_offsets(track.trend, day.assessment)
-    return Day(string, time, day.sweeps, day.usable_sweeps, reference, interval, baseline, losses, offsets)
+    return Day(
+        string, time, day.sweeps, day.usable_sweeps, reference, interval, baseline, losses, offsets, day.steady_loss
+    )
 
 
 def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatus:

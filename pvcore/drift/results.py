@@ -69,6 +69,8 @@ class Day(_Plain):
     power_loss: Values = field(default_factory=dict)
     sensor_offsets: Values = field(default_factory=dict)
     """Under a `sensor` alert, how far the sensors had moved since the baseline, as arguments of `Sensors`."""
+    steady_loss: float | None = None
+    """While cells leak or recombine: the share of this day's energy, in its own light, lost by fill factor and Voc."""
 
 
 @dataclass(frozen=True, slots=True)

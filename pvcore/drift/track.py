@@ -56,6 +56,7 @@ class Judged(NamedTuple):
     assessment: Assessment | None
     alerts: list[Alert]
     """Those that are raised, and those that have just ended."""
+    steady_loss: float | None = None
 
 
 @dataclass(slots=True)
@@ -167,7 +168,8 @@ class Track:
         self.since = time if self.since is None or not self.tracking else self.since
         assessment = self.assess()
         self._carry_over(None if self.sight and self.sight.blunt else exam, assessment, peers, settings, rare)
-        return Judged(day.total, usable, assessment, [alert for alert in alerts if alert])
+        leaks = exam.steady_loss() if exam and self.ledger.showing("shunt_resistance", "ideality") else None
+        return Judged(day.total, usable, assessment, [alert for alert in alerts if alert], leaks)
 
     def _with_sight(
         self, found: dict[str, Finding], peers: list[Peer], built: Design | Layout, settings: DriftSettings

@@ -86,6 +86,15 @@ class Examination:
         expected = replace(expected, layout=self._layout, known=self._known)
         return Reading.of(diagnose(seen, expected), belief, circuit, self._reference)
 
+    def steady_loss(self) -> float | None:
+        """The share of the day's energy lost by fill factor and Voc. Dim sweeps count, and shaded ones do not."""
+        if not self.reading:
+            return None
+        counted = (self.healthy.rows["flags"] & UNSTABLE == 0) & (self.excess == 0.0) & np.isfinite(self._losses)
+        shape = float(np.average(self._losses[counted], weights=self.light[counted]))
+        voltage = self.reading.belief.voltage
+        return 1.0 - (1.0 - shape) * math.exp(min(voltage.value, 0.0) if voltage else 0.0)
+
     def read_typical(self, among: Mask) -> Reading:
         """The middle one of these sweeps by the power that they lose, the worse of two."""
         assert self.reading

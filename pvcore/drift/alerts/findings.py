@@ -128,9 +128,6 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         days,
         2 if setting.is_clear(loss, shared) and days < _SNOW_DAYS else NEVER,
         weight=min(brightest, 1.0) ** 2,
-        felt=float(np.average(exam.light[exam.judged], weights=exam.light[exam.judged]))
-        if kind == "series_resistance"
-        else 1.0,
     )
 
 

@@ -2,7 +2,8 @@
 
 The tracker gives each loss at 1000 W/m². In other light, a resistance in series takes I²R and a shunt takes V²/R, and
 any other cause takes a fixed share. Each sweep stands for the time around it, so a day's sweeps give the hours at full
-loss under each of those three laws. Time that no sweeps cover is kept apart, since only an assumed yield can price it.
+loss under each of those three laws. Damaged cells follow none of them well, so what they lose is taken from the day's
+own curves where it can be. Time that no sweeps cover is kept apart, since only an assumed yield can price it.
 """
 
 import math
@@ -25,6 +26,8 @@ _LONGEST_STEP = 4 * HOUR  # a sweep says nothing about the light further from it
 _NEXT_DAY = 1.5 * DAY  # days that end closer than this have no day missing between them
 _DUSK = 0.1  # of full sun: below it a shunt pulls the voltage down, and its loss falls with the light
 _NEARLY_DEAD = 0.9  # of its power lost: what is left no longer shows what the string could give
+_TOWARDS_SHUNT = 0.3  # recombination's loss goes as the light to the power 0.6, which lies this far between two laws
+_LEAKS = ("shunt_resistance", "ideality")
 _MOST_PEERS = 8  # that are asked for their light
 _POWER_PER_KELVIN = -0.004  # silicon's, for a dead string that has only sensors to go by
 
@@ -37,6 +40,8 @@ class Hours(NamedTuple):
     shunt: float = 0.0
 
     def of(self, kind: str) -> float:
+        if kind == "ideality":
+            return self.share + _TOWARDS_SHUNT * (self.shunt - self.share)
         return {"series_resistance": self.series, "shunt_resistance": self.shunt}.get(kind, self.share)
 
 
@@ -192,6 +197,11 @@ def _seen(readings: list[_Reading], day: Day, losses: dict[str, float]) -> Ledge
         shunt += hours * _shunting(light, voltage)
     total, kilowatts = Hours(share, series, shunt), day.baseline["pmp"] / 1000.0
     lost = {kind: loss * kilowatts * total.of(kind) for kind, loss in losses.items()}
+    if day.steady_loss is not None and (leaks := sum(lost.get(kind, 0.0) for kind in _LEAKS)):
+        others = sum(kwh for kind, kwh in lost.items() if kind not in (*_LEAKS, "current_loss"))
+        if others < leaks:  # or the error of their laws would be the larger part
+            scale = max(day.steady_loss * kilowatts * share - others, 0.0) / leaks
+            lost |= {kind: scale * lost[kind] for kind in _LEAKS if kind in lost}
     return Ledger(1.0, total, kilowatts * share, lost)
 
 
