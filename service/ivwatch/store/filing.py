@@ -17,7 +17,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ivwatch.store.records import NewSweep
 
-_MOST_UNFILED = 32  # sweeps of one string: a reader looks at each, and they lie on as many pages
+_MOST_UNFILED = 96  # sweeps of one string: a long day's, at one in ten minutes. A reader looks at a page for each.
 _MOST_TAKEN = 64  # slots that are in use and still listed as spare
 _FILE = "INSERT INTO filed_sweeps SELECT * FROM unfiled_sweeps WHERE string = ?"
 _SORT_IN = "INSERT OR IGNORE INTO spare SELECT value FROM released, json_each(slots) WHERE json_valid(slots) ORDER BY 1"

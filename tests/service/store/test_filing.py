@@ -7,6 +7,7 @@ import sqlite3
 import numpy as np
 import pytest
 
+from ivwatch.store import filing
 from ivwatch.store.database import FILE_NAME
 from ivwatch.store.reader import Reader
 from ivwatch.store.transfer import back_up, restore, restoring
@@ -27,7 +28,8 @@ def assert_each_curve_is_its_own(state, sweeps):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_batches_and_restarts_leave_no_trace_in_what_is_stored(tmp_path, seed):
+def test_batches_and_restarts_leave_no_trace_in_what_is_stored(tmp_path, seed, monkeypatch):
+    monkeypatch.setattr(filing, "_MOST_UNFILED", 20)
     chance = random.Random(seed)
     sweeps = simulated(NAMES, days=5, sweeps_per_day=45, points=30)
     sweeps = [dark(each.string, each.time) if chance.random() < 0.01 else each for each in sweeps]
