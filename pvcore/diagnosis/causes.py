@@ -3,7 +3,7 @@
 import math
 
 from pvcore.diagnosis.expectation import SMALLEST_MODULE, Expectation, Layout
-from pvcore.diagnosis.explanation.hypotheses import DEEPEST_DIRT
+from pvcore.diagnosis.explanation.hypotheses import DEEPEST_DIRT, LEAKY_IDEALITY
 
 _SUBSTRING = 13.0  # V, of 20 to 24 silicon cells
 _WHOLE = 0.035  # of the current: how near a loss must be to that of whole parallel strings
@@ -29,7 +29,9 @@ def suspect_odds(name: str, sizes: dict[str, float], expected: Expectation) -> d
             odds = _ODDS["less_light"] | ({"sensor": 0.2} if expected.by_pyranometer else {})
             if _strings_lost(sizes["current_loss"], expected.layout):
                 # Less light would also lower Voc, and would leave Rs alone.
-                return odds | {"lost_parallel_string": 5.0 if name == "lost_parallel_string" else 0.3}
+                if name == "less_light":
+                    return odds | {"lost_parallel_string": 0.3}
+                return odds | {"lost_parallel_string": 5.0, "shade": 2.0}  # a half-cut module is two halves in parallel
             return odds
         case "lost_substrings" | "branch_substrings":
             whole = _whole_modules(sizes, expected.layout)
@@ -49,7 +51,8 @@ def suspect_odds(name: str, sizes: dict[str, float], expected: Expectation) -> d
             cells = 0.5 if few and not deep else 0.25 if few or not deep else 0.1
             # On modules in landscape, a band of dirt lies along one substring of each.
             band = abs(sizes["voltage_share"] - 1.0 / 3.0) < 0.08 and not few and sizes["current_loss"] < DEEPEST_DIRT
-            return {"shade": 0.85 - cells, "cell_damage": cells, "soiling": 0.4 if band else 0.08, "snow": 0.09}
+            snow = 0.18 if deep and not few else 0.09
+            return {"shade": 0.85 - cells, "cell_damage": cells, "soiling": 0.4 if band else 0.08, "snow": snow}
     return _ODDS[name]
 
 
@@ -75,6 +78,8 @@ def describe(name: str, sizes: dict[str, float], expected: Expectation) -> str:
             return f"The plateau slopes as if {_ohms(sizes)} lay across the string."
         case "leaky_modules":
             return f"About {_percent(sizes['voltage_share'], 0)} of the string leaks current, and the rest does not."
+        case "recombination" if sizes["ideality_ratio"] > LEAKY_IDEALITY:
+            return "The cells leak current, and the more so near the knee."
         case "recombination":
             return "The knee is rounder and Voc a little lower, as from more recombination in the cells."
         case "rounder_knee":

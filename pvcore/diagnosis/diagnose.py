@@ -9,7 +9,7 @@ from pvcore.diagnosis.causes import describe, suspect_odds
 from pvcore.diagnosis.expectation import Expectation
 from pvcore.diagnosis.explanation import alteration as a
 from pvcore.diagnosis.explanation.descent import HARMFUL, SPREAD
-from pvcore.diagnosis.explanation.hypotheses import DEEPEST_DIRT, HYPOTHESES
+from pvcore.diagnosis.explanation.hypotheses import DEEPEST_DIRT, HYPOTHESES, LEAKY_IDEALITY
 from pvcore.diagnosis.explanation.search import Explanation, Search
 from pvcore.diagnosis.outline import Outline
 from pvcore.diagnosis.results import Cause, Diagnosis, Measured
@@ -24,7 +24,6 @@ _USUAL = {
     "voltage_loss": [a.WARMING, a.LENGTH],
 }
 _OF_SHAPE = ("series_resistance", "shunt_resistance", "ideality")
-_BY_THE_ENDS = ("less_light", "lost_parallel_string", "lost_substrings")
 _SURE = 3.0  # standard errors
 _EVEN_ODDS = 2.0  # standard errors, at which a shortfall of light or voltage is half believed to be a loss
 _RIVAL = 6.0  # in the score: an explanation within this of the best is over a twentieth as likely
@@ -100,8 +99,7 @@ class _Ledger:
         usual = {kind: self._cost(indices) for kind, indices in _USUAL.items()}
         usual["voltage_loss"] *= self._witnessed
         rest = self.total.value - sum(costs.values()) - sum(usual.values())
-        # Isc and Voc tell the size of a loss of light or of cells better than the power does.
-        shaped = {name for name in costs if name not in _BY_THE_ENDS}
+        shaped = costs.keys() - {"lost_substrings"}  # whose size Voc tells better than the power does
         weight = sum(costs[name] for name in shaped) if explained else 0.0
         share = rest / weight if weight > abs(rest) else 0.0
         if explained and not share:
@@ -142,6 +140,8 @@ def _unseen(expected: Expectation, noise: float) -> dict[str, Measured]:
 
 
 def _kind(name: str, best: Explanation) -> str:
+    if name == "recombination" and best.sizes[a.STEEPNESS] * LEAKY_IDEALITY < 1.0:
+        return "shunt_resistance"
     shadow = name == "dirt_band" and best.sizes[a.BAND_LOST] > DEEPEST_DIRT
     return "mismatch" if shadow or name == "unexplained" else HYPOTHESES[name].kind
 

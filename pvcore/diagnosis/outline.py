@@ -20,6 +20,7 @@ from pvcore.diagnosis.explanation.alteration import DIAGONALS, NODES, interpolat
 SILICON_VOC_PER_KELVIN = -0.0032
 
 _PACKED = struct.Struct(f"<2f4H{NODES}H")
+_STORED = np.dtype([("ends", "<f4", 2), ("shares", "<u2", 4 + NODES)])
 _UNIT = 2.0**-15  # of the packed shares, which all lie below 2
 _LEAST_PADDING = 4  # equal readings; fewer may be chance
 _CIRCUIT_POINTS = np.linspace(0.0, 1.0, 120) ** 0.5  # closest where the curve bends
@@ -106,9 +107,15 @@ class Outline(NamedTuple):
     def from_bytes(cls, data: bytes) -> "Outline":
         if len(data) != _PACKED.size:
             raise ValueError(f"this outline is damaged: it has {len(data)} bytes, not {_PACKED.size}")
-        isc, voc, *packed = _PACKED.unpack(data)
-        shares = np.array(packed) * _UNIT
-        return cls(isc, voc, shares[4:], *shares[:4].tolist())
+        return cls.unpack(data)[0]
+
+    @classmethod
+    def unpack(cls, data: bytes) -> list["Outline"]:
+        """Several, from their bytes end to end."""
+        packed = np.frombuffer(data, _STORED)
+        shares = packed["shares"] * _UNIT
+        rows = zip(packed["ends"].tolist(), shares[:, 4:], shares[:, :4].tolist(), strict=True)
+        return [cls(isc, voc, shape, *rest) for (isc, voc), shape, rest in rows]
 
     @classmethod
     def of_line(cls, points: Floats) -> "Outline":

@@ -3,7 +3,25 @@
 import math
 from typing import NamedTuple
 
+from pvcore.compiled.jit import kernel
 from pvcore.diagnosis import Outline
+
+
+@kernel
+def _most_power(iph: float, u: float, a: float, rs: float, g: float) -> float:
+    """Newton's method on the junction's voltage, kept inside a bracket."""
+    low, high, x, current = 0.0, u, u - a * math.log1p(u / a), 0.0
+    for _ in range(50):
+        diode = iph * math.exp((x - u) / a)
+        current, slope = iph - diode - g * x, diode / a + g
+        lever = x - 2.0 * current * rs
+        rise = current - slope * lever
+        low, high = (x, high) if rise > 0.0 else (low, x)
+        step = rise / (2.0 * slope * (1.0 + rs * slope) + abs(lever) * diode / (a * a) + 1e-300)
+        if abs(step) < 1e-5 * a:
+            break
+        x = x + step if low < x + step < high else 0.5 * (low + high)
+    return max(current * (x - current * rs), 1e-300)
 
 
 class Diode(NamedTuple):
@@ -15,20 +33,7 @@ class Diode(NamedTuple):
     conductance: float
 
     def pmp(self) -> float:
-        """Newton's method on the junction's voltage, kept inside a bracket."""
-        iph, u, a, rs, g = self
-        low, high, x = 0.0, u, u - a * math.log1p(u / a)
-        for _ in range(50):
-            diode = iph * math.exp((x - u) / a)
-            current, slope = iph - diode - g * x, diode / a + g
-            lever = x - 2.0 * current * rs
-            rise = current - slope * lever
-            low, high = (x, high) if rise > 0.0 else (low, x)
-            step = rise / (2.0 * slope * (1.0 + rs * slope) + abs(lever) * diode / (a * a) + 1e-300)
-            if abs(step) < 1e-5 * a:
-                break
-            x = x + step if low < x + step < high else 0.5 * (low + high)
-        return max(current * (x - current * rs), 1e-300)
+        return _most_power(*self)
 
     def voc(self) -> float:
         voc = self.junction

@@ -164,7 +164,7 @@ def rows_of(sweeps: Sequence[bytes]) -> Rows:
 
 
 def outlines_of(rows: Rows) -> list[Outline]:
-    return [Outline.from_bytes(packed) for packed in rows["outline"].tolist()]
+    return Outline.unpack(rows["outline"].tobytes())
 
 
 def circuits_of(rows: Rows) -> list[Diode]:

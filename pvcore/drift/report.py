@@ -9,15 +9,18 @@ from pvcore import physics
 from pvcore.drift.alerts.assessment import Assessment
 from pvcore.drift.alerts.offsets import sensor_offsets
 from pvcore.drift.alerts.reading import SHAPE_KINDS
+from pvcore.drift.baseline.anchor import CONDUCTANCE
 from pvcore.drift.baseline.surface import features_of
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of
 from pvcore.drift.quantities import Z95, Quantity, dependence, quantities
 from pvcore.drift.results import Day, Intervals, StringStatus, Values
 from pvcore.drift.settings import DriftSettings
+from pvcore.drift.thresholds import DETERMINED
 from pvcore.drift.track import Judged, Track
 from pvcore.models.parallel import SingleDiode
 
 _LONG_WAIT = 10  # days
+_LEAST_REST = 0.009  # of the power: less is within the error of an alert's own loss, or of a padded scan's
 
 
 def summarise_day(string: str, track: Track, day: Judged, time: float) -> Day:
@@ -124,8 +127,9 @@ def _losses(track: Track, assessment: Assessment | None) -> Values:
     slow = {kind: loss for kind, loss in slow.items() if kind not in raised}
     if raised.get("no_output"):
         return dict.fromkeys(slow | raised, 0.0) | {"no_output": 1.0}
-    lost = sum(loss for loss in slow.values() if loss > 0.0)
-    share = max(sum(slow.values()), 0.0) / lost if lost else 0.0
+    lost, net = sum(loss for loss in slow.values() if loss > 0.0), sum(slow.values())
+    hidden = track.trend is not None and track.trend.determined[1, CONDUCTANCE] < DETERMINED
+    share = net / lost if net > (_LEAST_REST if hidden or any(raised.values()) else 0.0) else 0.0
     losses = {kind: max(loss, 0.0) * share for kind, loss in slow.items()} | raised
     return {kind: float(loss / max(sum(losses.values()), 1.0)) for kind, loss in losses.items()}
 

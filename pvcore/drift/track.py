@@ -10,10 +10,10 @@ from pvcore.datasheet import Design
 from pvcore.diagnosis import Layout, Measured
 from pvcore.drift.alerts import findings
 from pvcore.drift.alerts.assessment import Assessment, assess
-from pvcore.drift.alerts.examination import Examination
+from pvcore.drift.alerts.examination import Background, Examination
 from pvcore.drift.alerts.findings import Setting
 from pvcore.drift.alerts.ledger import Ledger
-from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
+from pvcore.drift.alerts.reading import CELL_KINDS, POWER_KINDS, SHAPE_KINDS
 from pvcore.drift.alerts.shade import Shade
 from pvcore.drift.alerts.symptoms import Output, Sensors
 from pvcore.drift.alerts.watch import SHOWS, Finding, Watch
@@ -36,6 +36,7 @@ from pvcore.drift.visits.sight import Sight, Visit
 _SEASON = 60.0 * DAY
 _ONE_DAY = 0.02  # of the power: what a baseline of one day may be off by, with an instrument that bends the curve
 _OWN_PATTERN = 10  # visits: dirt or a leaf that bends the fits seldom stays so long
+_SLIGHT = 0.4  # of the warning's loss: a day that has lost less is not diagnosed, which saves a third of the time
 _GAPS = 5  # between visits, for their usual interval
 _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 """These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
@@ -146,12 +147,13 @@ class Track:
         if peers or self.comparison:
             self.comparison = self.comparison or Comparison()
             witnessed = self.comparison.add_day(self.profile, peers, self._age, rare)
-        exam, before = None, None
+        exam, before, setting = None, None, None
         if self.trend:
             view = self.trend.view()
             before = Reference.locate(self.trend, view, self.brightest)
-            exam = self._examine(rows, view, before, witnessed) if len(rows) else None
-        found, excused = self._findings(rows, exam, before, peers, settings, rare)
+            setting = self._setting(rows, before, peers, settings, rare)
+            exam = self._examine(rows, view, witnessed, setting) if len(rows) else None
+        found, excused = self._findings(rows, exam, setting, peers, rare), setting.excused if setting else {}
         if not self.full_sun and (day.wired or built.modules):
             found["no_output"] = findings.no_output(self.output, self.profile, peers, rare)._replace(inborn=True)
         found = self._with_sight(found, peers, built, settings)
@@ -204,42 +206,51 @@ class Track:
             healthy=not ledger.showing(*SHAPE_KINDS),
         )
 
-    def _examine(self, rows: Rows, view: View, before: Reference, witnessed: Belief) -> Examination:
+    def _setting(
+        self, rows: Rows, before: Reference, peers: list[Peer], settings: DriftSettings, rare: bool
+    ) -> Setting:
+        assert self.profile
         assert self.trend
-        healthy = Healthy(self.trend, view, rows, self._trust())
-        layout = Layout(modules=1) if self.trend.anchor.one_module else Layout()
-        known, sound = self.ledger.known(), not self.sensors.thermometer.wrong
-        return Examination(healthy, witnessed, self._age, before.healthy, layout, known, sound)
+        lit = [peer for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(self.profile)]
+        years = abs(self.profile.last - (self.since or self.profile.last)) / YEAR
+        excused = self.ledger.excused(lit, years, self.trend.anchor.thin_film)
+        unproven = 0.0 if self.tracking else _ONE_DAY / max(self.usable_days, 1)
+        return Setting(settings, before.healthy, rare, lit, self.sensors.freezing(rows), excused, unproven)
+
+    def _examine(self, rows: Rows, view: View, witnessed: Belief, setting: Setting) -> Examination:
+        assert self.trend
+        known = self.ledger.known()
+        calm = self.tracking and not (known or setting.rare or self.trend.anchor.barrier)
+        background = Background(
+            self._age,
+            setting.reference,
+            Layout(modules=1) if self.trend.anchor.one_module else Layout(),
+            known,
+            not self.sensors.thermometer.wrong,
+            len(setting.peers),
+            setting.excused,
+            _SLIGHT * setting.settings.warning * calm,
+        )
+        return Examination(Healthy(self.trend, view, rows, self._trust()), witnessed, background)
 
     def _findings(
-        self,
-        rows: Rows,
-        exam: Examination | None,
-        before: Reference | None,
-        peers: list[Peer],
-        settings: DriftSettings,
-        rare: bool,
-    ) -> tuple[dict[str, Finding], dict[str, float]]:
+        self, rows: Rows, exam: Examination | None, setting: Setting | None, peers: list[Peer], rare: bool
+    ) -> dict[str, Finding]:
         assert self.profile
-        found, excused, freezing = {}, {}, self.sensors.freezing(rows)
+        found, freezing = {}, setting.freezing if setting else None
         if self.full_sun:
             found["no_output"] = findings.no_output(self.output, self.profile, peers, rare)
         if (exam.reading if exam else len(rows)) or self.sensors.any_dead:
             found["sensor"] = findings.sensor(self.sensors, exam if self.tracking else None, freezing)
-        if exam and exam.reading and before and self.trend:
+        if exam and exam.reading and setting and self.trend:
             exam.reading = self.ledger.name(exam.reading)
-            lit = [peer for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(self.profile)]
-            years = abs(self.profile.last - (self.since or self.profile.last)) / YEAR
-            excused = self.ledger.excused(lit, years, self.trend.anchor.thin_film)
-            unproven = 0.0 if self.tracking else _ONE_DAY / max(self.usable_days, 1)
-            setting = Setting(settings, before.healthy, rare, lit, freezing, excused, unproven)
             for kind in _CHANGES:
                 found[kind] = findings.degradation(kind, exam, setting, self.ledger.watches.get(kind) or Watch())
             if self.trend.anchor.barrier:
                 found["s_shape"] = findings.barrier(exam, setting)
             else:
                 found["mismatch"] = findings.mismatch(exam, self.shade, setting)
-        return found, excused
+        return found
 
     def _learn(
         self,
@@ -268,7 +279,8 @@ class Track:
             bent = exam.healthy.distorted
             if exam.reading:
                 self.bent_days = self.bent_days + 1 if bent[exam.steady].mean() > 0.5 else 0
-            if not (self.bent_days > (0 if changed else _OWN_PATTERN) and not self.ledger.showing("mismatch")):
+            patience = 0 if self.ledger.showing("shunt_resistance", "ideality") else _OWN_PATTERN
+            if self.bent_days <= patience or self.ledger.showing("mismatch"):
                 good &= ~bent
             plain = good & exam.steady & (rows["flags"] & GROUPS == 0)
             good = plain if plain.sum() > 0.5 * (good & exam.steady).sum() else good  # one diode's values are the surer
@@ -324,8 +336,8 @@ class Track:
         self.sensors.thermometer.wrong &= ledger.raised("sensor")
         if now and self.tracking:
             changes: dict[str, Measured | None] = {"voltage_loss": now.voltage, "current_loss": now.current}
-            if ledger.showing("ideality", "shunt_resistance"):  # the fall of Voc is counted with these
-                changes["voltage_loss"] = None
+            if ledger.showing(*CELL_KINDS):  # the falls of Voc and Isc are counted with these
+                changes = dict.fromkeys(changes)
             ledger.slow |= {kind: -math.expm1(change.value) if change else 0.0 for kind, change in changes.items()}
         if self.comparison and self.profile:
             lost = [ledger.watches.get(kind) for kind in ("voltage_loss", "current_loss")]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pvcore.diagnosis.explanation import alteration as a
 
 DEEPEST_DIRT = 0.4  # of the current. A band that takes more is a row's shadow, or snow.
+LEAKY_IDEALITY = 3.0  # times the cells' own. Recombination gives about 2, so a diode with more is a shunt that bends.
 
 
 class Size(NamedTuple):
@@ -75,7 +76,7 @@ _ALL = (
         "shunt_resistance",
         16.0,
         (
-            Size(a.LEAKY_SHARE, 0.15, 0.8, 0.3, 0.3),
+            Size(a.LEAKY_SHARE, 0.25, 0.8, 0.3, 0.3),
             Size(a.LEAKY_LOG_SHUNT, -4.5, 0.7, 1.5, -1.8),
             Size(a.LEAKY_GRADING, 0.05, 1.8, 1.0, 0.7),
             Size(a.LEAKY_RECOMBINATION, 0.0, 15.0, 2.0, 1.0, usual=True),

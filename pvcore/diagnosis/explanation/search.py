@@ -151,6 +151,8 @@ class Search:
                 return {"ohms": ohms / max(first * math.exp(sizes[a.LIGHT] + sizes[a.DIMMING]), 1e-9)}
             case "rounder_knee":
                 return {"ideality_ratio": math.exp(first)}
+            case "recombination":
+                return {"ideality_ratio": 1.0 / others[0]}
             case "wrong_thermometer":
                 return {"kelvin": first + sizes[a.WARMING]}
         return {}

@@ -58,6 +58,8 @@ def priors(seen: Outline, expected: Expectation, aligned: Floats) -> Floats:
         gain = max(length + warming * expected.voc_per_kelvin, 0.0) + _VOC_ERROR
         table[LOWER, a.WARMING] = max(gain / expected.voc_per_kelvin - 0.5 * expected.temperature, -120.0)
         table[UPPER, a.LENGTH] = gain + 0.5 * expected.voltage
+    else:  # it differs from warmth in little but the loss that it would claim
+        table[UPPER, a.OUTSIDE] = 0.0
     return table
 
 

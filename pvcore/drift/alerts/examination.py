@@ -6,19 +6,21 @@ diagnosed. A sweep that has lost more was shaded, or met a bad joint.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pvcore.compiled.jit import Floats
 from pvcore.diagnosis import Known, Layout, Measured, diagnose
-from pvcore.drift.alerts.reading import Reading
+from pvcore.diagnosis.explanation.hypotheses import HYPOTHESES
+from pvcore.drift.alerts.reading import CELL_KINDS, SHAPE_KINDS, Reading
 from pvcore.drift.alerts.witnesses import Witnesses, belief_of, voltage_beside
 from pvcore.drift.baseline.anchor import RESISTANCE, median
 from pvcore.drift.baseline.healthy import Belief, Healthy
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.circuit import Diode
 from pvcore.drift.observation import MISSED, UNSTABLE
-from pvcore.drift.thresholds import BRIGHT, SIGNIFICANT, USABLE_LIGHT, USABLE_SHARE
+from pvcore.drift.thresholds import BRIGHT, SIGNIFICANT, USABLE_LIGHT, USABLE_SHARE, WRONG_LIGHT
 
 _SWEEP_SCATTER = 0.007  # of the power: the most that a healthy sweep falls below the others of its day, without noise
 _SWEEP_SIGMAS = 3.0  # the same, in the standard deviations that the string has shown
@@ -28,30 +30,48 @@ _FREAKS = 9  # sweeps, among which one may look better than the string is, as wh
 _MOST_SWEEPS = 6  # in the average: more add time, and no accuracy
 _LIKE_LIGHT = math.log(0.55)  # of the brightest: dimmer sweeps show the same faults differently
 _DIMMED = math.log(0.8)  # a string that has lost more current has its brightness judged by the witness
+_QUIET_SIGMAS = 1.5  # standard errors of a witness: no diagnosis would believe in less
 _MOSTLY = 0.7  # of a sweep's extra loss, for one cause to be its reason
 _REGAINED = 0.01  # of the voltage: less than any substring
+_PEER_REGAINED = -0.05  # of the voltage: so much less than its one peer's may be that peer's repair
 _BETTER = -0.02  # of the power: a shape that gains more was not taken at the temperature believed
 
 
+def _is_low(change: Measured | None) -> bool:
+    return change is not None and change.value < -SIGNIFICANT * change.error
+
+
+class Background(NamedTuple):
+    """What is known of a string before its day is read."""
+
+    age: float
+    """From 0 to 1, as the season moves away from the baseline's."""
+    reference: Diode
+    """The baseline at reference conditions."""
+    layout: Layout
+    known: tuple[Known, ...]
+    trust_thermometer: bool
+    peers: int
+    usual: dict[str, float]
+    """By kind, the losses that are no fault."""
+    slight: float
+    """A day that has lost less than this beyond them needs no diagnosis. 0 while a fault is watched."""
+
+
 class Examination:
-    def __init__(
-        self,
-        healthy: Healthy,
-        peers: Belief,
-        age: float,
-        reference: Diode,
-        layout: Layout,
-        known: tuple[Known, ...],
-        trust_thermometer: bool,
-    ) -> None:
-        """`peers` is what they witness, `reference` the baseline at reference conditions, and `known` its faults."""
-        self.healthy, self._reference, self._layout, self._known = healthy, reference, layout, known
+    def __init__(self, healthy: Healthy, peers: Belief, background: Background) -> None:
+        """`peers` is what they witness."""
+        self.healthy, self.background = healthy, background
         calm = healthy.rows["flags"] & UNSTABLE == 0
         bright = healthy.light > math.log(BRIGHT)
-        current, voltage = healthy.sensors(calm & bright if (calm & bright).any() else calm, age)
+        current, voltage = healthy.sensors(calm & bright if (calm & bright).any() else calm, background.age)
         self.current = Witnesses(current, peers.current)
+        if any(known.hypothesis == "less_light" for known in background.known) and not _is_low(peers.current):
+            self.current = self.current._replace(sure=_QUIET_SIGMAS)  # the loss is one that the peers share
         self.voltage = voltage_beside(self.current, voltage, peers.voltage)
-        belief = belief_of(self.current, self.voltage if trust_thermometer else self.voltage._replace(sensor=None))
+        belief = belief_of(
+            self.current, self.voltage if background.trust_thermometer else self.voltage._replace(sensor=None)
+        )
         dimming = belief.current.value if belief.current and belief.current.value < _DIMMED else 0.0
         self.light = np.exp(healthy.light - dimming)
         """Each sweep's, as a share of full sun."""
@@ -67,6 +87,8 @@ class Examination:
         """The diagnosis of a sweep in which the series resistance jumped."""
         self.fill = Measured(0.0, math.inf)
         """What the steady sweeps have lost of the baseline's fill factor."""
+        self.backlit = False
+        """The string gets more light than the sensor, and unevenly, as a bifacial one does over snow."""
         self.wrong_kelvin = 0.0
         """By how much the thermometer reads low, if the curves' shape says that it does."""
         if self.judged.any():
@@ -76,15 +98,22 @@ class Examination:
                 self._sort(self._losses)
             self.reading = self._read_steady(belief)
             self._look_for_a_joint()
+            self._forgive_backlight()
 
     @property
     def brightest(self) -> float:
         return float(self.light[self.steady].max())
 
+    @property
+    def gain(self) -> float:
+        """The share by which the current of the string and of its peers surely exceeds what the pyranometer says."""
+        gain = self.current.shared
+        return gain.value if gain and gain.value > max(WRONG_LIGHT, 2.0 * gain.error) else 0.0
+
     def read(self, chosen: list[int], belief: Belief) -> Reading:
         seen, expected, circuit = self.healthy.compare(chosen, belief)
-        expected = replace(expected, layout=self._layout, known=self._known)
-        return Reading.of(diagnose(seen, expected), belief, circuit, self._reference)
+        expected = replace(expected, layout=self.background.layout, known=self.background.known)
+        return Reading.of(diagnose(seen, expected), belief, circuit, self.background.reference)
 
     def steady_loss(self) -> float | None:
         """The share of the day's energy lost by fill factor and Voc. Dim sweeps count, and shaded ones do not."""
@@ -104,11 +133,16 @@ class Examination:
     def _with_regained_cells(self, belief: Belief) -> Belief:
         """More voltage is a witness's error, unless the fill factor fits a string that a repair has made longer."""
         gain = self.voltage.peers or self.voltage.sensor
+        if gain and gain.value < _PEER_REGAINED and self.background.peers == 1 and not self.voltage.sensor:
+            return self._closer(belief, belief._replace(voltage=None, voltage_witness=""))
         if not (gain and gain.value - self.voltage.allowed > max(_REGAINED, SIGNIFICANT * gain.error)):
             return belief
         witness = "peers" if self.voltage.peers else "sensor"
-        longer = belief._replace(voltage=gain, voltage_witness=witness, regained=True)
-        return min(belief, longer, key=lambda one: abs(median(self.healthy.fill_losses(one)[self.judged])))
+        return self._closer(belief, belief._replace(voltage=gain, voltage_witness=witness, regained=True))
+
+    def _closer(self, *beliefs: Belief) -> Belief:
+        """The one under which the fill factor has changed least."""
+        return min(beliefs, key=lambda one: abs(median(self.healthy.fill_losses(one)[self.judged])))
 
     def _sort(self, losses: Floats) -> None:
         """A steady fault's cost goes at most as the light or as its inverse, so each sweep bounds all the others."""
@@ -129,10 +163,11 @@ class Examination:
         chosen = [k for k in np.argsort(-light)[:_MOST_SWEEPS].tolist() if light[k] >= light.max() + _LIKE_LIGHT]
         chosen.sort(key=lambda k: self._losses[k])
         self.fill = self.healthy.fill_loss(np.array(chosen))
+        measured = Measured(median(self._losses[chosen]), self.fill.error)
+        if self._is_quiet(measured.value, belief):
+            return Reading.quiet(measured, belief, self.background.usual, self.healthy.outlines[chosen[0]])
         reading = self.read(chosen, belief)
         wrong = next((c for c in reading.diagnosis.causes if c.hypothesis == "wrong_thermometer"), None)
-        if wrong and belief.voltage_witness == "peers":
-            return self.read(chosen, belief._replace(voltage=None, voltage_witness=""))
         if wrong:
             self.wrong_kelvin = wrong.sizes["kelvin"]
             voltage, witness = self.voltage._replace(sensor=None).choice()
@@ -140,21 +175,46 @@ class Examination:
         if belief.voltage and belief.voltage_witness == "peers" and self.voltage.sensor is None:
             # If all the peers have lost cells, they pass for warm together, and only the shape says otherwise.
             scaled = self.healthy.trend.scale < min(belief.voltage.value, 0.0) - 3.0 * belief.voltage.error
-            if scaled or median(self._losses[chosen]) < min(_BETTER, -_SWEEP_SIGMAS * self.fill.error):
+            if scaled or measured.value < min(_BETTER, -_SWEEP_SIGMAS * self.fill.error):
                 return self.read(chosen, belief._replace(voltage=None, voltage_witness=""))
         return reading
 
+    def _is_quiet(self, fill_loss: float, belief: Belief) -> bool:
+        """Whether Isc, Voc and the fill factor, and so the power, are all as usual. Most days' are."""
+        usual, slight = self.background.usual, self.background.slight
+        for kind, change in (("current_loss", belief.current), ("voltage_loss", belief.voltage)):
+            if change and -change.value - usual.get(kind, 0.0) > max(slight, _QUIET_SIGMAS * change.error):
+                return False
+        return bool(slight) and -2.0 * slight < fill_loss < slight + sum(usual.get(kind, 0.0) for kind in SHAPE_KINDS)
+
+    def _forgive_backlight(self) -> None:
+        """Light from behind is uneven, which bends the curve. But it adds much more than that takes."""
+        assert self.reading
+        gain, known = (
+            self.gain,
+            {HYPOTHESES[one.hypothesis].kind for one in self.background.known if one.sightings > 2},
+        )
+        bent = [k for k in (*CELL_KINDS, "current_loss") if k in self.reading.causes and k not in known]
+        if gain and bent and self.reading.lost(tuple(bent)) < 0.5 * gain:
+            self.backlit = True
+            self.reading = self.reading.without({*CELL_KINDS, *bent} - known)
+
     def _look_for_a_joint(self) -> None:
-        healthy = self.healthy
+        healthy, reference = self.healthy, self.background.reference
         if not self.excess.any():
             return
         assert self.reading
         rise = (healthy.off[RESISTANCE] - median(healthy.off[RESISTANCE, self.steady])) * healthy.trend.anchor.ohms
-        cost = rise * self._reference.costs()[0] * healthy.rows["photocurrent"] / self._reference.photocurrent
+        cost = rise * reference.costs()[0] * healthy.rows["photocurrent"] / reference.photocurrent
         likely = (self.excess > 0.0) & (cost > 0.5 * self.excess) & (healthy.rows["flags"] & MISSED == 0)
         if likely.any():
             reading = self.read_typical(likely)
             before, now = self.reading.diagnosis, reading.diagnosis
             extra = now.losses["series_resistance"].value - before.losses["series_resistance"].value
-            if "series_resistance" in reading.causes and extra > _MOSTLY * (now.total.value - before.total.value) > 0.0:
+            cause = reading.causes.get("series_resistance")  # in one of parallel strings, it is too like a shadow
+            if (
+                cause
+                and cause.hypothesis == "series_resistance"
+                and extra > _MOSTLY * (now.total.value - before.total.value) > 0.0
+            ):
                 self.joint, self.jolted = reading, likely

@@ -8,24 +8,25 @@ import numpy as np
 from pvcore.diagnosis import KINDS, Cause, Circumstances, Measured
 from pvcore.diagnosis.kinds.kind import Change
 from pvcore.drift.alerts.examination import Examination
-from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS, Reading
+from pvcore.drift.alerts.reading import CELL_KINDS, POWER_KINDS, SHAPE_KINDS, Reading
 from pvcore.drift.alerts.shade import SHADE_DAYS, Shade
 from pvcore.drift.alerts.symptoms import Output, Sensors
 from pvcore.drift.alerts.watch import AGAINST, NEVER, SHOWS, SILENT, Finding, Watch
 from pvcore.drift.circuit import Diode
 from pvcore.drift.peers.comparison import Peer, Profile
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.thresholds import PERSISTENCE, STRONG_SUN
+from pvcore.drift.thresholds import PERSISTENCE, STRONG_SUN, WRONG_LIGHT
 
 _SHOWS, _GONE = 0.75, 0.6  # of the warning's loss: a visit's own error must not break a run, nor end an alert
 _BESIDE = 0.2  # of a loss of shape: no hypothesis is exact, so as much may be put down to a second cause
 _BESIDE_DIMMING = 0.08  # the same, of a loss of current
 _SURE = 3.0  # standard errors
 _MEASURED = 2.0  # standard errors, of the measured loss behind a cause
-_BY_PYRANOMETER = 3.5  # standard errors: its errors last for days, so more days add little
+_UNHIDDEN = 0.25  # of a loss of shape: at least so much shows in the fill factor of a padded scan
+_BY_PYRANOMETER = 3.5, 2.5  # standard errors, at first and after ten days: its errors last, so more days add little
 _PADDED_KNEE = 0.12  # of the voltage: an inverter's shoulder lets the knee alone tell no smaller loss from warmth
 _WRONG_KELVIN = 4.0  # wind alone moves a module's back by less
-_WRONG_LIGHT = 0.04  # in the logarithm: the spectrum and the sun's angle move a sound sensor by less
+_SEASONS_KELVIN = 3.5  # more, in another season: light and heat move some cells' Voc by 1 %
 _SNOW_LIKE = 0.35  # of the power: dirt seldom takes more
 _SNOW_DAYS, _WINTER_DAYS = 10, 30  # how long snow may lie, in a thaw and in frost
 _STILL = 0.55  # of a day's sweeps: if fewer share one loss, it moves with the sun
@@ -55,6 +56,10 @@ class Setting(NamedTuple):
         """Whether a second visit is enough. Nothing passing comes back weeks later, nor is gross and alone."""
         gross = shared is False and loss.value > max(self.settings.critical, 2.0 * _SURE * loss.error)
         return self.rare or gross
+
+    def backlit_days(self, shared: bool | None) -> int:
+        """With no sensor, damage that all the peers show at once may be only light from snow."""
+        return _WINTER_DAYS if shared and self.freezing is not False and not self.rare else 0
 
     def snow_days(self, loss: float, shared: bool | None, *, uneven: bool) -> int:
         """How long to wait for snow to go, if it could be that."""
@@ -88,11 +93,15 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         change = {"voltage_loss": exam.voltage.peers, "current_loss": exam.current.peers}.get(kind)
         gain = -exam.fill.value if kind in SHAPE_KINDS else change.value if change else 0.0
         return Finding(AGAINST if gain > 0.5 * watch.size else SILENT, Measured(0.0, loss.error))
+    band = watch.hypothesis == "dirt_band"
     if cause and cause.hypothesis == "dirt_band":  # its shape tells its size, with no witness of the light
         loss = Measured(loss.value, cause.loss.error)
-    if not reading.diagnosis.explained or (kind == "current_loss" and not (belief.current or cause)):
+    elif band and not belief.current:
+        loss = Measured(loss.value, exam.fill.error)
+    if not reading.diagnosis.explained or (kind == "current_loss" and not (belief.current or cause or band)):
         return Finding(SILENT)
-    excused = setting.excused.get(kind, 0.0) if watch.onset is None else watch.excused
+    creeping = watch.sudden is False and not watch.alert
+    excused = setting.excused.get(kind, 0.0) if watch.onset is None or creeping else watch.excused
     unproven = 0.0 if watch.alert else setting.unproven
     beside = _beside(reading, kind) + unproven
     # Ageing is put down now to one cause and now to another, so the whole loss must be more than it too.
@@ -103,20 +112,23 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         hidden = beside > watch.size or (kind == "current_loss" and _dimmed(exam, belief.current) > 0.5 * watch.size)
         hidden |= kind in SHAPE_KINDS and _unclaimed(reading) > 0.5 * watch.size + sum(setting.excused.values())
         gone = loss.value - excused < max(_GONE * warning, min(loss.error, 0.5 * watch.size))
-        verdict = AGAINST if gone and could_see and not (hidden and watch.alert) else SILENT
+        could_see &= beside - unproven < 0.5 * watch.size or kind != "series_resistance"
+        verdict = AGAINST if gone and could_see and not (hidden and (watch.alert or kind == "current_loss")) else SILENT
         return Finding(verdict, loss, gone=setting.rare or watch.size - loss.value > 2.0 * _SURE * loss.error)
 
-    if kind in SHAPE_KINDS and reading is exam.reading and not (watch.alert or _is_measured(exam, loss.value)):
+    if kind in SHAPE_KINDS and reading is exam.reading and not (watch.alert or _is_measured(exam, cause.loss.value)):
         return Finding(SILENT, loss)
     shared, least = setting.shared(kind, loss.value), warning + excused + unproven + 0.5 * loss.error
     witness = {"current_loss": belief.current_witness, "voltage_loss": belief.voltage_witness}.get(kind, "")
     days = PERSISTENCE
+    if kind in CELL_KINDS and watch.sudden is not False and not exam.current.sensor:
+        days = max(days, setting.backlit_days(shared))
     if kind == "voltage_loss" and not witness:
         least = max(least, _SURE * cause.loss.error, _PADDED_KNEE * exam.healthy.padded)
     if kind == "current_loss":
         days = max(PERSISTENCE + 1, setting.snow_days(loss.value, shared, uneven=False))  # rain often ends it first
         if witness == "sensor" and cause.hypothesis != "dirt_band":
-            least = max(least, _BY_PYRANOMETER * loss.error)
+            least = max(least, _BY_PYRANOMETER[watch.run >= _SNOW_DAYS] * loss.error)
             witness = "sensor and peers" if setting.peers else witness
     return Finding(
         SHOWS,
@@ -135,9 +147,13 @@ def _is_measured(exam: Examination, loss: float) -> bool:
     """Whether the power itself bears out a loss of shape, of which a padded top would hide most."""
     assert exam.reading
     fill, current = exam.fill, exam.reading.belief.current
-    if not exam.healthy.padded or fill.value > min(_MEASURED * fill.error, 0.5 * loss + fill.error):
+    if not exam.healthy.padded:
         return True
-    return current is not None and fill.value - current.value > _MEASURED * math.hypot(fill.error, current.error)
+    if fill.value > _MEASURED * fill.error and fill.value + fill.error > _UNHIDDEN * loss:
+        return True
+    if current is None or "current_loss" in exam.reading.causes:
+        return False
+    return fill.value - current.value > max(_MEASURED * math.hypot(fill.error, current.error), 2.0 * _UNHIDDEN * loss)
 
 
 def _beside(reading: Reading, kind: str) -> float:
@@ -183,9 +199,7 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
     beside = _beside(reading, "mismatch")
     everywhere = cause is not None and steady.value - beside > 0.5 * warning
     losses = np.where(exam.jolted, 0.0, exam.excess) + steady.value * everywhere
-    # Light from behind is uneven too, but what it adds is more than that takes.
-    gain = exam.current.shared or Measured(0.0, 0.0)
-    seen = losses > (gain.value if gain.value > max(_WRONG_LIGHT, _MEASURED * gain.error) else 0.0)
+    seen = losses > exam.gain  # light from behind is uneven too
     back = np.zeros(len(judged), bool)
     back[judged] = shade.add_day(exam.healthy.rows["time"][judged], exam.light[judged], losses[judged], seen[judged])
     if shade.today <= 0 or shade.loss is None or shade.loss < 0.5 * warning:
@@ -205,6 +219,8 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
     days = max(
         PERSISTENCE if setting.rare else SHADE_DAYS, setting.snow_days(0.0, shared, uneven=not moving) * (not moving)
     )
+    if not (moving or exam.current.sensor):
+        days = max(days, setting.backlit_days(shared))
     clear = (setting.rare or sweeps > 2) and setting.is_clear(loss, shared)
     when = shade.when() if sweeps > 2 or not everywhere else ""
     return Finding(
@@ -213,8 +229,8 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
         KINDS["mismatch"].evidence(Change(witness=when, seen=cause.evidence)),
         cause,
         Circumstances(shared=shared, freezing=setting.freezing, some_hours=moving if moving or sweeps > 2 else None),
-        warning + setting.excused.get("mismatch", 0.0),
-        1 if shade.today >= days else NEVER,
+        warning + setting.excused.get("mismatch", 0.0) + (0.0 if moving else max(setting.unproven, steady.error)),
+        1 if shade.today >= days else days if days > SHADE_DAYS else NEVER,
         NEVER if moving or days > SHADE_DAYS else 2 if clear else PERSISTENCE + (loss.value < 2.0 * warning),
         _shade_ending(shade),
         felt=1.0 if shade.all_day and not moving else min(shade.mean_loss / shade.loss, 1.5),
@@ -258,12 +274,12 @@ def sensor(sensors: Sensors, exam: Examination | None, freezing: bool | None) ->
         kelvin = Measured(volts.value / per_kelvin, volts.error / per_kelvin)
         # Only the curves' shape can tell a thermometer that reads low from cells that are lost.
         size = abs(kelvin.value) if kelvin.value > 0.0 or exam.wrong_kelvin or sensors.thermometer.wrong else 0.0
-        verdict = _verdict(Measured(size, kelvin.error), _WRONG_KELVIN)
+        verdict = _verdict(Measured(size, kelvin.error), _WRONG_KELVIN + _SEASONS_KELVIN * exam.background.age)
         found.append(_of_sensor(verdict, Change(now=kelvin.value, witness="temperature")))
     if exam and exam.reading and (amperes := exam.current.shared):
         # Snow covers sensors, and on the ground it lights the modules' backs, unevenly.
-        snow = freezing or (amperes.value > _WRONG_LIGHT and freezing is None and exam.reading.causes.get("mismatch"))
-        verdict = _verdict(amperes, _WRONG_LIGHT)
+        snow = freezing or exam.backlit
+        verdict = _verdict(amperes, WRONG_LIGHT)
         change = Change(ratio=math.exp(amperes.value), witness="irradiance")
         found.append(_of_sensor(SILENT if snow and verdict == SHOWS else verdict, change))
     return max(found, key=lambda finding: finding.verdict)

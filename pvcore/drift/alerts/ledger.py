@@ -11,7 +11,8 @@ from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
 
 _AGEING_A_YEAR = 0.008  # of the power: the slope of the usual warranty, with a little to spare
-_SHARED_SEASONS = 0.025  # of the power: LID, a thin film's seasons, and the dust between two rains
+_SHARED_SEASONS = 0.025  # of the power: LID, and the dust between two rains
+_THIN_FILM_SEASONS = 0.07  # of the power: from a thin film's best month to its worst
 _SUDDEN = 0.4  # of a loss: if less was there before its first sighting, it came at once
 _GAIN = 0.2  # of a day in full sun, in the slow losses
 _VOTE_FADING = 0.8  # a visit
@@ -26,7 +27,7 @@ class Ledger:
     slow: dict[str, float] = field(default_factory=dict)
     """By kind, the loss as it stands, alert or not. One odd day hardly moves it, and nor at first does a fault."""
     votes: dict[str, float] = field(default_factory=dict)
-    """What the last visits have put down to each of the kinds that damaged cells may be called."""
+    """How many of the last visits have chosen each of the kinds that damaged cells may be called."""
     washed: bool = False
     """A slow loss of current has gone at once before, as after rain."""
 
@@ -42,8 +43,8 @@ class Ledger:
         return any(kind in self.watches and self.watches[kind].present for kind in kinds)
 
     def known(self) -> tuple[Known, ...]:
-        there = [watch for watch in self.watches.values() if watch.present and watch.hypothesis]
-        return tuple({w.hypothesis: Known(w.hypothesis, w.fitted, int(w.seen)) for w in there}.values())
+        there = [watch for watch in self.watches.values() if watch.present and watch.hypothesis and watch.sightings]
+        return tuple({w.hypothesis: Known(w.hypothesis, w.fitted, w.sightings) for w in there}.values())
 
     def levels(self) -> dict[str, float]:
         """What its peers may read, to tell whether they share a loss."""
@@ -52,7 +53,7 @@ class Ledger:
 
     def excused(self, peers: list[Peer], years: float, thin_film: bool) -> dict[str, float]:
         """What came slowly, is shared by the peers, and is no more than modules do lose, is no fault."""
-        allowed = _AGEING_A_YEAR * years + _SHARED_SEASONS * (bool(peers) or thin_film)
+        allowed = _AGEING_A_YEAR * years + (_THIN_FILM_SEASONS if thin_film else _SHARED_SEASONS * bool(peers))
         found = {}
         for kind, own in self.slow.items():
             theirs = sorted(peer.losses.get(kind, 0.0) for peer in peers)
@@ -63,8 +64,9 @@ class Ledger:
     def name(self, reading: Reading) -> Reading:
         """Give damaged cells the name that they have an alert under, or else the one that most visits have given."""
         today = {kind: reading.losses[kind].value for kind in CELL_KINDS if kind in reading.causes}
-        votes = {kind: _VOTE_FADING * self.votes.get(kind, 0.0) + today.get(kind, 0.0) for kind in CELL_KINDS}
-        self.votes = {kind: round(vote, 4) for kind, vote in votes.items() if vote > _LEAST_STEP}
+        whole = max(sum(today.values()), _LEAST_STEP)
+        votes = {kind: _VOTE_FADING * self.votes.get(kind, 0.0) + today.get(kind, 0.0) / whole for kind in CELL_KINDS}
+        self.votes = {kind: round(vote, 2) for kind, vote in votes.items() if vote > 0.1}
         steady = [k for k in CELL_KINDS if self.showing(k) and not self.watches[k].moves]
         if not (today and steady and reading.diagnosis.explained):
             return reading
@@ -109,6 +111,8 @@ class Ledger:
         if finding.verdict == SHOWS and (established or watch.alert):
             watch.alert = alert_of(string, kind, time, watch, finding, pmp, settings)
             return watch.alert
+        if watch.forgotten and kind != "no_output":
+            del self.watches[kind]
         if finding.verdict != AGAINST:
             return None
         if watch.is_over(finding, may_come_and_go):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pvcore.diagnosis import Cause, Diagnosis, Measured
+from pvcore.diagnosis import Cause, Diagnosis, Measured, Outline
 from pvcore.drift.baseline.healthy import Belief
 from pvcore.drift.circuit import Diode
 
@@ -11,9 +11,9 @@ CELL_KINDS = ("shunt_resistance", "ideality", "mismatch")
 SHAPE_KINDS = ("series_resistance", *CELL_KINDS, "s_shape")
 POWER_KINDS = (*SHAPE_KINDS, "voltage_loss", "current_loss")
 
-# A second diode's share of the current goes as the light to the power -0.5, and a shunt's as its inverse. Modules
-# that leak are partly each, and cannot lose more than all that they give.
-_LIGHT_EXPONENTS = {"recombination": 0.4, "leaky_modules": 0.5}
+_WANDERING, _EVEN = ("series_resistance", "shunt_resistance", "ideality"), 0.001  # these share a loss that is new
+
+_LEAKY_STEEPNESS = 0.1  # modules that leak are nearly plain shunts
 
 
 class Reading(NamedTuple):
@@ -37,17 +37,34 @@ class Reading(NamedTuple):
                     1.0 - c._replace(**{name: getattr(c, name) + size}).pmp() / c.pmp() for c in (reference, then)
                 )
                 factors[kind] = there / here if here > 0.0 else 1.0
-        factors |= {
-            k: light ** _LIGHT_EXPONENTS[c.hypothesis] for k, c in causes.items() if c.hypothesis in _LIGHT_EXPONENTS
-        }
+        for kind, cause in causes.items():
+            # A diode n times as soft as the cells' takes a share of the current that goes as the light to 1/n - 1.
+            if cause.hypothesis == "recombination":
+                factors[kind] = light ** (1.0 - 1.0 / cause.sizes["ideality_ratio"])
+            elif cause.hypothesis == "leaky_modules":
+                factors[kind] = light ** (1.0 - _LEAKY_STEEPNESS)
         losses = {
             kind: Measured(min(value * factors.get(kind, 1.0), 1.0), error * factors.get(kind, 1.0))
             for kind, (value, error) in diagnosis.losses.items()
         }
         return cls(diagnosis, belief, losses, causes)
 
+    @classmethod
+    def quiet(cls, loss: Measured, belief: Belief, usual: dict[str, float], outline: Outline) -> "Reading":
+        """A day with no cause to look for. Its slight loss of shape is divided as the usual one is."""
+        weights = {kind: usual.get(kind, 0.0) + _EVEN * (kind in _WANDERING) for kind in SHAPE_KINDS}
+        losses = {
+            k: Measured(loss.value * weights.get(k, 0.0) / sum(weights.values()), loss.error) for k in POWER_KINDS
+        }
+        same = Measured(0.0, 0.0)
+        return cls(Diagnosis(loss, losses, (), True, same, same, outline), belief, losses, {})
+
     def lost(self, kinds: tuple[str, ...]) -> float:
         return sum(self.losses[kind].value for kind in kinds)
+
+    def without(self, kinds: set[str]) -> "Reading":
+        losses = {kind: loss._replace(value=0.0) if kind in kinds else loss for kind, loss in self.losses.items()}
+        return self._replace(losses=losses, causes={k: cause for k, cause in self.causes.items() if k not in kinds})
 
     def renamed(self, old: str, new: str) -> "Reading":
         """With the loss of one kind counted as another's. Its cause keeps its own kind."""

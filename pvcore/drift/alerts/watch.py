@@ -15,6 +15,7 @@ _LEAST_SHARE = 0.12  # of the visits since the first of those: rarer sightings m
 _PATIENCE = 30  # visits: a fault that shows on 30 % of days stays away for longer once in a century
 _STEADY = 5  # visits in a row: one that comes and goes seldom shows for so long, so a clean spell is a repair
 _MOSTLY = 0.8  # of the sweeps or visits: a fault that shows in more is steady, and was overlooked in the rest
+_GROWN = 2.0  # times its first size: a fault that has grown so much did not come at once
 _RECENT = 6.0  # the visits in full sun that the loss is a mean of
 _AGREES = 0.3  # of the loss, and of a step's size: two sightings within it are of the same thing
 
@@ -78,6 +79,12 @@ class Watch:
     hypothesis: str = ""
     fitted: tuple[float, ...] = ()
     """These two are what last explained it, when it was there all day."""
+    sightings: int = 0
+    """Of that, less the visits on which it kept to some hours."""
+    first: float = 0.0
+    """Its size after its first few sightings."""
+    idle: int = 0
+    """The visits in a row that have said nothing."""
     gone: bool = False
     """The last visit left no doubt that it was not there."""
     depth: float = 0.0
@@ -107,11 +114,17 @@ class Watch:
         return self.run < -(_PATIENCE // 2 if self.intermittent else 0 if self.gone else 1)
 
     @property
+    def forgotten(self) -> bool:
+        """It was seen too long ago to count towards an alert."""
+        return self.alert is None and not self.inborn and self.idle > _PATIENCE // 3
+
+    @property
     def present(self) -> bool:
         return self.run > 0 or (self.alert is not None and not self.recovering)
 
     def take(self, finding: Finding, time: float, may_come_and_go: bool) -> bool:
         """Count a visit. Returns whether the fault is established by it."""
+        self.idle = self.idle + 1 if finding.verdict == SILENT else 0
         if finding.verdict == AGAINST:
             self.run, self.gone = min(self.run, 0) - 1, finding.gone
         if finding.verdict != SHOWS:
@@ -131,11 +144,15 @@ class Watch:
         if finding.cause:
             if finding.cause.fitted and not self.moves:
                 self.hypothesis, self.fitted = finding.cause.hypothesis, finding.cause.fitted
+            self.sightings = max(self.sightings - 2, 0) if self.moves else min(self.sightings + 1, 2 * _STEADY)
             total, gain = sum(finding.cause.odds.values()), 1.0 / min(self.seen, _RECENT)
             today = {suspect: odds / total for suspect, odds in finding.cause.odds.items()}
             mixed = {s: (1.0 - gain) * self.odds.get(s, 0.0) + gain * today.get(s, 0.0) for s in self.odds | today}
             self.odds = {suspect: round(odds, 3) for suspect, odds in mixed.items() if odds > 0.002}
         self.agreed = self.agreed + 1 if self._measure(finding) and self.run > 1 else 1
+        self.first = self.size if self.seen <= _STEADY else self.first
+        if self.sudden and self.size > _GROWN * self.first > 0.0 and self.agreed > _STEADY:
+            self.sudden = False
         scattered = self.seen >= _SIGHTINGS and self.seen >= _LEAST_SHARE * (self.seen + self.missed)
         lasts = self.run >= finding.to_raise or self.agreed >= finding.alike or (may_come_and_go and scattered)
         return lasts and self.size >= finding.least
@@ -164,7 +181,8 @@ class Watch:
         agrees = abs(value - self.size) < _AGREES * max(value, self.size) + (0.0 if depth else error)
         agrees &= abs(depth - self.depth) <= _AGREES * max(depth, self.depth)
         # What is far from the mean is a new state of the fault, and the mean follows it within a few visits.
-        kept = min(self.weight, _RECENT) if abs(value - self.size) < 2.0 * error else min(self.weight, finding.weight)
+        near = abs(value - self.size) < 2.0 * error + _AGREES * self.size * (1.0 - finding.weight)
+        kept = min(self.weight, _RECENT if near else finding.weight)
         self.weight, self.depth = kept + finding.weight, depth
         self.size += (value - self.size) * finding.weight / self.weight
         return agrees

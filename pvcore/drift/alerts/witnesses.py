@@ -17,6 +17,8 @@ class Witnesses(NamedTuple):
     peers: Measured | None
     allowed: float = 0.0
     """The gain that a fault can explain."""
+    sure: float = SIGNIFICANT
+    """The standard errors at which the sensor is believed over the peers."""
 
     @property
     def shared(self) -> Measured | None:
@@ -32,7 +34,7 @@ class Witnesses(NamedTuple):
     def choice(self, *, gains: bool = False) -> tuple[Measured | None, str]:
         """The peers are the sharper, unless they have all lost something. No fault adds, so a gain is the witness's."""
         shared = self.shared
-        if self.peers and not (shared and shared.value < -SIGNIFICANT * shared.error):
+        if self.peers and not (shared and shared.value < -self.sure * shared.error):
             most = math.inf if gains else self.allowed + self.peers.error
             return Measured(min(self.peers.value, most), self.peers.error), "peers"
         if self.sensor and self.sensor.value < self.allowed + SIGNIFICANT * self.sensor.error:

@@ -14,8 +14,9 @@ from pvcore import physics
 from pvcore.compiled.jit import Floats
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.baseline.surface import Prior
-from pvcore.drift.observation import BARRIER, CELLS_GIVEN, MISSED, UNSTABLE, Rows
+from pvcore.drift.observation import BARRIER, CELLS_GIVEN, GROUPS, MISSED, UNSTABLE, Rows, outlines_of
 from pvcore.drift.thresholds import MOST_IRRADIANCE
+from pvcore.inspection.scan import PADDED
 
 RESISTANCE, CONDUCTANCE, NNSVTH, MISFIT, FILL, THERMOMETER, PYRANOMETER = range(7)
 """The tracked quantities: Rs and 1/Rsh in the anchor's units, and the logarithms of a, of the fit's RMSE, of the fill
@@ -52,6 +53,8 @@ def full_sun(rows: Rows, by_sensor: bool) -> float:
 def well_fitted(rows: Rows, barrier: bool | None) -> Mask:
     """Which sweeps the circuit describes. `barrier` is whether the string's circuit has one, if that is known yet."""
     good = rows["flags"] & (UNSTABLE | MISSED) == 0
+    if (stepped := rows["flags"] & GROUPS > 0).any():  # an inverter's shoulder bends the fit of the healthy cells
+        good[stepped] &= [outline.flat < PADDED for outline in outlines_of(rows[stepped])]
     return good if barrier is None else good & ((rows["flags"] & BARRIER > 0) == barrier)
 
 

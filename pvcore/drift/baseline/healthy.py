@@ -20,11 +20,11 @@ from pvcore.inspection.scan import PADDED, SHOULDERS
 # What a sensor comes to miss as the sun's path, the spectrum and the wind change with the season, as shares.
 SEASONAL_VOLTAGE, SEASONAL_CURRENT = 0.001, 0.015
 
+_THIN_FILM_VOLTAGE = 0.01  # the same: a thin film's Voc rises in summer's light and heat, and falls back
 _UNKNOWN_LIGHT, _UNKNOWN_KELVIN = 1.0, 20.0  # the errors with no witness: the curve must tell them itself
 _UNPROVEN_LIGHT = 0.15  # the error of a pyranometer at first: a poor one errs so much on a dull day
 _PROVING_DAYS = 10  # over which that error fades, as its own scatter is learnt
 _WEATHER = 0.17  # in ln T: cells are never 50 K from their first days, so a Voc that says so has lost cells
-_PEERS_GAINED = -0.03  # of Voc: so much less than its peers' may be their repair, and the shape can tell
 _DISTORTED = math.log(1.8)  # times the usual RMSE: a fit that is worse has been bent by something it lacks
 _ALIKE = 0.1  # of a change of shape: sweeps that differ by more would average to a curve that no fault gives
 
@@ -62,7 +62,8 @@ class Healthy:
         per_voltage = float(self.trend.responses(self.view.shape)[1][THERMOMETER])
         found: list[Measured | None] = []
         unproven = _UNPROVEN_LIGHT * max(1.0 - self.trend.surface.recent.count[PYRANOMETER] / _PROVING_DAYS, 0.0)
-        lasting = math.hypot(age * SEASONAL_CURRENT, unproven), age * SEASONAL_VOLTAGE
+        seasonal = _THIN_FILM_VOLTAGE if self.trend.anchor.thin_film else SEASONAL_VOLTAGE
+        lasting = math.hypot(age * SEASONAL_CURRENT, unproven), age * seasonal
         for k, unit, more in zip((PYRANOMETER, THERMOMETER), (1.0, per_voltage), lasting, strict=True):
             read = chosen & np.isfinite(self.off[k])
             if not (self.trend.surface.recent.count[k] and read.any()):
@@ -146,8 +147,7 @@ class Healthy:
             scatter=trend.pattern.scatter,
             patterns=SHOULDERS / len(kept) ** 0.25 if own.flat > PADDED else None,
             by_pyranometer=belief.current_witness == "sensor",
-            by_thermometer=belief.voltage is not None
-            and (belief.voltage_witness == "sensor" or belief.voltage.value < _PEERS_GAINED),
+            by_thermometer=belief.voltage_witness == "sensor",
         )
         return typical, expectation, circuit
 

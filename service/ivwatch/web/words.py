@@ -18,7 +18,7 @@ CONDITIONS["ok"] = "OK"
 MODULE_FAULTS = ("ageing", "pid", "cell_damage", "bypass_diode", "barrier")
 """The suspects that lie within the modules."""
 
-UNTRACKED_FLAGS = ("stepped", "s_shaped", "unstable_light", "clipped")
+UNTRACKED_FLAGS = ("s_shaped", "unstable_light", "clipped")
 FLAGS = {
     "stepped": "has steps",
     "s_shaped": "has a kink near Voc",

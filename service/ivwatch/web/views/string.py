@@ -14,6 +14,7 @@ from ivwatch.web.charts.weather import WeatherCharts, weather_charts
 from ivwatch.web.query import Refused
 from ivwatch.web.views.fits import sample_fits
 from ivwatch.web.views.plant import REJECTIONS, Entry
+from ivwatch.web.views.shade import ShadeTable, shade_table
 from ivwatch.web.views.sweep import SweepView, sweep_view
 from pvcore.drift import Alert
 
@@ -27,6 +28,7 @@ class StringPage(NamedTuple):
     last: StoredSweep | None  # fitted or not
     curve_times: list[float]
     losses: LossChart | None
+    shade: ShadeTable | None
     drift: dict[str, Chart]
     weather: WeatherCharts | None
     ended_alerts: list[Alert]
@@ -68,6 +70,7 @@ def string_page(reader: Reader, entry: Entry, zone: tzinfo, time: float | None =
         last=next(iter(reader.sweeps(name, fitted=False, limit=1)), None),
         curve_times=reader.curve_times(name),
         losses=loss_chart(days, zone),
+        shade=shade_table(entry.status, zone),
         drift=drift_charts(days, alerts, zone),
         weather=weather_charts(sample_fits(reader, name)),
         ended_alerts=[alert for alert in reversed(alerts) if alert.end is not None],
