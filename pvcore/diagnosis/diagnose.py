@@ -153,6 +153,8 @@ def _cause(name: str, loss: Measured, search: Search, best: Explanation, explain
     cause = _described(
         _kind(name, best), name.removeprefix("second_"), loss, math.sqrt(max(gain, 0.0)), sizes, expected
     )
+    if name == "leaky_modules" and expected.full_sun:
+        cause = cause._replace(in_full_sun=search.leak_in_full_sun(best, expected.outline.isc / expected.full_sun))
     odds = dict(cause.odds)
     for names, rival in search.tried.items() if explained else ():
         if 0.0 <= rival.score - best.score < _RIVAL and best.names - names == {name} and len(names - best.names) == 1:

@@ -59,6 +59,8 @@ class Expectation:
     """More such differences, where they have been seen: each row is a change of `shape` of one standard deviation."""
     knows_knee: bool = True
     """Whether the healthy knee has been seen. A datasheet's is assumed, so a rounder one is little evidence."""
+    full_sun: float | None = None
+    """Its healthy Isc at 1000 W/m², A."""
     known: tuple[Known, ...] = ()
     """What the string's earlier curves have needed. Faults last, so these are tried first and believed more readily."""
 

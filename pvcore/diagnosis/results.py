@@ -30,6 +30,8 @@ class Cause(NamedTuple):
     """Likeliest first, in the circumstances given."""
     fitted: tuple[float, ...] = ()
     """The hypothesis's own sizes, from which the search for the next curve can start."""
+    in_full_sun: float | None = None
+    """Its loss in the expectation's full sun, over `loss`. Only for leaky modules, whose loss follows no simple law."""
 
 
 class Diagnosis(NamedTuple):

@@ -8,6 +8,7 @@ DETERMINED = 0.25  # the share of sweeps that must determine a parameter for it 
 SUNNY = 200.0  # W/m²: below it a pyranometer's offset and angle of view matter
 MOST_IRRADIANCE = 1800.0  # W/m²: more than the edge of a cloud can focus
 WRONG_LIGHT = 0.04  # in the logarithm: the spectrum and the sun's angle move a sound pyranometer by less
+GROSS_CURRENT = 0.2  # of the current: a greater loss may be that of a parallel string, which leaves Voc as it was
 VOC_PER_LIGHT = 0.048  # d ln Voc / d ln Iph, which is nNsVth / Voc, for silicon
 SIGNIFICANT = 2.5  # standard errors: enough to look further, not to alert
 PERSISTENCE = 3  # days: weather and passing shadows seldom repeat for longer

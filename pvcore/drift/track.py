@@ -152,7 +152,7 @@ class Track:
             view = self.trend.view()
             before = Reference.locate(self.trend, view, self.brightest)
             setting = self._setting(rows, before, peers, settings, rare)
-            exam = self._examine(rows, view, witnessed, setting) if len(rows) else None
+            exam = self._examine(rows, view, witnessed, setting, built) if len(rows) else None
         found, excused = self._findings(rows, exam, setting, peers, rare), setting.excused if setting else {}
         if not self.full_sun and (day.wired or built.modules):
             found["no_output"] = findings.no_output(self.output, self.profile, peers, rare)._replace(inborn=True)
@@ -217,14 +217,16 @@ class Track:
         unproven = 0.0 if self.tracking else _ONE_DAY / max(self.usable_days, 1)
         return Setting(settings, before.healthy, rare, lit, self.sensors.freezing(rows), excused, unproven)
 
-    def _examine(self, rows: Rows, view: View, witnessed: Belief, setting: Setting) -> Examination:
+    def _examine(
+        self, rows: Rows, view: View, witnessed: Belief, setting: Setting, built: Design | Layout
+    ) -> Examination:
         assert self.trend
         known = self.ledger.known()
         calm = self.tracking and not (known or setting.rare or self.trend.anchor.barrier)
         background = Background(
             self._age,
             setting.reference,
-            Layout(modules=1) if self.trend.anchor.one_module else Layout(),
+            self.trend.anchor.layout(Layout(built.modules, built.substrings, built.parallel)),
             known,
             not self.sensors.thermometer.wrong,
             len(setting.peers),
@@ -336,6 +338,8 @@ class Track:
         self.sensors.thermometer.wrong &= ledger.raised("sensor")
         if now and self.tracking:
             changes: dict[str, Measured | None] = {"voltage_loss": now.voltage, "current_loss": now.current}
+            if (sensed := now.by_thermometer) and sensed.value < min(now.voltage.value, -sensed.error):
+                changes["voltage_loss"] = sensed
             if ledger.showing(*CELL_KINDS):  # the falls of Voc and Isc are counted with these
                 changes = dict.fromkeys(changes)
             ledger.slow |= {kind: -math.expm1(change.value) if change else 0.0 for kind, change in changes.items()}

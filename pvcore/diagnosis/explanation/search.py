@@ -19,6 +19,8 @@ _GOOD_FIT = 40.0  # a higher cost than this keeps the search going through a rou
 _DOUBT = 10.0  # what a doubtful hypothesis pays to stand beside another
 _KNOWN, _WELL_KNOWN = 0.55, 4  # what each earlier sighting leaves of a price, and the most sightings that count
 _PLAIN = frozenset({"shunt", *(name for name, hypothesis in HYPOTHESES.items() if len(hypothesis.sizes) == 1)})
+_TWO_STRINGS = 15.0  # A in full sun: less is seldom that of strings in parallel
+_SECOND_DIODE = HYPOTHESES["recombination"].sizes[1].start  # its usual steepness
 _OF_CURRENT = frozenset({"less_light", "lost_parallel_string"})
 _OF_KNEE, _UNSEEN_KNEE = frozenset({"recombination", "rounder_knee", "leaky_modules"}), 20.0  # and what they then pay
 _DEEPEST_BAND = 0.2  # with no witness, how much more light than Isc shows may fall on the cells above a band of dirt
@@ -69,6 +71,8 @@ class Search:
         self._doubtful |= set() if expected.knows_light else {"dirt_band"}
         self._doubtful |= set() if expected.knows_temperature else {"lost_substrings"}
         self._prices = {name: hypothesis.price for name, hypothesis in HYPOTHESES.items()}
+        if not layout.parallel and (expected.full_sun or math.inf) < _TWO_STRINGS:
+            self._prices |= {name: self._prices[name] + _DOUBT for name in ("branch_resistance", "branch_substrings")}
         self._known = [k for k in expected.known if self._facts.get(HYPOTHESES[k.hypothesis].needs)]
         for name, _, sightings in self._known:
             self._prices[name] *= _KNOWN ** min(sightings, _WELL_KNOWN)
@@ -156,6 +160,15 @@ class Search:
             case "wrong_thermometer":
                 return {"kelvin": first + sizes[a.WARMING]}
         return {}
+
+    def leak_in_full_sun(self, explanation: Explanation, light: float) -> float:
+        """What leaky modules would cost in full sun, over their cost in this share of it. The leak stays the same."""
+        bright, sound = explanation.sizes.copy(), explanation.sizes.copy()
+        bright[a.LEAKY_LOG_SHUNT] += math.log(light)
+        bright[a.LEAKY_RECOMBINATION] *= light**-_SECOND_DIODE
+        sound[a.LEAKY_SHARE] = 0.0
+        whole = self.line.power(sound)
+        return (whole - self.line.power(bright)) / max(whole - self.line.power(explanation.sizes), 1e-9)
 
     def without(self, explanation: Explanation, name: str) -> Explanation:
         names = explanation.names - {name}

@@ -28,6 +28,8 @@ class Assessment(NamedTuple):
     scale: float
     """The part of `voltage` that comes from cells that no longer work."""
     voltage_witness: str
+    by_thermometer: Measured | None
+    """What it alone says of `voltage`, which takes in what the peers have lost too."""
 
     def circuit(self) -> Diode:
         healthy, share = self.reference.healthy, math.exp(self.scale)
@@ -73,4 +75,6 @@ def assess(trend: Trend, peers: Belief, brightest: float, age: float, trust_ther
         return Measured(own * unit, math.hypot(math.sqrt(variance[k]), belief * misread[k] * voltage.error) * unit)
 
     changes = change(RESISTANCE, anchor.ohms), change(CONDUCTANCE, 1.0 / anchor.ohms), change(NNSVTH, 1.0)
-    return Assessment(view, Reference.locate(trend, view, brightest), *changes, voltage, current, trend.scale, witness)
+    return Assessment(
+        view, Reference.locate(trend, view, brightest), *changes, voltage, current, trend.scale, witness, thermometer
+    )

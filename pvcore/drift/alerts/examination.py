@@ -68,7 +68,10 @@ class Examination:
         self.current = Witnesses(current, peers.current)
         if any(known.hypothesis == "less_light" for known in background.known) and not _is_low(peers.current):
             self.current = self.current._replace(sure=_QUIET_SIGMAS)  # the loss is one that the peers share
-        self.voltage = voltage_beside(self.current, voltage, peers.voltage)
+        among = peers.voltage
+        if among and voltage:  # what they have all slowly lost, they cannot witness
+            among = among._replace(value=among.value - background.usual.get("voltage_loss", 0.0))
+        self.voltage = voltage_beside(self.current, voltage, among)
         belief = belief_of(
             self.current, self.voltage if background.trust_thermometer else self.voltage._replace(sensor=None)
         )
@@ -112,8 +115,9 @@ class Examination:
 
     def read(self, chosen: list[int], belief: Belief) -> Reading:
         seen, expected, circuit = self.healthy.compare(chosen, belief)
-        expected = replace(expected, layout=self.background.layout, known=self.background.known)
-        return Reading.of(diagnose(seen, expected), belief, circuit, self.background.reference)
+        _, reference, layout, known, *_ = self.background
+        expected = replace(expected, layout=layout, full_sun=reference.photocurrent, known=known)
+        return Reading.of(diagnose(seen, expected), belief, circuit, reference)
 
     def steady_loss(self) -> float | None:
         """The share of the day's energy lost by fill factor and Voc. Dim sweeps count, and shaded ones do not."""

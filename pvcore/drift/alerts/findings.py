@@ -8,7 +8,7 @@ import numpy as np
 from pvcore.diagnosis import KINDS, Cause, Circumstances, Measured
 from pvcore.diagnosis.kinds.kind import Change
 from pvcore.drift.alerts.examination import Examination
-from pvcore.drift.alerts.reading import CELL_KINDS, POWER_KINDS, SHAPE_KINDS, Reading
+from pvcore.drift.alerts.reading import AGEING_KINDS, CELL_KINDS, SHAPE_KINDS, Reading
 from pvcore.drift.alerts.shade import SHADE_DAYS, Shade
 from pvcore.drift.alerts.symptoms import Output, Sensors
 from pvcore.drift.alerts.watch import AGAINST, NEVER, SHOWS, SILENT, Finding, Watch
@@ -20,6 +20,7 @@ from pvcore.drift.thresholds import PERSISTENCE, STRONG_SUN, WRONG_LIGHT
 _SHOWS, _GONE = 0.75, 0.6  # of the warning's loss: a visit's own error must not break a run, nor end an alert
 _BESIDE = 0.2  # of a loss of shape: no hypothesis is exact, so as much may be put down to a second cause
 _BESIDE_DIMMING = 0.08  # the same, of a loss of current
+_AGEING_VARIES = 1.25  # times its mean, from day to day
 _SURE = 3.0  # standard errors
 _MEASURED = 2.0  # standard errors, of the measured loss behind a cause
 _UNHIDDEN = 0.25  # of a loss of shape: at least so much shows in the fill factor of a padded scan
@@ -102,10 +103,12 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         return Finding(SILENT)
     creeping = watch.sudden is False and not watch.alert
     excused = setting.excused.get(kind, 0.0) if watch.onset is None or creeping else watch.excused
+    excused *= kind != "current_loss" or belief.current_witness != "peers"  # they do not witness what they share
     unproven = 0.0 if watch.alert else setting.unproven
     beside = _beside(reading, kind) + unproven
     # Ageing is put down now to one cause and now to another, so the whole loss must be more than it too.
-    unexcused = sum(reading.losses[each].value - setting.excused.get(each, 0.0) for each in POWER_KINDS)
+    aged = sum(setting.excused.get(each, 0.0) for each in AGEING_KINDS)
+    unexcused = reading.lost(AGEING_KINDS) - _AGEING_VARIES * aged if kind in AGEING_KINDS else math.inf
     brightest = exam.brightest
     if not (cause and loss.value - excused - beside > _SHOWS * warning and (watch.alert or unexcused > 0.5 * warning)):
         could_see = brightest > STRONG_SUN or _SURE * loss.error + beside < watch.size
@@ -120,6 +123,9 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         return Finding(SILENT, loss)
     shared, least = setting.shared(kind, loss.value), warning + excused + unproven + 0.5 * loss.error
     witness = {"current_loss": belief.current_witness, "voltage_loss": belief.voltage_witness}.get(kind, "")
+    among = {"current_loss": exam.current.peers, "voltage_loss": exam.voltage.peers}.get(kind)
+    if witness == "sensor" and among and -among.value < 0.5 * loss.value + excused:
+        shared = True
     days = PERSISTENCE
     if kind in CELL_KINDS and watch.sudden is not False and not exam.current.sensor:
         days = max(days, setting.backlit_days(shared))

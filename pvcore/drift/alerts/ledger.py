@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 from pvcore.diagnosis import Known, Measured
-from pvcore.drift.alerts.reading import CELL_KINDS, Reading
+from pvcore.drift.alerts.reading import AGEING_KINDS, CELL_KINDS, Reading
 from pvcore.drift.alerts.watch import AGAINST, SHOWS, Finding, Watch
 from pvcore.drift.alerts.wording import alert_of
+from pvcore.drift.baseline.anchor import median
 from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
@@ -55,11 +56,13 @@ class Ledger:
         """What came slowly, is shared by the peers, and is no more than modules do lose, is no fault."""
         allowed = _AGEING_A_YEAR * years + (_THIN_FILM_SEASONS if thin_film else _SHARED_SEASONS * bool(peers))
         found = {}
-        for kind, own in self.slow.items():
-            theirs = sorted(peer.losses.get(kind, 0.0) for peer in peers)
-            found[kind] = max(min(own, theirs[len(theirs) // 2] if theirs else own), 0.0)
-        total = sum(found.values())
-        return {kind: loss * min(allowed / total, 1.0) for kind, loss in found.items() if loss}
+        # Ageing is put down now to one cause and now to another, so it is their sum that peers share. Dirt is apart.
+        for kinds in (AGEING_KINDS, ("current_loss",)):
+            own = {kind: loss for kind in kinds if (loss := self.slow.get(kind, 0.0)) > 0.0}
+            theirs = [sum(peer.losses.get(kind, 0.0) for kind in kinds) for peer in peers]
+            total = sum(own.values())
+            found |= {kind: loss * min(total, allowed, median(theirs or [total])) / total for kind, loss in own.items()}
+        return found
 
     def name(self, reading: Reading) -> Reading:
         """Give damaged cells the name that they have an alert under, or else the one that most visits have given."""
@@ -101,6 +104,8 @@ class Ledger:
                 return None
             before, loss = self.slow.get(kind, 0.0), finding.loss.value if finding.loss else None
             sudden = None if finding.inborn or loss is None else before < _SUDDEN * loss
+            if sudden and loss and finding.circumstances.shared and loss < _SHARED_SEASONS + settings.warning:
+                sudden = False  # parts do not fail together, and so slight a change can creep up unseen
             washed = self.washed and kind == "current_loss"
             self.watches[kind] = Watch(excused=excused, sudden=sudden, inborn=finding.inborn, washed=washed)
         watch, may_come_and_go = self.watches[kind], kind == "series_resistance" and not finding.lasting

@@ -9,11 +9,10 @@ from pvcore.drift.circuit import Diode
 CELL_KINDS = ("shunt_resistance", "ideality", "mismatch")
 """Damage to cells is partly each of these, so one fault may be called now one and now another."""
 SHAPE_KINDS = ("series_resistance", *CELL_KINDS, "s_shape")
-POWER_KINDS = (*SHAPE_KINDS, "voltage_loss", "current_loss")
+AGEING_KINDS = (*SHAPE_KINDS, "voltage_loss")
+POWER_KINDS = (*AGEING_KINDS, "current_loss")
 
 _WANDERING, _EVEN = ("series_resistance", "shunt_resistance", "ideality"), 0.001  # these share a loss that is new
-
-_LEAKY_STEEPNESS = 0.1  # modules that leak are nearly plain shunts
 
 
 class Reading(NamedTuple):
@@ -41,8 +40,8 @@ class Reading(NamedTuple):
             # A diode n times as soft as the cells' takes a share of the current that goes as the light to 1/n - 1.
             if cause.hypothesis == "recombination":
                 factors[kind] = light ** (1.0 - 1.0 / cause.sizes["ideality_ratio"])
-            elif cause.hypothesis == "leaky_modules":
-                factors[kind] = light ** (1.0 - _LEAKY_STEEPNESS)
+            elif cause.in_full_sun:
+                factors[kind] = cause.in_full_sun * reference.junction / then.junction  # a leak goes as the voltage
         losses = {
             kind: Measured(min(value * factors.get(kind, 1.0), 1.0), error * factors.get(kind, 1.0))
             for kind, (value, error) in diagnosis.losses.items()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pvcore.diagnosis import Measured
 from pvcore.drift.baseline.healthy import Belief
-from pvcore.drift.thresholds import SIGNIFICANT, VOC_PER_LIGHT
+from pvcore.drift.thresholds import GROSS_CURRENT, SIGNIFICANT, VOC_PER_LIGHT
 
 _MOST_VOC_PER_LIGHT = 1.5 * VOC_PER_LIGHT  # that of a thin film
 
@@ -45,6 +45,8 @@ class Witnesses(NamedTuple):
 def voltage_beside(current: Witnesses, sensor: Measured | None, peers: Measured | None) -> Witnesses:
     """When one of parallel strings is lost, Voc stays, and so is high for the current that is left."""
     amperes = current.choice()[0]
+    if current.peers and current.peers.value > GROSS_CURRENT:  # that may have happened to the peer
+        peers = None
     return Witnesses(sensor, peers, -_MOST_VOC_PER_LIGHT * min(amperes.value, 0.0) if amperes else 0.0)
 
 

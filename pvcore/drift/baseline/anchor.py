@@ -12,11 +12,13 @@ import numpy as np
 
 from pvcore import physics
 from pvcore.compiled.jit import Floats
+from pvcore.diagnosis import Layout
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.baseline.surface import Prior
 from pvcore.drift.observation import BARRIER, CELLS_GIVEN, GROUPS, MISSED, UNSTABLE, Rows, outlines_of
 from pvcore.drift.thresholds import MOST_IRRADIANCE
 from pvcore.inspection.scan import PADDED
+from pvcore.models.bypass import cells_per_substring
 
 RESISTANCE, CONDUCTANCE, NNSVTH, MISFIT, FILL, THERMOMETER, PYRANOMETER = range(7)
 """The tracked quantities: Rs and 1/Rsh in the anchor's units, and the logarithms of a, of the fit's RMSE, of the fill
@@ -104,9 +106,13 @@ class Anchor:
         """The relative fall of the junction's voltage for a relative rise of absolute temperature."""
         return _VOC_PER_KELVIN * self.kelvin / (1.0 - _VOC_PER_KELVIN * (self.kelvin - physics.REFERENCE_KELVIN))
 
-    @property
-    def one_module(self) -> bool:
-        return self.junction < _LONGEST_MODULE
+    def layout(self, given: Layout) -> Layout:
+        """With what the voltage and the number of cells add to it."""
+        if not given.modules and self.junction < _LONGEST_MODULE:
+            given = given._replace(modules=1)
+        if not given.substrings and self.cells_given and not self.thin_film:
+            given = given._replace(substrings=self.cells // cells_per_substring(self.cells) or None)
+        return given
 
     @property
     def thin_film(self) -> bool:

@@ -15,7 +15,7 @@ from pvcore.drift.baseline.healthy import Belief
 from pvcore.drift.baseline.recent import RecentDays
 from pvcore.drift.days import HOUR, OpenDay
 from pvcore.drift.observation import Rows, outlines_of
-from pvcore.drift.thresholds import STALE_DAYS, VOC_PER_LIGHT
+from pvcore.drift.thresholds import GROSS_CURRENT, STALE_DAYS, VOC_PER_LIGHT
 
 VOLTAGE, CURRENT = range(2)
 
@@ -207,6 +207,8 @@ class _Difference(NamedTuple):
 
 
 def _is_sound(peer: Peer, quantity: int) -> bool:
+    if "current_loss" in peer.alerts and peer.losses.get("current_loss", 0.0) > GROSS_CURRENT:
+        return False
     return ({"current_loss"} if quantity == CURRENT else {"voltage_loss", "ideality"}).isdisjoint(peer.alerts)
 
 

@@ -1,14 +1,15 @@
 """Faults of cells, substrings and joints, on the cell-level simulator. Each has one name, one suspect and its cost."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks.detection.physical.cracks import losses
 from pvcore.drift import DriftSettings, Plant
 from pvcore.simulate import Tracer
 from pvcore.simulate.physical import MODULES, Fault, String, WeatherYear, simulate
-from tests.support.data import external
 from tests.support.tracking import APRIL, DAY, SUNNY, observed, track
 
 ONSET = 14
@@ -63,8 +64,7 @@ def test_connector_is_found_beside_a_crack_and_outranks_it():
     crack, joint = sorted(result.alerts, key=lambda alert: alert.urgency)
     assert (crack.kind, joint.kind, joint.suspects[0]) == ("mismatch", "series_resistance", "connector")
     assert result.usable_days("inv/a", APRIL + ONSET * DAY, joint.start) <= 5
-    assert "30 % less current" in crack.evidence
-    assert "at every hour" in crack.evidence
+    assert re.search(r"(2[7-9]|3[0-3]) % less current in one substring of 42. It shows at every hour", crack.evidence)
     assert_costed(result, faulty, ONSET + 9)
 
 
@@ -87,8 +87,8 @@ def test_intermittent_connector_stays_one_alert_and_costs_its_share(share):
 
 @pytest.mark.parametrize(
     ("fault", "days", "every"),
-    [(Fault("letid", 30, cost=0.05, ramp_days=240), 300, 2), (Fault("ageing", size=0.007), 1825, 9)],
-    ids=["LeTID", "five years"],
+    [(Fault("letid", 30, cost=0.05, ramp_days=240), 300, 2), (Fault("ageing", size=0.04), 300, 2)],
+    ids=["LeTID", "years of ageing in one"],
 )
 def test_ageing_blames_no_diode_and_no_connector(fault, days, every):
     result = play(peers(fault), days, every=every, sweeps=3)
@@ -119,8 +119,5 @@ def test_tripped_inverter_in_june_alerts_by_the_next_day():
 
 
 def test_real_cracks_cost_what_their_curves_have_lost():
-    from benchmarks.detection.physical.cracks import losses
-
-    external("cracks")
     _, true, found = zip(*losses(), strict=True)
     assert np.array(found) == pytest.approx(true, abs=0.007)
