@@ -35,7 +35,7 @@ def _weak_group(first: int) -> tuple[Size, ...]:
     return (
         Size(first, 0.002, 0.9, 0.3, 0.12),
         Size(first + 1, 0.02, 0.99, 0.3, 0.15),
-        Size(first + 2, math.log(0.003), math.log(0.6), 1.5, math.log(0.15)),
+        Size(first + 2, math.log(0.003), math.log(0.72), 1.5, math.log(0.15)),
         Size(first + 3, 0.03, 1.0, 0.5, 0.2),
     )
 
@@ -58,7 +58,7 @@ _ALL = (
         10.0,
         (
             Size(a.RECOMBINATION, 0.0, 30.0, 2.0, 0.05),
-            Size(a.STEEPNESS, 0.15, 0.85, 0.18, 0.55, usual=True),
+            Size(a.STEEPNESS, 0.15, 0.7, 0.18, 0.55, usual=True),
             Size(a.OUTSIDE, 0.0, 1.0, 0.7, 0.1, usual=True),
         ),
     ),

@@ -20,7 +20,7 @@ from pvcore.drift.thresholds import PERSISTENCE, STRONG_SUN, WRONG_LIGHT
 _SHOWS, _GONE = 0.75, 0.6  # of the warning's loss: a visit's own error must not break a run, nor end an alert
 _BESIDE = 0.2  # of a loss of shape: no hypothesis is exact, so as much may be put down to a second cause
 _BESIDE_DIMMING = 0.08  # the same, of a loss of current
-_AGEING_VARIES = 1.25  # times its mean, from day to day
+_AGEING_VARIES = 1.25, 2.2  # times its slow mean on one day: for silicon, and for a thin film, whose seasons outrun it
 _SURE = 3.0  # standard errors
 _MEASURED = 2.0  # standard errors, of the measured loss behind a cause
 _UNHIDDEN = 0.25  # of a loss of shape: at least so much shows in the fill factor of a padded scan
@@ -108,7 +108,11 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
     beside = _beside(reading, kind) + unproven
     # Ageing is put down now to one cause and now to another, so the whole loss must be more than it too.
     aged = sum(setting.excused.get(each, 0.0) for each in AGEING_KINDS)
-    unexcused = reading.lost(AGEING_KINDS) - _AGEING_VARIES * aged if kind in AGEING_KINDS else math.inf
+    unexcused = (
+        reading.lost(AGEING_KINDS) - _AGEING_VARIES[exam.healthy.trend.anchor.thin_film] * aged
+        if kind in AGEING_KINDS
+        else math.inf
+    )
     brightest = exam.brightest
     if not (cause and loss.value - excused - beside > _SHOWS * warning and (watch.alert or unexcused > 0.5 * warning)):
         could_see = brightest > STRONG_SUN or _SURE * loss.error + beside < watch.size

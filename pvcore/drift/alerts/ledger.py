@@ -55,7 +55,7 @@ class Ledger:
     def excused(self, peers: list[Peer], years: float, thin_film: bool) -> dict[str, float]:
         """What came slowly, is shared by the peers, and is no more than modules do lose, is no fault."""
         allowed = _AGEING_A_YEAR * years + (_THIN_FILM_SEASONS if thin_film else _SHARED_SEASONS * bool(peers))
-        found = {}
+        found: dict[str, float] = {}
         # Ageing is put down now to one cause and now to another, so it is their sum that peers share. Dirt is apart.
         for kinds in (AGEING_KINDS, ("current_loss",)):
             own = {kind: loss for kind in kinds if (loss := self.slow.get(kind, 0.0)) > 0.0}

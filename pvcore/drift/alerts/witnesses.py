@@ -47,6 +47,9 @@ def voltage_beside(current: Witnesses, sensor: Measured | None, peers: Measured 
     amperes = current.choice()[0]
     if current.peers and current.peers.value > GROSS_CURRENT:  # that may have happened to the peer
         peers = None
+    if sensor and peers and peers.error > sensor.error:
+        # Peers that are the blunter witness, and that the thermometer contradicts, are under another sky.
+        peers = None if abs(sensor.value - peers.value) > SIGNIFICANT * peers.error else peers
     return Witnesses(sensor, peers, -_MOST_VOC_PER_LIGHT * min(amperes.value, 0.0) if amperes else 0.0)
 
 

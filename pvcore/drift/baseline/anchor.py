@@ -27,7 +27,7 @@ factor, of the sensor's absolute temperature, and of photocurrent over the senso
 TYPICAL_TEMPERATURE = 35.0  # °C, of cells in daylight
 
 _LONGEST_MODULE = 75.0  # V, of 96 cells in frost
-_SILICON_VOC = 0.76  # V: no silicon cell gives more
+_SILICON_VOC = 0.77  # V at 25 °C: no silicon cell gives more
 _VOC_PER_KELVIN = 0.0032  # silicon's; other technologies are within a third of it, and the surface learns the rest
 
 
@@ -116,7 +116,8 @@ class Anchor:
 
     @property
     def thin_film(self) -> bool:
-        return self.cells_given and self.junction / self.cells > _SILICON_VOC
+        cooled = self.junction * (1.0 + self.per_kelvin * (self.kelvin - physics.REFERENCE_KELVIN))
+        return self.cells_given and cooled / self.cells > _SILICON_VOC
 
     @property
     def per_kelvin(self) -> float:

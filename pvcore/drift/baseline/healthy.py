@@ -11,7 +11,7 @@ from pvcore.diagnosis import Expectation, Measured, Outline
 from pvcore.drift.baseline.anchor import FILL, MISFIT, NNSVTH, PYRANOMETER, THERMOMETER, median
 from pvcore.drift.baseline.pattern import vector_of
 from pvcore.drift.baseline.recent import Mask
-from pvcore.drift.baseline.surface import LIGHT, features_of
+from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE, features_of
 from pvcore.drift.baseline.trend import Trend, Trust, View
 from pvcore.drift.circuit import Diode
 from pvcore.drift.observation import PATTERN, Rows, circuits_of, outlines_of
@@ -112,20 +112,26 @@ class Healthy:
         apart = np.abs(changes - changes[np.abs(changes - middle).sum(1).argmin()]).max(1)
         usual = math.hypot(noise, trend.pattern.scatter, self.fill_scatter)
         kept = np.flatnonzero(apart < _ALIKE * np.abs(middle).max() + 6.0 * usual)
-        # The one in the middle light lends its conditions: the mean of the changes belongs there.
         light = np.exp(features[kept, LIGHT])
-        at = int(kept[np.abs(light - light.mean()).argmin()])
-        circuit, own, row = circuits[at], seen[at], self.rows[chosen[at]]
-        healthy = vector_of(expected[at]) + trend.pattern.at(features[at : at + 1, LIGHT])[0]
+        mean = features_of(math.log(light.mean()), features[kept, LOG_TEMPERATURE].mean())[None, :]
+        [circuit] = trend.circuits(self.view, mean)
+        outline = circuit.outline()
+        healthy = vector_of(outline) + trend.pattern.at(mean[:, LIGHT])[0]
         found = healthy + changes[kept].mean(0)
 
-        # The peers compare Isc and Voc themselves. The sensors were learnt against the circuit's ends.
-        isc = expected[at].isc * float(row["photocurrent"]) / circuit.photocurrent
-        voc = expected[at].voc * float(row["junction"]) / circuit.junction
+        # The ends are those of the one in the middle light. The sensors were learnt against the circuit's.
+        at = int(kept[np.abs(light - light.mean()).argmin()])
+        own, row = seen[at], self.rows[chosen[at]]
+        current, voltage = (
+            float(row["photocurrent"]) / circuits[at].photocurrent,
+            float(row["junction"]) / circuits[at].junction,
+        )
+        current = own.isc / expected[at].isc if belief.current_witness == "sensor" else current
+        voltage = own.voc / expected[at].voc if belief.voltage_witness == "sensor" else voltage
         regained = math.exp(belief.voltage.value) if belief.voltage and belief.regained else 1.0
         typical = own._replace(
-            isc=own.isc if belief.current_witness == "sensor" else isc,
-            voc=(own.voc if belief.voltage_witness == "sensor" else voc) / regained,
+            isc=current * outline.isc,
+            voc=voltage * outline.voc / regained,
             shape=found[:-1],
             fill=math.exp(found[-1]),
             noise=noise / math.sqrt(len(kept)),
@@ -137,7 +143,7 @@ class Healthy:
         series, shunt, ideality = (costs if trend.anchor.barrier else np.minimum(costs, 0.8 * errors[FILL])).tolist()
         learnt_noise = noise / math.sqrt(max(trend.pattern.moments[0], 1.0))
         expectation = Expectation(
-            expected[at]._replace(shape=healthy[:-1], fill=math.exp(healthy[-1]), noise=learnt_noise),
+            outline._replace(shape=healthy[:-1], fill=math.exp(healthy[-1]), noise=learnt_noise),
             light=belief.current.error if belief.current else _UNKNOWN_LIGHT,
             temperature=belief.voltage.error / trend.anchor.per_kelvin if belief.voltage else _UNKNOWN_KELVIN,
             voltage=3e-4,

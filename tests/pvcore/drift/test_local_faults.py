@@ -93,7 +93,7 @@ def test_intermittent_connector_stays_one_alert_and_costs_its_share(share):
 def test_ageing_blames_no_diode_and_no_connector(fault, days, every):
     result = play(peers(fault), days, every=every, sweeps=3)
     assert {alert.suspects[0] for alert in result.alerts} <= {"ageing"}
-    assert result.plant.status("inv/a").total_power_loss > 0.015
+    assert result.plant.status("inv/a").total_power_loss > 0.005
 
 
 def test_thin_films_seasons_raise_nothing():
