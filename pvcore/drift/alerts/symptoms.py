@@ -78,7 +78,7 @@ class Sensors:
 
     def freezing(self, rows: Rows) -> bool | None:
         """Whether the air is cold enough for snow to lie, if the thermometer can tell."""
-        air = rows["temperature"] - _HEATING * np.nan_to_num(rows["irradiance"].clip(0.0, MOST_IRRADIANCE))
+        air = rows["temperature"] - _HEATING * np.minimum(np.fmax(rows["irradiance"], 0.0), MOST_IRRADIANCE)
         air = air[possible_temperature(air)]
         return bool(air.max() < _SNOW_TEMPERATURE) if self.thermometer.state == "alive" and len(air) else None
 

@@ -4,6 +4,7 @@ Errors come by the day, so a day is one piece of evidence, however many sweeps i
 since the last change point, which follows a step at once and averages three weeks when nothing happens.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -41,11 +42,21 @@ def robust_weight(squared_z: Any) -> Any:
     return (_TAILS + 1.0) / (_TAILS + squared_z)
 
 
+@kernel
 def masked_median(values: Floats, valid: Mask) -> Floats:
     """Of each row's valid entries; 0 where there are none."""
-    ordered, count, rows = np.sort(np.where(valid, values, np.inf)), valid.sum(1), np.arange(len(values))
-    middle = 0.5 * (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2])
-    return np.where(count, middle, 0.0)
+    medians, ordered = np.zeros(len(values)), np.empty(values.shape[1])
+    for row in range(len(values)):
+        count = 0
+        for k in range(values.shape[1]):
+            if valid[row, k]:
+                place, count = count, count + 1
+                while place and ordered[place - 1] > values[row, k]:  # numba's own sort takes seconds to compile
+                    ordered[place], place = ordered[place - 1], place - 1
+                ordered[place] = values[row, k]
+        if count:
+            medians[row] = 0.5 * (ordered[(count - 1) // 2] + ordered[count // 2])
+    return medians
 
 
 @dataclass(slots=True)
@@ -79,13 +90,8 @@ class RecentDays:
 
     def learn_wander(self, present: Mask, surprise: Floats, other_variance: Floats) -> None:
         """From how far the newest day is off the level before it. The clip keeps a fault from passing for wander."""
-        own = self.wander * self.ring[:, 0, _DIMNESS]
-        total = own + self.ring[:, 0, _NOISE] + other_variance
-        since_yesterday = self.ring[:, 0, _VALUE] - self.ring[:, 1, _VALUE]
-        repeated = surprise**2 > np.maximum(_CLIP * total, 4.0 * since_yesterday**2)  # the second day of a step
-        gain = (present & ~repeated & (self.count > 2)) / (_PRIOR_DAYS + np.minimum(self.count, _MEMORY_DAYS))
-        excess = (np.minimum(surprise**2 / total, _CLIP) - 0.98) * np.sqrt(own / total)
-        self.wander = np.maximum(self.wander * (1.0 + gain * excess), self.least_wander)
+        wander = _wander_after(self.wander, self.ring, self.count * present, surprise, other_variance.copy())
+        self.wander = np.maximum(wander, self.least_wander)
 
     def days(self, slopes: Floats) -> tuple[Floats, Floats, Floats]:
         """Each day's translated value, its variance and its features, newest first."""
@@ -125,6 +131,20 @@ def persistence(days: Any) -> Any:
 
 _PERSISTENCE = persistence(_AGES + 1.0)
 _persistence, _robust_weight = kernel(persistence), kernel(robust_weight)
+
+
+@kernel
+def _wander_after(wander: Floats, ring: Any, days: Any, surprise: Floats, other_variance: Floats) -> Floats:
+    after = wander.copy()
+    for row in range(len(wander)):
+        own = wander[row] * ring[row, 0, _DIMNESS]
+        total = own + ring[row, 0, _NOISE] + other_variance[row]
+        since_yesterday = ring[row, 0, _VALUE] - ring[row, 1, _VALUE]
+        repeated = surprise[row] ** 2 > max(_CLIP * total, 4.0 * since_yesterday**2)  # the second day of a step
+        if days[row] > 2 and not repeated:
+            excess = (min(surprise[row] ** 2 / total, _CLIP) - 0.98) * math.sqrt(own / total)
+            after[row] *= 1.0 + excess / (_PRIOR_DAYS + min(days[row], _MEMORY_DAYS))
+    return after
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.compiled.jit import Floats
+from pvcore.compiled.jit import Floats, kernel
 from pvcore.drift.baseline.recent import (
     DAYS,
     Level,
@@ -68,9 +68,18 @@ class Shape(NamedTuple):
 
     def variance(self, start: Floats, end: Floats) -> Floats:
         """The variance that comes of carrying each quantity from one set of conditions to another."""
-        way = end - start
-        learnt = (way[:, None, :] @ self.covariance @ way[:, :, None])[:, 0, 0]
-        return learnt + self.seasonal**2 * ((way / _SEASON_APART) ** 2).sum(1)
+        return _carried(np.ascontiguousarray(end - start), self.covariance, self.seasonal)
+
+
+@kernel
+def _carried(way: Floats, covariance: Floats, seasonal: Floats) -> Floats:
+    variance = np.zeros(len(way))
+    for row in range(len(way)):
+        for one in range(FEATURES):
+            variance[row] += (seasonal[row] * way[row, one] / _SEASON_APART[one]) ** 2
+            for other in range(FEATURES):
+                variance[row] += way[row, one] * covariance[row, one, other] * way[row, other]
+    return variance
 
 
 @dataclass(slots=True)

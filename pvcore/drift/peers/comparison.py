@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pvcore.compiled.jit import Floats
+from pvcore.compiled.jit import Floats, kernel
 from pvcore.datasheet import Design
 from pvcore.diagnosis import Layout, Measured
 from pvcore.drift.baseline.anchor import median
@@ -64,13 +64,10 @@ class Profile(NamedTuple):
 
     def less(self, other: "Profile") -> tuple[float, float, float] | None:
         """The differences in voltage and current at the same moments, and how much the second varies over the day."""
-        mine, theirs = self.sweeps, other.sweeps
-        if not (mine.size and theirs.size):
+        if not (self.sweeps.size and other.sweeps.size):
             return None
-        apart = np.abs(mine[0, :, None] - (theirs[0] + (other.first - self.first)))
-        theirs = theirs[:, apart.argmin(1)]
-        bright = np.maximum(mine[2] - self.full_sun, theirs[2] - other.full_sun) > _BRIGHT
-        voltage, current = (mine[1:] - theirs[1:])[:, bright & (apart.min(1) < _SAME_MOMENT)].tolist()
+        later, suns = float(other.first - self.first), (self.full_sun, other.full_sun)
+        voltage, current = _at_the_same_moments(self.sweeps, other.sweeps, later, suns).tolist()
         if not current:
             return None
         middle = median(current)
@@ -84,6 +81,24 @@ def _best(rows: Rows) -> bytes:
     bright = rows[rows["photocurrent"] >= _AS_BRIGHT * rows["photocurrent"].max()]
     # Dimmer curves are fuller, by about a twentieth of their lack of light.
     return bright[np.argsort(bright["fill"] * bright["photocurrent"] ** 0.06)[len(bright) // 2]].tobytes()
+
+
+@kernel
+def _at_the_same_moments(mine: Any, theirs: Any, later: float, full_suns: tuple[float, float]) -> Floats:
+    """The differences in voltage and in current, of the bright sweeps that the other has one near to."""
+    differences, count = np.empty((2, mine.shape[1])), 0
+    for k in range(mine.shape[1]):
+        nearest, least = 0, math.inf
+        for other in range(theirs.shape[1]):
+            apart = abs(mine[0, k] - (theirs[0, other] + later))
+            nearest, least = (other, apart) if apart < least else (nearest, least)
+        if least < _SAME_MOMENT and max(mine[2, k] - full_suns[0], theirs[2, nearest] - full_suns[1]) > _BRIGHT:
+            differences[0, count], differences[1, count] = (
+                mine[1, k] - theirs[1, nearest],
+                mine[2, k] - theirs[2, nearest],
+            )
+            count += 1
+    return differences[:, :count]
 
 
 class Peer(NamedTuple):
