@@ -71,7 +71,7 @@ class Shade:
                 self.lost, self.energy = loss * float(light.sum()), float(light.sum())
             self.share += gain * (share - self.share)
             self.loss = loss if self.loss is None else self.loss + gain * (loss - self.loss)
-        self._note(time.gmtime(times[0]).tm_mon, hour, losses, back & (run >= _RECORDED_FROM), sunny)
+        self._note(time.gmtime(times[0]).tm_mon, hour, losses, back & (runs[hour] >= _RECORDED_FROM), sunny)
         return back
 
     def add_steady(self, light: float, loss: float) -> float:

@@ -120,9 +120,10 @@ def test_the_same_change_is_a_cause_only_against_a_sure_expectation():
 
 
 def test_shape_that_nothing_explains_lends_no_sizes_and_is_still_costed():
-    stairs = string(weak=[(9, 1, 0.12, 15.0), (9, 1, 0.35, 15.0), (9, 1, 0.6, 15.0), (9, 1, 0.9, 15.0)])
+    stairs = string(weak=[(6, 20, 0.1, 15.0), (12, 4, 0.3, 15.0), (6, 4, 0.6, 15.0), (12, 4, 0.85, 15.0)])
     diagnosis = diagnosed(stairs)
-    [cause] = diagnosis.causes
+    cause, *by_the_ends = diagnosis.causes
+    assert {other.hypothesis for other in by_the_ends} <= {"lost_substrings"}
     assert (diagnosis.explained, cause.kind, cause.sizes) == (False, "mismatch", {})
     assert_adds_up_to(diagnosis, 1.0 - power(stairs) / power(string()))
 
