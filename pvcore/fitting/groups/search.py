@@ -33,6 +33,7 @@ _OVER_NOISE = 1.2  # an RMSE under this multiple of the noise hides no pattern
 _LEAST_EVIDENCE = 30.0  # in chi-squared, for a group's four values and the search for its place
 _LEAST_GAIN = 0.5  # the share of the pattern's variance that a group must remove
 _PLAIN_GAIN = 0.5  # a group that cuts the RMSE to this share is there, even if it cannot be measured
+_EXPLAINED = 0.1  # a start that cuts the RMSE to this share, and to the noise, leaves no other start anything to find
 _RIVAL_EVIDENCE = 10.0  # in chi-squared, to beat a likelier explanation
 _NARROWEST_SUBSTRING = 9.0  # V; a narrower step is likelier to be a cell's breakdown
 _TELLING_SPAN = 0.05  # of Voc; a narrower step looks the same either way
@@ -137,7 +138,11 @@ def _add_group(pose: Pose, fewer: _Found, dents: list[list[float]], how: Search)
     problem = pose(circuit_of(count))
     curve = problem.curve
     whole, problem.data = problem.data, descent.sample_of(problem.data, SCOUTING.points_per_group * count)
-    scouts = [(descent.polished(problem, x.copy(), SCOUTING)[0], x) for x in _starts(problem, fewer, dents)]
+    scouts, enough = [], min(_OVER_NOISE * curve.noise / curve.isc, _EXPLAINED * fewer.solution.rmse)
+    for x in _starts(problem, fewer, dents):
+        scouts.append((descent.polished(problem, x.copy(), SCOUTING)[0], x))
+        if scouts[-1][0].rmse < enough:
+            break
     problem.data = whole
     scout, start = min(scouts, key=lambda pair: pair[0].cost)
     # The scouts only choose the start: the solver sets out from there, not from where they ended.

@@ -132,7 +132,7 @@ def unpack_fit(packed: bytes) -> Fit:
 
 def pack_points(voltage: Floats, current: Floats) -> bytes:
     """In single precision: its seven digits are more than any tracer measures."""
-    return voltage.astype("<f4").tobytes() + current.astype("<f4").tobytes()
+    return np.concatenate((voltage, current), dtype="<f4").tobytes()
 
 
 @checked
