@@ -113,6 +113,8 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         if kind in AGEING_KINDS
         else math.inf
     )
+    if kind == "voltage_loss" and belief.voltage_witness == "peers":  # they tell its own loss from theirs
+        unexcused = math.inf
     brightest = exam.brightest
     if not (cause and loss.value - excused - beside > _SHOWS * warning and (watch.alert or unexcused > 0.5 * warning)):
         could_see = brightest > STRONG_SUN or _SURE * loss.error + beside < watch.size

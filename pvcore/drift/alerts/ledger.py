@@ -60,7 +60,11 @@ class Ledger:
         for kinds in (AGEING_KINDS, ("current_loss",)):
             own = {kind: loss for kind in kinds if (loss := self.slow.get(kind, 0.0)) > 0.0}
             theirs = [sum(peer.losses.get(kind, 0.0) for kind in kinds) for peer in peers]
-            total = sum(own.values())
+            if peers and "voltage_loss" in own:  # this is known at once, so a new fault may already be in it
+                own["voltage_loss"] = min(
+                    own["voltage_loss"], median([p.losses.get("voltage_loss", 0.0) for p in peers])
+                )
+            total = sum(own.values()) or 1.0
             found |= {kind: loss * min(total, allowed, median(theirs or [total])) / total for kind, loss in own.items()}
         return found
 
@@ -111,7 +115,8 @@ class Ledger:
         watch, may_come_and_go = self.watches[kind], kind == "series_resistance" and not finding.lasting
         watch.inborn = finding.inborn if finding.verdict == SHOWS and not watch.alert else watch.inborn
         established = watch.take(finding, time, may_come_and_go)
-        if finding.verdict == SHOWS and not (watch.evidence and finding.cause and finding.cause.kind != kind):
+        renamed = finding.cause is not None and finding.cause.kind != kind
+        if finding.verdict == SHOWS and not (watch.evidence and (watch.odd or renamed)):
             watch.evidence = finding.evidence
         if finding.verdict == SHOWS and (established or watch.alert):
             watch.alert = alert_of(string, kind, time, watch, finding, pmp, settings)

@@ -83,6 +83,8 @@ class Watch:
     """Of that, less the visits on which it kept to some hours."""
     first: float = 0.0
     """Its size after its first few sightings."""
+    odd: bool = False
+    """The last visit was far from a settled size. It is believed if the next is too."""
     idle: int = 0
     """The visits in a row that have said nothing."""
     gone: bool = False
@@ -182,6 +184,9 @@ class Watch:
         agrees &= abs(depth - self.depth) <= _AGREES * max(depth, self.depth)
         # What is far from the mean is a new state of the fault, and the mean follows it within a few visits.
         near = abs(value - self.size) < 2.0 * error + _AGREES * self.size * (1.0 - finding.weight)
+        self.odd = not self.odd and self.agreed > PERSISTENCE and value > _GROWN * self.size
+        if self.odd:
+            return True
         kept = min(self.weight, _RECENT if near else finding.weight)
         self.weight, self.depth = kept + finding.weight, depth
         self.size += (value - self.size) * finding.weight / self.weight
