@@ -1,6 +1,6 @@
-"""How often one bright scan names a fault, and how often it accuses a healthy string.
+"""How often one bright scan, or a few rare ones, name a fault, and how often they accuse a healthy string.
 
-python -m benchmarks.inspection [fleet] [cells] [field] [datasheet] [--visits N] [--seed N]
+python -m benchmarks.inspection [fleet] [cells] [field] [datasheet] [rare] [--visits N] [--seed N]
 """
 
 import argparse
@@ -17,6 +17,7 @@ from pvcore.simulate.physical import Fault
 from tests.support import fleet
 from tests.support.data import field_sweeps
 from tests.support.datasheets import MITSUBISHI
+from tests.support.tracking import APRIL, DAY, observed, track
 
 COSTS = {
     "series_resistance": 0.06,
@@ -136,11 +137,33 @@ def of_datasheet(seeds):
         fault_row(f"{kind}, {cost:.1%}", kind, ([scan(sweep, kind, cost)] for sweep in chosen))
 
 
+def of_rare(seeds):
+    """The tracker, on weekly and monthly visits to the fleet. The fault begins at the second visit to the ninth."""
+    for kind in COSTS:
+        scans, false = [], 0
+        for seed in seeds[: len(seeds) // 12]:
+            every, since, place = (7, 30)[seed % 2], 1 + seed // 2 % 8, seed % 7
+            days = range(0, every * (since + 3), every)
+            sweeps = fleet.visits(seed, days, kind, 0.025, since=since, place=place, count=7, start=0.5 * DAY + APRIL)
+            alerts = track(observed(sweeps)).alerts
+            right = [a for a in alerts if (a.string, a.kind) == (f"inv/s{place}", kind)]
+            scans.append((right[0].start - APRIL) // DAY // every - since + 1 if right else 0)
+            false += len(alerts) - len(right)
+        print(
+            f"  {kind}, 2.5 %: of {len(scans)}, {scans.count(2)} on the second scan, {scans.count(3)} on the third,",
+            end=" ",
+        )
+        print(f"{false} other alerts")
+    plants = [fleet.visits(seed, range(0, 1800, 30), count=7) for seed in seeds[: len(seeds) // 50]]
+    false = [(alert.kind, alert.evidence) for sweeps in plants for alert in track(observed(sweeps)).alerts]
+    print(f"  {len(false)} alerts in {35 * len(plants)} healthy string-years of monthly scans", false or "")
+
+
 def main():
-    parts = {"fleet": of_fleet, "cells": of_cells, "field": of_field, "datasheet": of_datasheet}
+    parts = {"fleet": of_fleet, "cells": of_cells, "field": of_field, "datasheet": of_datasheet, "rare": of_rare}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--visits", type=int, default=300)
+    parser.add_argument("--visits", type=int, default=500)
     parser.add_argument("--seed", type=int, default=20_000)
     options = parser.parse_args()
     for part in options.parts:
