@@ -118,6 +118,9 @@ def weigh(
     # It must show at both ends of the window, or a shorter one says it better.
     holds = ~unknown & (sizes > least) & (each[0] > 0.0) & (each[-1] > 0.0)
     holds[:SIGNS] &= _of_one_fault(window, () if inborn else before)
+    if inborn and len(before) > 2:
+        # Sooner or later chance lifts a harmless difference over the line. What is inborn was over it all along.
+        holds &= (middle(np.nan_to_num(read(before, (), inborn=True).values)) > least) | (sizes > 2.0 * least)
     if not inborn:
         whole = middle([glance.signs[0] / light_factors(glance.light) for glance in window])
         holds[:SIGNS] &= whole > _STILL_WORSE * sizes[:SIGNS]
