@@ -21,23 +21,26 @@ from pvcore.drift.visits.signs import SERIES, SHUNT, SIGNS
 from pvcore.inspection import levels
 
 CURRENT, VOLTAGE = SIGNS, SIGNS + 1
-PROOF, SUSPICION = 9.5, 4.5  # ln of the odds. A healthy string reaches the first about once in 20,000 visits.
+PROOF, SUSPICION = 9.5, 4.5  # ln of the odds. The first raises an alert, and the second a doubt.
 
 _FREEDOM = np.array([*[3.0] * SIGNS, 1.5, 4.0])  # clouds give the current the heaviest tails
 _AGREEMENT = 1.5  # in those: it is rarer for three readings than for two to agree by chance
 _ONE_CLOUD = 0.58  # of the current's odds, from single sweeps: among such tails, odd visits are often alike
 _BEYOND_CLOUDS = 0.45  # in ln current: clouds may take less at two visits running
 _SPREADS = (0.012, 0.003)  # of the current and of Voc, between peers at a quiet visit
+_QUIETEST = 0.25  # of that of the current
 _INBORN_ERRORS, _STEADY_CURRENT = (0.03, 0.0045), 0.012  # the same in a real fleet, and over a day of sweeps
 _DIMMEST = 0.3  # of full sun: no reading is scaled further
 # The least losses, as shares of the power.
-_INBORN_SHAPE, _INBORN_CURRENT, _INBORN_VOLTAGE = 0.02, 0.15, 0.018  # beyond cables, tilts and batches of modules
+# Of shape, current and Voc, beyond cables, tilts and batches: by days of sweeps, and by single scans, which say less.
+_INBORN = {True: (0.02, 0.15, 0.018), False: (0.03, 0.33, 0.022)}
+_BEYOND_DOUBT = 1.5  # standard errors above that of the shape, since some healthy strings come near it
 _SAME_MODULES, _OTHER_MODULES = 0.12, 0.1  # a current that is further off may be another type's, with its own shape
 _LEAST_CURRENT, _LEAST_VOLTAGE = 0.02, 0.012  # beyond what seasons do to two roofs
 _BEYOND_SEASONS = (0.15, 0.025)  # a change of current or voltage that is less must have come at once
 _FILL_PER_LIGHT = 0.07  # less current alters the shape as less light does, or not at all, and nothing says which
 _STILL_WORSE = 0.3  # of a change: a string that is no worse than its peers has only seen them mended
-_ALIKE = 0.6  # of the mean change of shape: how far each visit's may be from it
+_ALIKE, _ROUGHNESS = 0.3, 0.02  # how far a visit's change of shape may be from the mean: a share of that, and noise
 
 
 class Readings(NamedTuple):
@@ -69,7 +72,7 @@ def light_factors(light: float) -> Floats:
 
 def usual_change(before: Sequence[Glance]) -> Floats:
     """Of shape. Peers are built alike, which counts as one more visit."""
-    return middle([*(glance.change for glance in before), 0.0 * before[0].change]) if before else np.zeros(1)
+    return middle([*(glance.change for glance in before), 0.0 * before[0].change]) if len(before) > 1 else np.zeros(1)
 
 
 def read(window: Sequence[Glance], before: Sequence[Glance], *, inborn: bool) -> Readings:
@@ -81,13 +84,15 @@ def read(window: Sequence[Glance], before: Sequence[Glance], *, inborn: bool) ->
         ends = np.array([glance.low for glance in glances])
         spreads = np.array([(_STEADY_CURRENT if g.several else _INBORN_ERRORS[0], _INBORN_ERRORS[1]) for g in glances])
     else:
-        values = values - middle([*values[:count], np.zeros(SIGNS)])
+        usual = middle([*values[:count], np.zeros(SIGNS)])
+        values = values - (usual if count > 1 else np.maximum(usual, 0.0))  # one odd visit must not be held against it
         ends, spreads = np.array([_changes(glances, count, k) for k in range(2)]).transpose(2, 1, 0)
     # An unsteady visit counts for less, but six peers are too few to believe that one was very steady.
     errors = np.hstack([errors, spreads])
     errors = np.sqrt(0.65 * middle(errors) ** 2 + 0.35 * errors**2)
     values, errors[:, :SIGNS] = np.hstack([values, ends]), errors[:, :SIGNS] / factors
     if not inborn:
+        # The peers' spread is tempered by the string's own, and the usual value has an error too.
         own = 1.48 * middle(np.abs(np.nan_to_num(values[:count]))) * (count > 2)
         errors = np.maximum(errors, 0.5 * (errors + own)) * math.sqrt(1.0 + 0.7 / (count + 1))
     return Readings(values[count:], errors[count:])
@@ -109,12 +114,11 @@ def weigh(
     odds[CURRENT] *= 1.0 if window[-1].several else _ONE_CLOUD
 
     gap = median([_median(glance.gaps[:, 0]) for glance in window])
-    least = np.full(SIGNS + 2, max(warning, _INBORN_SHAPE * inborn * levels.caution(len(window[-1].peers))))
+    shape, *ends = _INBORN[window[-1].several] if inborn else (0.0, _LEAST_CURRENT, _LEAST_VOLTAGE)
+    least = np.maximum([*[shape * levels.caution(len(window[-1].peers))] * SIGNS, *ends], warning)
     least[:SIGNS] += _FILL_PER_LIGHT * min(abs(gap), 0.37) if gap == gap else 0.0
     least[:SIGNS] += _OTHER_MODULES * (inborn and abs(gap) > _SAME_MODULES)
-    least[SIGNS:] = np.maximum(
-        (_INBORN_CURRENT, _INBORN_VOLTAGE) if inborn else (_LEAST_CURRENT, _LEAST_VOLTAGE), warning
-    )
+    least[:SIGNS] += inborn * _BEYOND_DOUBT * middle(errors)[:SIGNS] / math.sqrt(len(window))
     # It must show at both ends of the window, or a shorter one says it better.
     holds = ~unknown & (sizes > least) & (each[0] > 0.0) & (each[-1] > 0.0)
     holds[:SIGNS] &= _of_one_fault(window, () if inborn else before)
@@ -143,22 +147,25 @@ def _changes(glances: Sequence[Glance], count: int, quantity: int) -> list[tuple
         for peer in glances[-1].peers
     }
     usual = {peer: known[len(known) // 2] for peer, known in then.items() if known}
-    found = []
+    changes = []
     for visit in gaps:
         grown = [change for peer, gap in visit.items() if (change := gap - usual.get(peer, math.nan)) == change]
-        if len(grown) == 1 and abs(next(gap for gap in visit.values() if gap == gap)) < _STILL_WORSE * grown[0]:
-            grown = [0.0]  # its one peer has been mended
-        spread = levels.spread(grown or [0.0], _SPREADS[quantity])
-        found.append((sorted(grown)[(len(grown) - 1) // 2] if grown else math.nan, spread))
-    return found
+        mended = len(grown) == 1 and abs(_median([*visit.values()])) < _STILL_WORSE * grown[0]  # its one peer was
+        changes.append([0.0] if mended else grown)
+    values = [sorted(grown)[(len(grown) - 1) // 2] if grown else math.nan for grown in changes]
+    quiet = _SPREADS[quantity]
+    if quantity == 0 and count > 2:  # under a steady sky, strings that are swept at once keep far closer than that
+        seen = median([levels.spread(grown or [0.0], 0.0) for grown in changes])
+        quiet = max(min(1.5 * max(seen, _median(np.abs(values[:count]))), quiet), _QUIETEST * quiet)
+    return [(value, levels.spread(grown or [0.0], quiet)) for value, grown in zip(values, changes, strict=True)]
 
 
 def _of_one_fault(window: Sequence[Glance], before: Sequence[Glance]) -> bool:
     """Shadows that pass are each of another shape."""
     changes = np.array([glance.change for glance in window], float) - usual_change(before)
     centre = middle(changes)
-    noise = 0.02 if len(window) > 2 else 0.015
-    return bool(median(np.linalg.norm(changes - centre, axis=1)) < 0.5 * _ALIKE * np.linalg.norm(centre) + noise)
+    noise = _ROUGHNESS * (1.0 if len(window) > 2 else 0.75)  # two are each nearer to their mean
+    return bool(median(np.linalg.norm(changes - centre, axis=1)) < _ALIKE * np.linalg.norm(centre) + noise)
 
 
 def middle(rows: "Floats | Sequence[Floats]") -> Floats:

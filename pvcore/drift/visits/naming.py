@@ -9,7 +9,7 @@ from pvcore.diagnosis import Cause, Expectation, Layout, Measured, diagnose
 from pvcore.drift.baseline.anchor import median
 from pvcore.drift.visits.evidence import CURRENT, SUSPICION, VOLTAGE, Case, light_factors, middle, usual_change
 from pvcore.drift.visits.glance import Seen
-from pvcore.drift.visits.signs import SERIES, SHUNT, SIGNS
+from pvcore.drift.visits.signs import FILL, SERIES, SHUNT, SIGNS
 from pvcore.inspection.levels import Gap, Level
 from pvcore.inspection.peers import of_level
 from pvcore.inspection.scan import PADDED, SHOULDERS
@@ -18,6 +18,7 @@ SIGN_OF = {"series_resistance": SERIES, "shunt_resistance": SHUNT, "current_loss
 
 _ERROR = 0.0015  # of the power, and of the shape: the signs have decided, so the diagnosis is to name and not to doubt
 _ROUGH = 0.06  # of the loss: a fault moves the end of the padding too, which no hypothesis knows
+_MOSTLY = 0.75  # of the fall of the fill factor
 # A second change of shape must cost this much of the power, and of the first's loss, and be needed by this many errors.
 _SECOND, _BESIDE, _NEEDED = 0.02, 0.3, 5.5
 
@@ -70,6 +71,7 @@ def _diagnose(case: Case, seen: Seen, layout: Layout) -> tuple[Expectation, list
         scatter=math.hypot(_ERROR * (0.6 + 0.4 * padded), _ROUGH * padded * change[-1]),
         patterns=SHOULDERS if padded else None,
         layout=layout,
+        knows_knee=bool(case.sizes[SERIES] < _MOSTLY * case.sizes[FILL]),  # the sign of a resistance is the surer
     )
     typical = healthy._replace(
         shape=healthy.shape + change[:-1], fill=healthy.fill * math.exp(change[-1]), flat=seen.flat

@@ -1,5 +1,6 @@
 """A string's first visits and its last ones, each against its peers', and the cases that they make."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,10 +8,17 @@ import numpy as np
 from pvcore.drift.visits import evidence
 from pvcore.drift.visits.evidence import CURRENT, VOLTAGE, Case
 from pvcore.drift.visits.glance import Glance
+from pvcore.drift.visits.signs import FILL
 
 _USUAL = 8  # visits. They are the first ones, so that no slow fault can creep in.
 _LONGEST = 5  # visits in one case
 _HINT = 0.8  # ln of the odds, for each visit: with less, more visits would not make a proof
+_WORTH_A_NOTE = 0.015  # of the power
+_REMARKS = {
+    FILL: "Its fill factor keeps {:.1f} % below its peers': a long cable, other modules, or a slight fault.",
+    CURRENT: "Its current keeps {:.0f} % below its peers': another orientation, other modules, or dirt.",
+    VOLTAGE: "Its Voc keeps {:.1f} % below its peers': a warmer roof, other modules, or a shorted bypass diode.",
+}
 
 
 @dataclass(slots=True)
@@ -49,6 +57,15 @@ class Record:
         window, before = self._split(1)
         values, errors = evidence.read(window, before, inborn=inborn or not before)
         return float(values[0, sign]), float(errors[0, sign])
+
+    def remarks(self) -> tuple[str, ...]:
+        """What it has lacked at most of its last visits, though a string may be built so."""
+        if len(self.recent) < 2:
+            return ()
+        values, errors = evidence.read(self.recent, (), inborn=True)
+        usual = np.sort(np.nan_to_num(values), axis=0)[(len(values) - 1) // 2]
+        plain = usual > np.maximum(_WORTH_A_NOTE, 2.0 * evidence.middle(errors))
+        return tuple(text.format(-100 * math.expm1(-usual[sign])) for sign, text in _REMARKS.items() if plain[sign])
 
     def _split(self, count: int) -> tuple[list[Glance], list[Glance]]:
         return self.recent[-count:], self.usual if self.faulty else [*self.usual, *self.recent[:-count]]

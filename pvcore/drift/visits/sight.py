@@ -135,8 +135,9 @@ class Sight:
                     self.doubts += (f"Its last visit suggests a fault, which the next may confirm. {finding.evidence}",)
 
     def _by_peers(self, seen: Seen, layout: Layout, visit: Visit, ledger: Ledger) -> Heard:
-        record, self.notes = self.record, seen.notes
+        record = self.record
         record.add(seen.glance)
+        self.notes = seen.notes + (() if ledger.alerts else record.remarks())
         cases = record.cases(visit.warning, inborn=True)
         self.clean *= cases[0].hint < SUSPICION
         cases += record.cases(visit.warning, inborn=False) if visit.rarely else []

@@ -1,6 +1,6 @@
 """What all the peers may share, and what a lone string has: its datasheet shows that, or else its own first visits."""
 
-from pvcore.diagnosis import Cause, Outline
+from pvcore.diagnosis import Cause
 from pvcore.drift.baseline.history import YEAR
 from pvcore.drift.visits.glance import scan_of
 from pvcore.inspection import Finding, Scan, alone
@@ -9,7 +9,10 @@ FIRST = "against its first visits"
 FIRST_VISITS = 3  # of which the middle one is the standard, since any one may be odd
 
 _AGEING_A_YEAR = 0.004  # of the fill factor
-_WORTH_ASKING = 0.97  # of the first visits' fill factor: above it no finding is possible
+_BY_WEATHER = 0.04  # of the fill factor: what is left of the weather once Isc and Voc have told it
+_BESIDE_PEERS = 0.025  # more of that, where there are peers to show the string's own faults
+_BEYOND_WARMTH = 0.85  # of Voc
+_FILL_PER_CURRENT, _FILL_PER_VOLTAGE = -0.085, 0.5  # the exponents by which light and cold move the fill factor
 _EASED = 0.6  # of the usual floors, for a fault that is there already, so that its alert does not flap
 
 
@@ -26,16 +29,14 @@ def compare(own: Scan, firsts: list[bytes], shared: bool | None, *, present: boo
         return FIRST * (shared is None), []
     earlier = sorted((scan_of(first, own.layout) for first in firsts), key=_fullness)[(len(firsts) - 1) // 2]
     assert earlier.outline
-    sensed = (own.light and earlier.light) or (own.celsius is not None and earlier.celsius is not None)
-    if (
-        not (present or sensed)
-        and _fullness(own) > _WORTH_ASKING * _fullness(earlier)
-        and own.outline.voc > 0.85 * earlier.outline.voc
-    ):
-        return FIRST, []
     aged = _AGEING_A_YEAR * own.apart(earlier) / YEAR
-    opinion = alone.against_earlier(own, own.outline, earlier, earlier.outline, aged, ease)
-    return FIRST, _causes(opinion.findings)
+    allowed = ease * (_BY_WEATHER + _BESIDE_PEERS * (shared is not None)) + aged
+    fell = _fullness(own) < (1.0 - allowed) * _fullness(earlier)
+    sensed = (own.light and earlier.light) or (own.celsius is not None and earlier.celsius is not None)
+    if not (fell or sensed or own.outline.voc < _BEYOND_WARMTH * earlier.outline.voc):
+        return FIRST, []
+    causes = _causes(alone.against_earlier(own, own.outline, earlier, earlier.outline, aged, ease).findings)
+    return FIRST, [cause for cause in causes if fell or cause.kind in ("current_loss", "voltage_loss")]
 
 
 def _causes(findings: tuple[Finding, ...]) -> list[Cause]:
@@ -43,5 +44,6 @@ def _causes(findings: tuple[Finding, ...]) -> list[Cause]:
 
 
 def _fullness(scan: Scan) -> float:
-    assert isinstance(scan.outline, Outline)
-    return float(scan.outline.fill * scan.outline.isc**0.06)
+    """The fill factor, with the weather taken out."""
+    assert scan.outline
+    return float(scan.outline.fill / scan.outline.isc**_FILL_PER_CURRENT / scan.outline.voc**_FILL_PER_VOLTAGE)

@@ -67,6 +67,13 @@ def test_a_fault_from_before_the_first_scan_alerts_on_the_second():
     assert "first days" in alert.text
 
 
+def test_a_string_that_has_always_had_a_fifth_less_current_may_face_another_way_and_is_a_note():
+    result = track(scanned(6, MONTHLY[:4], "current_loss", 0.2))
+    assert result.alerts == []
+    assert any("another orientation" in note for note in result.plant.status("inv/s0").notes)
+    assert track(scanned(6, MONTHLY[:2], "current_loss", 0.5)).raised == [("inv/s0", "current_loss")]
+
+
 def test_five_healthy_years_raise_nothing():
     assert track(scanned(7, MONTHLY[:60], count=5)).alerts == []
 
