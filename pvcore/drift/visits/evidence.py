@@ -17,7 +17,7 @@ import numpy as np
 from pvcore.compiled.jit import Floats
 from pvcore.drift.baseline.anchor import median
 from pvcore.drift.visits.glance import Glance
-from pvcore.drift.visits.signs import SERIES, SHUNT, SIGNS
+from pvcore.drift.visits.signs import FILL, SERIES, SHUNT, SIGNS
 from pvcore.inspection import levels
 
 CURRENT, VOLTAGE = SIGNS, SIGNS + 1
@@ -34,6 +34,7 @@ _DIMMEST = 0.3  # of full sun: no reading is scaled further
 # The least losses, as shares of the power.
 # Of shape, current and Voc, beyond cables, tilts and batches: by days of sweeps, and by single scans, which say less.
 _INBORN = {True: (0.02, 0.15, 0.018), False: (0.03, 0.33, 0.022)}
+_LONG_CABLE = 0.01  # more of the shape, where it is that of a resistance
 _BEYOND_DOUBT = 1.5  # standard errors above that of the shape, since some healthy strings come near it
 _SAME_MODULES, _OTHER_MODULES = 0.12, 0.1  # a current that is further off may be another type's, with its own shape
 _LEAST_CURRENT, _LEAST_VOLTAGE = 0.02, 0.012  # beyond what seasons do to two roofs
@@ -109,15 +110,18 @@ def weigh(
     for _ in range(2):
         weights = 1.0 / (_FREEDOM * errors**2 + (values - sizes) ** 2)
         sizes = (weights * values).sum(0) / weights.sum(0)
-    each = np.log((_FREEDOM + (values / errors) ** 2) / (_FREEDOM + ((values - sizes) / errors) ** 2))
+    misses = values - sizes
+    misses[:, CURRENT] *= values[:, CURRENT].min() < _BEYOND_CLOUDS  # beyond that they agree, whatever clouds add
+    each = np.log((_FREEDOM + (values / errors) ** 2) / (_FREEDOM + (misses / errors) ** 2))
     odds = 0.5 * (_FREEDOM + 1.0) * each.sum(0) + _AGREEMENT * (len(window) > 2)
-    odds[CURRENT] *= 1.0 if window[-1].several else _ONE_CLOUD
+    odds[CURRENT] *= 1.0 if window[-1].several or sizes[CURRENT] > _BEYOND_CLOUDS else _ONE_CLOUD
 
     gap = median([_median(glance.gaps[:, 0]) for glance in window])
     shape, *ends = _INBORN[window[-1].several] if inborn else (0.0, _LEAST_CURRENT, _LEAST_VOLTAGE)
     least = np.maximum([*[shape * levels.caution(len(window[-1].peers))] * SIGNS, *ends], warning)
     least[:SIGNS] += _FILL_PER_LIGHT * min(abs(gap), 0.37) if gap == gap else 0.0
     least[:SIGNS] += _OTHER_MODULES * (inborn and abs(gap) > _SAME_MODULES)
+    least[:SIGNS] += _LONG_CABLE * (inborn and window[-1].several and sizes[SERIES] > 0.75 * sizes[FILL])
     least[:SIGNS] += inborn * _BEYOND_DOUBT * middle(errors)[:SIGNS] / math.sqrt(len(window))
     # It must show at both ends of the window, or a shorter one says it better.
     holds = ~unknown & (sizes > least) & (each[0] > 0.0) & (each[-1] > 0.0)
