@@ -32,7 +32,6 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _BATCH_SECONDS = 1.0  # slow fits go in small batches, so that a stop or a request never waits long
-_YOUNG_OBJECTS = 20_000  # between collections: a batch's are then freed before one looks at them
 _RETRY_SECONDS = 2.0
 _WATCH_SECONDS = 2.0  # how long the inbox must have been empty before a string that is not in it is missed
 _BUSY_WATCH_SECONDS = 600.0  # a large plant's inbox is never empty for long
@@ -138,7 +137,6 @@ class Worker:
                     self.wants_restart = True
                     return
                 gc.freeze()  # what is loaded by now stays, and need not be searched for garbage again and again
-                gc.set_threshold(_YOUNG_OBJECTS)
             store.enrol_receivers([receiver.key for receiver in config.notify])
             pipeline = Pipeline(store, config, heartbeat=self._health.beat)
             pipeline.commit()

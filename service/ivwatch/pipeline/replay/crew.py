@@ -102,8 +102,7 @@ def _join(setting: Setting, spool: Any, leash: Connection, level: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.getLogger().addHandler(logging.handlers.QueueHandler(_records))
     logging.getLogger("ivwatch").setLevel(level)
-    gc.freeze()  # as the daemon does, and for the same reasons
-    gc.set_threshold(20_000)
+    gc.freeze()  # the collector need not search what is imported
     threading.Thread(target=_end_with, args=(leash,), daemon=True).start()
 
 
