@@ -30,6 +30,7 @@ _FREAKS = 9  # sweeps, among which one may look better than the string is, as wh
 _MOST_SWEEPS = 6  # in the average: more add time, and no accuracy
 _LIKE_LIGHT = math.log(0.55)  # of the brightest: dimmer sweeps show the same faults differently
 _DIMMED = math.log(0.8)  # a string that has lost more current has its brightness judged by the witness
+_STRICT = 0.3  # of their usual wander, which is all that the parameters are allowed once the loss is certain
 _QUIET_SIGMAS = 1.5  # standard errors of a witness: no diagnosis would believe in less
 _MOSTLY = 0.7  # of a sweep's extra loss, for one cause to be its reason
 _REGAINED = 0.01  # of the voltage: less than any substring
@@ -113,10 +114,12 @@ class Examination:
         gain = self.current.shared
         return gain.value if gain and gain.value > max(WRONG_LIGHT, 2.0 * gain.error) else 0.0
 
-    def read(self, chosen: list[int], belief: Belief) -> Reading:
+    def read(self, chosen: list[int], belief: Belief, leeway: float = 1.0) -> Reading:
+        """`leeway` scales what the healthy parameters and shape may wander by."""
         seen, expected, circuit = self.healthy.compare(chosen, belief)
         _, reference, layout, known, *_ = self.background
-        expected = replace(expected, layout=layout, full_sun=reference.photocurrent, known=known)
+        wander = {name: leeway * getattr(expected, name) for name in ("series", "shunt", "ideality", "scatter")}
+        expected = replace(expected, layout=layout, full_sun=reference.photocurrent, known=known, **wander)
         return Reading.of(diagnose(seen, expected), belief, circuit, reference)
 
     def steady_loss(self) -> float | None:
@@ -171,6 +174,8 @@ class Examination:
         if self._is_quiet(measured.value, belief):
             return Reading.quiet(measured, belief, self.background.usual, self.healthy.outlines[chosen[0]])
         reading = self.read(chosen, belief)
+        if not reading.causes and self._wants_a_name(measured.value):
+            reading = self.read(chosen, belief, _STRICT)
         wrong = next((c for c in reading.diagnosis.causes if c.hypothesis == "wrong_thermometer"), None)
         if wrong:
             self.wrong_kelvin = wrong.sizes["kelvin"]
@@ -182,6 +187,16 @@ class Examination:
             if scaled or measured.value < min(_BETTER, -_SWEEP_SIGMAS * self.fill.error):
                 return self.read(chosen, belief._replace(voltage=None, voltage_witness=""))
         return reading
+
+    def _wants_a_name(self, fill_loss: float) -> bool:
+        """Three parameters that each wander a little can hide a loss that the fill factor itself has never shown."""
+        usual = sum(self.background.usual.get(kind, 0.0) for kind in SHAPE_KINDS)
+        beyond = min(fill_loss, self.fill.value + self.fill.error) - 2.0 * usual
+        return (
+            bool(self.background.slight)
+            and not self.healthy.padded
+            and beyond > max(2.0 * self.background.slight, SIGNIFICANT * self.fill.error)
+        )
 
     def _is_quiet(self, fill_loss: float, belief: Belief) -> bool:
         """Whether Isc, Voc and the fill factor, and so the power, are all as usual. Most days' are."""

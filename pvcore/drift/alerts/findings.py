@@ -19,7 +19,7 @@ from pvcore.drift.thresholds import PERSISTENCE, STRONG_SUN, WRONG_LIGHT
 
 _SHOWS, _GONE = 0.75, 0.6  # of the warning's loss: a visit's own error must not break a run, nor end an alert
 _BESIDE = 0.2  # of a loss of shape: no hypothesis is exact, so as much may be put down to a second cause
-_BESIDE_DIMMING = 0.08  # the same, of a loss of current
+_BESIDE_DIMMING = 0.08, 0.16  # the same, of a loss of current; and to a shunt, which a padded top makes look like one
 _AGEING_VARIES = 1.25, 2.2  # times its slow mean on one day: for silicon, and for a thin film, whose seasons outrun it
 _SURE = 3.0  # standard errors
 _MEASURED = 2.0  # standard errors, of the measured loss behind a cause
@@ -172,7 +172,7 @@ def _beside(reading: Reading, kind: str) -> float:
     """What the day's other causes may have lent to this one."""
     others = sum(max(reading.losses[other].value, 0.0) for other in SHAPE_KINDS if other != kind)
     halved = reading.losses["current_loss"].value * (kind in SHAPE_KINDS)  # the healthy curve is carried far in light
-    return _BESIDE * others + _BESIDE_DIMMING * max(halved, 0.0)
+    return _BESIDE * others + _BESIDE_DIMMING[kind == "shunt_resistance"] * max(halved, 0.0)
 
 
 def _unclaimed(reading: Reading) -> float:
@@ -210,6 +210,8 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
     cause, steady = reading.causes.get("mismatch"), reading.losses["mismatch"]
     beside = _beside(reading, "mismatch")
     everywhere = cause is not None and steady.value - beside > 0.5 * warning
+    if cause and everywhere and shade.days < SHADE_DAYS:
+        everywhere = _is_measured(exam, cause.loss.value)
     losses = np.where(exam.jolted, 0.0, exam.excess) + steady.value * everywhere
     seen = losses > exam.gain  # light from behind is uneven too
     back = np.zeros(len(judged), bool)
