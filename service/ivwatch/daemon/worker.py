@@ -22,8 +22,8 @@ from ivwatch.pipeline.admission import Arrival
 from ivwatch.pipeline.clock import GatewayClock
 from ivwatch.pipeline.pipeline import Pipeline
 from ivwatch.pipeline.warm_up import warm_up
-from ivwatch.store import recovery
 from ivwatch.store.database import may_pass
+from ivwatch.store.upkeep import recovery
 from ivwatch.store.writer import Store
 from ivwatch.topics import DEFAULT_FILTER, TopicFilter
 from pvcore.drift import Alert

@@ -27,8 +27,8 @@ from ivwatch.store.records import (
     StoredAlert,
     StoredStatus,
 )
-from ivwatch.store.retention import trim
 from ivwatch.store.schema import TABLES_BY_STRING
+from ivwatch.store.upkeep.retention import trim
 from pvcore.drift import Observation, StringStatus
 
 _warnings = Throttle(logging.getLogger(__name__))

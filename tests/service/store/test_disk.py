@@ -7,7 +7,7 @@ import pytest
 
 from ivwatch.store.database import FILE_NAME
 from ivwatch.store.reader import Reader
-from ivwatch.store.recovery import damaged_files
+from ivwatch.store.upkeep.recovery import damaged_files
 from tests.support.programs import Daemon, require
 from tests.support.states import changing, contents, query, stored_count
 from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING, bright, messages

@@ -10,7 +10,7 @@ import pytest
 from ivwatch.store import filing
 from ivwatch.store.database import FILE_NAME
 from ivwatch.store.reader import Reader
-from ivwatch.store.transfer import back_up, restore, restoring
+from ivwatch.store.upkeep.transfer import back_up, restore, restoring
 from tests.support.states import changing, contents, curves_are_accounted_for, deliver, query, running
 from tests.support.sweeps import DAY, SPRING, bright, dark, simulated
 

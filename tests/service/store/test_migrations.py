@@ -7,8 +7,8 @@ import pytest
 
 from ivwatch.store.database import FILE_NAME
 from ivwatch.store.reader import Reader
-from ivwatch.store.recovery import salvage
 from ivwatch.store.schema import MIGRATIONS, migrate
+from ivwatch.store.upkeep.recovery import salvage
 from tests.service.store.fixtures.make import CONFIG, FOLDER, described
 from tests.support.programs import Daemon, ivwatch
 from tests.support.states import changing, deliver, query, running

@@ -16,7 +16,7 @@ from ivwatch.errors import Failure
 def command(file: Path, force: bool, state: Path | None, config_file: Path | None) -> None:
     """Copy the database to FILE. It works while the daemon runs."""
     from ivwatch.store.database import FILE_NAME
-    from ivwatch.store.transfer import back_up
+    from ivwatch.store.upkeep.transfer import back_up
 
     with reading(config_file, state) as (config, reader):
         if file.resolve().parent == config.state.resolve() and file.resolve().name.startswith((FILE_NAME, "session.")):

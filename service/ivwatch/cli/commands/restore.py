@@ -22,8 +22,8 @@ def command(file: Path, patterns: tuple[str, ...], state: Path | None, config_fi
     """
     from ivwatch.config import load
     from ivwatch.pipeline.pipeline import Pipeline
-    from ivwatch.store import transfer
     from ivwatch.store.database import FILE_NAME, explained, locked
+    from ivwatch.store.upkeep import transfer
     from ivwatch.store.writer import Store
 
     config = load(config_file, {"state": state})

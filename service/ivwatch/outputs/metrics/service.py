@@ -17,7 +17,7 @@ from ivwatch.pipeline.admission import DUPLICATE, REJECTIONS
 from ivwatch.pipeline.tally import Tally
 from ivwatch.store.database import FILE_NAME
 from ivwatch.store.records import FITTED
-from ivwatch.store.recovery import damaged_files
+from ivwatch.store.upkeep.recovery import damaged_files
 
 _FIT_BUCKETS = (5e-5, 1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.05, 0.25, 1.0, 5.0)
 _COMMIT_BUCKETS = (1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)

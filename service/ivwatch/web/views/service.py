@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ivwatch.config import Config
 from ivwatch.health import Health
 from ivwatch.store.reader import Reader
-from ivwatch.store.recovery import damaged_files
+from ivwatch.store.upkeep.recovery import damaged_files
 from ivwatch.web.formats import age, sentence
 
 _MANY_REJECTIONS, _LATELY = 20, 3600.0

@@ -1,0 +1,1 @@
+"""Looking after the database: trimming it, backing it up, and saving what can be saved of a damaged one."""
