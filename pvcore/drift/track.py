@@ -20,7 +20,7 @@ from pvcore.drift.alerts.watch import SHOWS, Finding, Watch
 from pvcore.drift.baseline.anchor import RESISTANCE, median, well_fitted
 from pvcore.drift.baseline.healthy import Belief, Healthy
 from pvcore.drift.baseline.history import YEAR, History
-from pvcore.drift.baseline.learning import ANCHOR_DAYS, Learning
+from pvcore.drift.baseline.learning import ANCHOR_DAYS, Learning, is_odd
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.richer import Richer
@@ -297,9 +297,10 @@ class Track:
         if usable:
             self.trend, self.richer = Trend.start(self.learning.anchor()), None
             self.brightest = self.learning.full_sun
+            usual_misfit = self.learning.usual_misfit()
             for kept, its_trust in self.learning.days:
                 its_rows = rows_of(kept)
-                good = well_fitted(its_rows, self.trend.anchor.barrier)
+                good = well_fitted(its_rows, self.trend.anchor.barrier) & ~is_odd(its_rows, usual_misfit)
                 if good.any():
                     self._add_to_trend(self.trend, self.trend.view(), kept, its_rows, good, its_trust, settings)
             if len(self.learning.days) >= min(ANCHOR_DAYS, settings.learning_days):

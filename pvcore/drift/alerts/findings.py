@@ -23,7 +23,7 @@ _BESIDE_DIMMING = 0.08, 0.16  # the same, of a loss of current; and to a shunt, 
 _AGEING_VARIES = 1.25, 2.2  # times its slow mean on one day: for silicon, and for a thin film, whose seasons outrun it
 _SURE = 3.0  # standard errors
 _MEASURED = 2.0  # standard errors, of the measured loss behind a cause
-_UNHIDDEN = 0.25  # of a loss of shape: at least so much shows in the fill factor of a padded scan
+_UNHIDDEN = 0.25  # of a loss of shape: at least so much shows in the fill factor, even of a padded scan
 _BY_PYRANOMETER = 3.5, 2.5  # standard errors, at first and after ten days: its errors last, so more days add little
 _PADDED_KNEE = 0.12  # of the voltage: an inverter's shoulder lets the knee alone tell no smaller loss from warmth
 _WRONG_KELVIN = 4.0  # wind alone moves a module's back by less
@@ -159,7 +159,7 @@ def _is_measured(exam: Examination, loss: float) -> bool:
     """Whether the power itself bears out a loss of shape, of which a padded top would hide most."""
     assert exam.reading
     fill, current = exam.fill, exam.reading.belief.current
-    if not exam.healthy.padded:
+    if not exam.healthy.padded and fill.value + fill.error > _UNHIDDEN * loss:
         return True
     if fill.value > _MEASURED * fill.error and fill.value + fill.error > _UNHIDDEN * loss:
         return True
@@ -210,7 +210,7 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
     cause, steady = reading.causes.get("mismatch"), reading.losses["mismatch"]
     beside = _beside(reading, "mismatch")
     everywhere = cause is not None and steady.value - beside > 0.5 * warning
-    if cause and everywhere and shade.days < SHADE_DAYS:
+    if cause and everywhere and shade.days < SHADE_DAYS and exam.healthy.padded:
         everywhere = _is_measured(exam, cause.loss.value)
     losses = np.where(exam.jolted, 0.0, exam.excess) + steady.value * everywhere
     seen = losses > exam.gain  # light from behind is uneven too

@@ -4,16 +4,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pvcore.drift.baseline.anchor import Anchor, full_sun
+from pvcore.drift.baseline.anchor import Anchor, full_sun, median
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.baseline.trend import Trust
-from pvcore.drift.observation import Rows, rows_of
+from pvcore.drift.observation import PATTERN, Rows, rows_of
 from pvcore.drift.thresholds import BRIGHT, USABLE_LIGHT, USABLE_SHARE
 
 ANCHOR_DAYS = 7  # a week seldom lacks a bright day
 
 _SWEEPS_KEPT = 10  # of each day
 _DIM_DAYS = 30  # a sensor in the wrong unit would otherwise make every day too dim to learn from
+_ODD_MISFIT = 2.5  # times the usual: a healthy sweep's stays under twice
+
+
+def is_odd(rows: Rows, usual_misfit: float) -> Mask:
+    """Bent by something that passed. The first sweeps have no baseline to show that, so they check each other."""
+    return (rows["flags"] & PATTERN > 0) & (rows["misfit"] > _ODD_MISFIT * usual_misfit)
 
 
 @dataclass(slots=True)
@@ -41,6 +47,9 @@ class Learning:
 
     def anchor(self) -> Anchor:
         return Anchor.of(self._rows(), self.full_sun)
+
+    def usual_misfit(self) -> float:
+        return median(self._rows()["misfit"])
 
     def _rows(self) -> Rows:
         return rows_of([sweep for day, _ in self.days for sweep in day])

@@ -29,6 +29,7 @@ from pvcore.inspection.scan import PADDED
 _STANDARD = -1  # in place of a sign
 _GONE, _COULD_SEE = 0.35, 0.5  # of a sign's size: what a visit may still read, and its greatest error
 _SECOND_FAULT = 0.02  # of the power: a change of shape that is no greater than this is the known one under another name
+_PEERS_DIFFER = 0.02  # of the power: sound strings differ by as much from the start, in their cable and their leakage
 _BEYOND_PEERS = 0.04  # of the power: what a datasheet must show beyond the other witnesses to be heard as well
 _GROSS = 0.1  # of the power: no healthy scan is so odd twice
 _FOR_A_STANDARD = 0.45  # of full sun: models of a string are poor in less
@@ -153,7 +154,8 @@ class Sight:
                     causes = [each for each in causes if not is_of_shape(each.cause)]
                 for each in causes:
                     kind = self._name(each.cause, [other.cause for other in causes], ledger)
-                    if kind not in heard:
+                    by_design = each.cause.loss.value < _PEERS_DIFFER and was_always_so(case, each.sign)
+                    if kind not in heard and (ledger.raised(kind) or not by_design):
                         heard[kind] = self._sighted(kind, each, case, ledger)
         for kind, sighting in self.watched.items():
             if kind not in heard and sighting.sign != _STANDARD:
