@@ -160,7 +160,8 @@ def _add_group(pose: Pose, fewer: _Found, dents: list[list[float]], how: Search)
 
 
 def _starts(problem: Problem, fewer: _Found, dents: list[list[float]]) -> Iterator[Floats]:
-    """All the deepest dents on a typical diode; then the groups so far, with each dent or a guess for one more."""
+    """All the deepest dents on a typical diode; then the groups so far, with each dent or a guess for one more;
+    and last, with each of them split in two."""
     count = (problem.lower.size - HEALTHY) // GROUP
     typical = circuit_of(0).guess(problem.curve)
     if len(dents) >= count:
@@ -169,6 +170,8 @@ def _starts(problem: Problem, fewer: _Found, dents: list[list[float]]) -> Iterat
     blind = [steps.group(*guess) for guess in _BLIND]
     for group in (*dents[:MOST_GROUPS], steps.shortfall(problem.curve, fewer.residuals), *blind):
         yield np.concatenate([known, group])
+    for at in range(HEALTHY, known.size, GROUP):
+        yield np.concatenate([known[:at], *steps.halves(known[at : at + GROUP]), known[at + GROUP :]])
 
 
 def _found(problem: Problem, solution: Solution) -> _Found:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
+from pvcore.objectives.bypass import LOSS, SPAN, TILT
 
 _BINS = 96
 _LEAST_DENT = 0.001  # of Isc or Voc
@@ -43,6 +44,12 @@ def shortfall(curve: Curve, residuals: Floats) -> list[float]:
 def group(span: float, loss: float, tilt: float) -> list[float]:
     """A group's coordinates."""
     return [span, min(max(loss, 0.01), 0.99), math.log(max(tilt, 0.005)), _ROUND if span > _WIDE else _SHARP]
+
+
+def halves(whole: Floats) -> tuple[list[float], list[float]]:
+    """Two steps in place of one that slopes. Neighbouring steps can lie in one dent, and one group then spans both."""
+    span, loss, tilt = whole[SPAN], whole[LOSS], math.exp(whole[TILT])
+    return group(0.5 * span, loss - 0.125 * tilt, 0.25 * tilt), group(0.5 * span, loss - 0.625 * tilt, 0.25 * tilt)
 
 
 def _averaged(curve: Curve) -> tuple[Floats, Floats]:

@@ -69,6 +69,13 @@ def test_groups_are_counted_and_measured(fault):
     assert_reads_the_healthy_cells_and_the_loss(found, string)
 
 
+@pytest.mark.parametrize("substrings", [3, 6, 18])
+def test_two_steps_that_lie_in_one_dent_are_told_apart(substrings):
+    curve = Curve(*traced(CellString({0: [0.3], 1: [0.6] * 20}, substrings=substrings), noise=0.001))
+    groups = fit(curve, model="bypass").parameters.groups
+    assert sorted(group.current_loss for group in groups) == pytest.approx([0.4, 0.7], abs=0.02)
+
+
 def test_a_crack_that_makes_no_step_misleads_one_diode_and_not_this_model():
     found, true = fitted(CRACKED), fitted(CellString()).parameters
     assert "stepped" not in found.single.flags
