@@ -115,8 +115,9 @@ def test_without_its_extra_the_demo_says_what_to_install():
 
 def test_the_head_start_compiles_the_fit_and_leaves_the_curve_to_the_daemon(tmp_path):
     fit(Curve(*published("rtc-france")))
-    missing = shutil.ignore_patterns("tmp*", "pvcore.curve.cleaning.*", "pvcore.objectives.table.lay_out-*")
+    missing = shutil.ignore_patterns("tmp*", "pvcore.curve.cleaning.*", "pvcore.fitting.usual._search_each-*")
     shutil.copytree(cache_folder(), tmp_path / "kernels", ignore=missing)
     command = [sys.executable, "-m", "ivwatch.demo.head_start"]
     subprocess.run(command, env=os.environ | {"IVWATCH_CACHE_DIR": str(tmp_path)}, check=True)
-    assert list(tmp_path.glob("kernels/*.lay_out-*")) and not list(tmp_path.glob("kernels/pvcore.curve.cleaning.*"))
+    assert list(tmp_path.glob("kernels/*._search_each-*"))
+    assert not list(tmp_path.glob("kernels/pvcore.curve.cleaning.*"))

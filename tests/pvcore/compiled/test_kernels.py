@@ -51,4 +51,5 @@ def test_analytic_jacobians_match_finite_differences(model, residual):
     jacobian = approx_fprime(x, residuals, 1e-7)
     expected = np.r_[(jacobian.T @ jacobian).ravel(), jacobian.T @ residuals(x)] / len(curve)
     problem.data[PRECISE] = 1.0
-    assert gauss_newton_terms(problem.objective, x, problem.data) == pytest.approx(expected, rel=2e-3, abs=1e-8)
+    close = 5e-3 if model == "bypass" else 2e-3  # its slopes are taken up to 1e-4 Voc from the root
+    assert gauss_newton_terms(problem.objective, x, problem.data) == pytest.approx(expected, rel=close, abs=1e-8)

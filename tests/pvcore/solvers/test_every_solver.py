@@ -202,7 +202,7 @@ def test_a_default_fit_loads_no_population_solver():
         "print(*(name.rpartition('.')[2] for name in sys.modules if name.startswith('pvcore.solvers.')))"
     )
     loaded = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True)
-    assert set(loaded.stdout.split()) & {*SOLVERS, "population"} == {"mnms", "lm"}
+    assert set(loaded.stdout.split()) & {*SOLVERS, "population"} == {"mnms", "coa", "lm"}  # these share one kernel
 
 
 @pytest.mark.parametrize("solver", ["adeli", "nde", "eblshade", "stlbo", "tlbo"])

@@ -40,7 +40,10 @@ def test_watchdog_is_fed_only_while_the_pipeline_is_alive(tmp_path, broker):
     systemd, stuck = NotifySocket(tmp_path, 0.4), tmp_path / "stuck"
     hang = f"""
 import pathlib, time, pvcore.drift
-def observe(*_):
+observe_quickly = pvcore.drift.Plant.observe
+def observe(plant, string, *rest, **options):
+    if string != "stuck":  # the start runs the tracker too
+        return observe_quickly(plant, string, *rest, **options)
     pathlib.Path({str(stuck)!r}).touch()
     time.sleep(600)
 pvcore.drift.Plant.observe = observe
@@ -49,7 +52,7 @@ pvcore.drift.Plant.observe = observe
         daemon.wait_for(lambda: systemd.heard.count("WATCHDOG=1") >= 3, "the watchdog to be fed while idle")
         assert systemd.heard.count("READY=1") == 1
         assert "STATUS=receiving sweeps" in systemd.heard
-        broker.publish_all(messages(bright()))
+        broker.publish_all(messages(bright("stuck")))
         daemon.wait_for(stuck.exists)
         fed = systemd.heard.count("WATCHDOG=1")
         time.sleep(1.5)  # long enough for a dozen feeds
