@@ -63,6 +63,8 @@ class Expectation:
     """Its healthy Isc at 1000 W/m², A."""
     known: tuple[Known, ...] = ()
     """What the string's earlier curves have needed. Faults last, so these are tried first and believed more readily."""
+    ruled_out: tuple[str, ...] = ()
+    """The hypotheses that something beyond this one curve contradicts."""
 
     @property
     def knows_light(self) -> bool:

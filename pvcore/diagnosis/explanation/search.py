@@ -201,6 +201,7 @@ class Search:
             return None
         names = parent.names | {hypothesis.name}
         possible = self._facts.get(hypothesis.needs, hypothesis.needs in parent.names)
+        possible &= hypothesis.name not in self.expected.ruled_out
         if not possible or names in self.tried or self._price(names) + self._noise_cost > to_beat:
             return None
         for sizes in starts(hypothesis, parent.sizes, self._seen, self.expected, self.line):

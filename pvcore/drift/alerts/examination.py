@@ -35,6 +35,10 @@ _QUIET_SIGMAS = 1.5  # standard errors of a witness: no diagnosis would believe 
 _MOSTLY = 0.7  # of a sweep's extra loss, for one cause to be its reason
 _REGAINED = 0.01  # of the voltage: less than any substring
 _PEER_REGAINED = -0.05  # of the voltage: so much less than its one peer's may be that peer's repair
+_LEAKS, _KNEES = ("shunt", "leaky_modules"), ("recombination", "rounder_knee")
+_DIRT_EXPONENT, _LEAK_EXPONENT = 0.3, 0.7  # of the light: dirt's is 0, recombination's at most 0.5, and a leak's 1
+_CLEAR_LOSS = 4.0  # standard errors of the fill factor: the ratio of two smaller losses is mostly noise
+_DUSK = 0.12  # of full sun: in less, a leak has pulled Voc down, and the fill factor no longer measures it
 _BETTER = -0.02  # of the power: a shape that gains more was not taken at the temperature believed
 
 
@@ -114,12 +118,15 @@ class Examination:
         gain = self.current.shared
         return gain.value if gain and gain.value > max(WRONG_LIGHT, 2.0 * gain.error) else 0.0
 
-    def read(self, chosen: list[int], belief: Belief, leeway: float = 1.0) -> Reading:
+    def read(self, chosen: list[int], belief: Belief, leeway: float = 1.0, ruled_out: tuple[str, ...] = ()) -> Reading:
         """`leeway` scales what the healthy parameters and shape may wander by."""
         seen, expected, circuit = self.healthy.compare(chosen, belief)
         _, reference, layout, known, *_ = self.background
         wander = {name: leeway * getattr(expected, name) for name in ("series", "shunt", "ideality", "scatter")}
-        expected = replace(expected, layout=layout, full_sun=reference.photocurrent, known=known, **wander)
+        known = tuple(one for one in known if one.hypothesis not in ruled_out)
+        expected = replace(
+            expected, layout=layout, full_sun=reference.photocurrent, known=known, ruled_out=ruled_out, **wander
+        )
         return Reading.of(diagnose(seen, expected), belief, circuit, reference)
 
     def steady_loss(self) -> float | None:
@@ -176,6 +183,7 @@ class Examination:
         reading = self.read(chosen, belief)
         if not reading.causes and self._wants_a_name(measured.value):
             reading = self.read(chosen, belief, _STRICT)
+        reading = self._by_the_light(reading, chosen)
         wrong = next((c for c in reading.diagnosis.causes if c.hypothesis == "wrong_thermometer"), None)
         if wrong:
             self.wrong_kelvin = wrong.sizes["kelvin"]
@@ -187,6 +195,36 @@ class Examination:
             if scaled or measured.value < min(_BETTER, -_SWEEP_SIGMAS * self.fill.error):
                 return self.read(chosen, belief._replace(voltage=None, voltage_witness=""))
         return reading
+
+    def _by_the_light(self, reading: Reading, bright: list[int]) -> Reading:
+        """In one curve, a leak can look like a band of dirt or like recombination. The day's dim sweeps tell which.
+
+        A day with none goes by the days before it.
+        """
+        found = {cause.hypothesis for cause in reading.diagnosis.causes}
+        if not found & {*_LEAKS, *_KNEES}:
+            return reading
+        exponent, known = self._light_exponent(bright), {one.hypothesis for one in self.background.known}
+        if found & set(_LEAKS):
+            wrong, right = _LEAKS, {"dirt_band"}
+            doubted = bool(known & right) if exponent is None else exponent < _DIRT_EXPONENT
+        else:
+            wrong, right = _KNEES, set(_LEAKS)
+            doubted = bool(known & right) if exponent is None else exponent > _LEAK_EXPONENT
+        if not doubted:
+            return reading
+        other = self.read(bright, reading.belief, ruled_out=wrong)
+        fits = other.diagnosis.explained and any(cause.hypothesis in right for cause in other.diagnosis.causes)
+        return other if fits else reading
+
+    def _light_exponent(self, bright: list[int]) -> float | None:
+        """The share of power lost by the shape goes as the light to minus this."""
+        light, loss = median(self.light[bright]), median(self._losses[bright])
+        calm = (self.healthy.rows["flags"] & UNSTABLE == 0) & (self.excess == 0.0)
+        dim = calm & (self.light < 0.5 * light) & (self.light > _DUSK)
+        if not dim.any() or loss < _CLEAR_LOSS * self.fill.error:
+            return None
+        return median(np.log(np.maximum(self._losses[dim] / loss, 0.1)) / np.log(light / self.light[dim]))
 
     def _wants_a_name(self, fill_loss: float) -> bool:
         """Three parameters that each wander a little can hide a loss that the fill factor itself has never shown."""
