@@ -36,7 +36,10 @@ _MOSTLY = 0.7  # of a sweep's extra loss, for one cause to be its reason
 _REGAINED = 0.01  # of the voltage: less than any substring
 _PEER_REGAINED = -0.05  # of the voltage: so much less than its one peer's may be that peer's repair
 _LEAKS, _KNEES = ("shunt", "leaky_modules"), ("recombination", "rounder_knee")
-_DIRT_EXPONENT, _LEAK_EXPONENT = 0.3, 0.7  # of the light: dirt's is 0, recombination's at most 0.5, and a leak's 1
+# What each may really be, by the exponent of the light. Dirt's is 0, recombination's up to 0.5, and a leak's 1. A weak
+# cell's is negative, since it passes a small current freely.
+_NOT_LEAKS = {"dirt_band": (-math.inf, 0.3)}
+_NOT_KNEES = dict.fromkeys(_LEAKS, (0.7, math.inf)) | {"weak_group": (-math.inf, -0.6)}
 _CLEAR_LOSS = 4.0  # standard errors of the fill factor: the ratio of two smaller losses is mostly noise
 _DUSK = 0.12  # of full sun: in less, a leak has pulled Voc down, and the fill factor no longer measures it
 _BETTER = -0.02  # of the power: a shape that gains more was not taken at the temperature believed
@@ -197,21 +200,20 @@ class Examination:
         return reading
 
     def _by_the_light(self, reading: Reading, bright: list[int]) -> Reading:
-        """In one curve, a leak can look like a band of dirt or like recombination. The day's dim sweeps tell which.
+        """In one curve, dirt can look like a leak, and a leak or a weak cell like recombination. Dim sweeps tell which.
 
         A day with none goes by the days before it.
         """
         found = {cause.hypothesis for cause in reading.diagnosis.causes}
         if not found & {*_LEAKS, *_KNEES}:
             return reading
-        exponent, known = self._light_exponent(bright), {one.hypothesis for one in self.background.known}
-        if found & set(_LEAKS):
-            wrong, right = _LEAKS, {"dirt_band"}
-            doubted = bool(known & right) if exponent is None else exponent < _DIRT_EXPONENT
+        exponent = self._light_exponent(bright)
+        wrong, rivals = (_LEAKS, _NOT_LEAKS) if found & set(_LEAKS) else (_KNEES, _NOT_KNEES)
+        if exponent is None:
+            right = {one.hypothesis for one in self.background.known} & set(rivals)
         else:
-            wrong, right = _KNEES, set(_LEAKS)
-            doubted = bool(known & right) if exponent is None else exponent > _LEAK_EXPONENT
-        if not doubted:
+            right = {name for name, (least, most) in rivals.items() if least < exponent < most}
+        if not right:
             return reading
         other = self.read(bright, reading.belief, ruled_out=wrong)
         fits = other.diagnosis.explained and any(cause.hypothesis in right for cause in other.diagnosis.causes)

@@ -125,7 +125,7 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         verdict = AGAINST if gone and could_see and not (hidden and (watch.alert or kind == "current_loss")) else SILENT
         return Finding(verdict, loss, gone=setting.rare or watch.size - loss.value > 2.0 * _SURE * loss.error)
 
-    if kind in SHAPE_KINDS and reading is exam.reading and not (watch.alert or _is_measured(exam, cause.loss.value)):
+    if kind in SHAPE_KINDS and reading is exam.reading and not (watch.alert or _is_measured(exam, cause)):
         return Finding(SILENT, loss)
     shared, least = setting.shared(kind, loss.value), warning + excused + unproven + 0.5 * loss.error
     witness = {"current_loss": belief.current_witness, "voltage_loss": belief.voltage_witness}.get(kind, "")
@@ -155,11 +155,12 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
     )
 
 
-def _is_measured(exam: Examination, loss: float) -> bool:
+def _is_measured(exam: Examination, cause: Cause) -> bool:
     """Whether the power itself bears out a loss of shape, of which a padded top would hide most."""
     assert exam.reading
-    fill, current = exam.fill, exam.reading.belief.current
-    if not exam.healthy.padded and fill.value + fill.error > _UNHIDDEN * loss:
+    fill, current, loss = exam.fill, exam.reading.belief.current, cause.loss.value
+    # Recombination lowers Voc, which passes for warmth, and warmth excuses the fill factor.
+    if not exam.healthy.padded and (cause.kind == "ideality" or fill.value + fill.error > _UNHIDDEN * loss):
         return True
     if fill.value > _MEASURED * fill.error and fill.value + fill.error > _UNHIDDEN * loss:
         return True
@@ -211,7 +212,7 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
     beside = _beside(reading, "mismatch")
     everywhere = cause is not None and steady.value - beside > 0.5 * warning
     if cause and everywhere and shade.days < SHADE_DAYS and exam.healthy.padded:
-        everywhere = _is_measured(exam, cause.loss.value)
+        everywhere = _is_measured(exam, cause)
     losses = np.where(exam.jolted, 0.0, exam.excess) + steady.value * everywhere
     seen = losses > exam.gain  # light from behind is uneven too
     back = np.zeros(len(judged), bool)
@@ -236,6 +237,7 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
     if not (moving or exam.current.sensor):
         days = max(days, setting.backlit_days(shared))
     clear = (setting.rare or sweeps > 2) and setting.is_clear(loss, shared)
+    error = exam.fill.error if exam.fill.value > _SURE * exam.fill.error else steady.error
     when = shade.when() if sweeps > 2 or not everywhere else ""
     return Finding(
         SHOWS,
@@ -243,7 +245,7 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
         KINDS["mismatch"].evidence(Change(witness=when, seen=cause.evidence)),
         cause,
         Circumstances(shared=shared, freezing=setting.freezing, some_hours=moving if moving or sweeps > 2 else None),
-        warning + setting.excused.get("mismatch", 0.0) + (0.0 if moving else max(setting.unproven, steady.error)),
+        warning + setting.excused.get("mismatch", 0.0) + (0.0 if moving else max(setting.unproven, error)),
         1 if shade.today >= days else days if days > SHADE_DAYS else NEVER,
         NEVER if moving or days > SHADE_DAYS else 2 if clear else PERSISTENCE + (loss.value < 2.0 * warning),
         _shade_ending(shade),

@@ -45,12 +45,13 @@ def assert_costed(result, faulty, day):
         (Fault("crack", 0, 0.3), {}, "mismatch", "cell_damage"),
         (Fault("covered_cell", ONSET, 0.6), {"module": "back_contact"}, "mismatch", "shade"),
         (Fault("dirt_band", ONSET, cost=0.05), {}, "current_loss", "soiling"),
+        (Fault("dirt_band", ONSET, cost=0.06), {"module": "half_cut"}, "current_loss", "soiling"),
         (Fault("pid", ONSET, cost=0.06), {}, "shunt_resistance", "pid"),
     ],
     ids=lambda value: getattr(value, "kind", ""),
 )
 def test_local_fault_raises_one_alert_with_its_suspect_and_its_cost(fault, build, kind, suspect):
-    faulty = string(replace(fault, count=4) if build.get("module") else fault, **build)
+    faulty = string(replace(fault, count=4) if fault.kind == "covered_cell" else fault, **build)
     result = play([faulty, string(name="inv/b", **build)])
     [alert] = result.alerts
     assert (alert.string, alert.kind, alert.end) == ("inv/a", kind, None)
