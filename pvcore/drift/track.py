@@ -30,11 +30,12 @@ from pvcore.drift.observation import GROUPS, UNSTABLE, Rows, rows_of
 from pvcore.drift.peers.comparison import Comparison, Peer, Profile
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.thresholds import BRIGHT, RARE
+from pvcore.drift.thresholds import BRIGHT, RARE, SIGNIFICANT
 from pvcore.drift.visits.sight import Sight, Visit
 
 _SEASON = 60.0 * DAY
 _ONE_DAY = 0.02  # of the power: what a baseline of one day may be off by, with an instrument that bends the curve
+_SPOILT = 0.04  # of the fill factor: no weather makes a day so much better than a baseline of a few days
 _OWN_PATTERN = 10  # visits: dirt or a leaf that bends the fits seldom stays so long
 _SLIGHT = 0.4  # of the warning's loss: a day that has lost less is not diagnosed, which saves a third of the time
 _GAPS = 5  # between visits, for their usual interval
@@ -153,6 +154,9 @@ class Track:
             before = Reference.locate(self.trend, view, self.brightest)
             setting = self._setting(rows, before, peers, settings, rare)
             exam = self._examine(rows, view, witnessed, setting, built) if len(rows) else None
+            if exam and not self.tracking and exam.fill.value < -max(_SPOILT, 2.0 * SIGNIFICANT * exam.fill.error):
+                self._discard_first_days()
+                exam, before, setting = None, None, None
         found, excused = self._findings(rows, exam, setting, peers, rare), setting.excused if setting else {}
         if not self.full_sun and (day.wired or built.modules):
             found["no_output"] = findings.no_output(self.output, self.profile, peers, rare)._replace(inborn=True)
@@ -172,6 +176,10 @@ class Track:
         self._carry_over(None if self.sight and self.sight.blunt else exam, assessment, peers, settings, rare)
         leaks = exam.steady_loss() if exam and self.ledger.showing("shunt_resistance", "ideality") else None
         return Judged(day.total, usable, assessment, [alert for alert in alerts if alert], leaks)
+
+    def _discard_first_days(self) -> None:
+        """Nothing makes a curve better than the string is, so they were shaded, or had a fault that has been mended."""
+        self.learning, self.trend, self.richer, self.comparison = Learning(full_sun=self.full_sun), None, None, None
 
     def _with_sight(
         self, found: dict[str, Finding], peers: list[Peer], built: Design | Layout, settings: DriftSettings

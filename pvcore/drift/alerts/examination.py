@@ -215,7 +215,8 @@ class Examination:
             right = {name for name, (least, most) in rivals.items() if least < exponent < most}
         if not right:
             return reading
-        other = self.read(bright, reading.belief, ruled_out=wrong)
+        unseen = {"series_resistance", "branch_resistance"} - found  # which would stand in for a weak cell
+        other = self.read(bright, reading.belief, ruled_out=(*wrong, *unseen))
         fits = other.diagnosis.explained and any(cause.hypothesis in right for cause in other.diagnosis.causes)
         return other if fits else reading
 

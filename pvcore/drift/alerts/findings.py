@@ -28,6 +28,7 @@ _BY_PYRANOMETER = 3.5, 2.5  # standard errors, at first and after ten days: its 
 _PADDED_KNEE = 0.12  # of the voltage: an inverter's shoulder lets the knee alone tell no smaller loss from warmth
 _WRONG_KELVIN = 4.0  # wind alone moves a module's back by less
 _SEASONS_KELVIN = 3.5  # more, in another season: light and heat move some cells' Voc by 1 %
+_SEASONS_LIGHT = 0.05  # the same, of the current: a bifacial module's back gets more of a high sun
 _SNOW_LIKE = 0.35  # of the power: dirt seldom takes more
 _SNOW_DAYS, _WINTER_DAYS = 10, 30  # how long snow may lie, in a thaw and in frost
 _STILL = 0.55  # of a day's sweeps: if fewer share one loss, it moves with the sun
@@ -139,7 +140,11 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         least = max(least, _SURE * cause.loss.error, _PADDED_KNEE * exam.healthy.padded)
     if kind == "current_loss":
         days = max(PERSISTENCE + 1, setting.snow_days(loss.value, shared, uneven=False))  # rain often ends it first
+        if cause.hypothesis == "less_light" and belief.current and -belief.current.value < 0.5 * loss.value:
+            return Finding(SILENT, loss)  # only a witness can show it
         if witness == "sensor" and cause.hypothesis != "dirt_band":
+            if unproven and shared:  # a pyranometer in another plane agrees under cloud, and then parts in the sun
+                return Finding(SILENT, loss)
             least = max(least, _BY_PYRANOMETER[watch.run >= _SNOW_DAYS] * loss.error)
             witness = "sensor and peers" if setting.peers else witness
     return Finding(
@@ -295,7 +300,7 @@ def sensor(sensors: Sensors, exam: Examination | None, freezing: bool | None) ->
     if exam and exam.reading and (amperes := exam.current.shared):
         # Snow covers sensors, and on the ground it lights the modules' backs, unevenly.
         snow = freezing or exam.backlit
-        verdict = _verdict(amperes, WRONG_LIGHT)
+        verdict = _verdict(amperes, WRONG_LIGHT + _SEASONS_LIGHT * exam.background.age)
         change = Change(ratio=math.exp(amperes.value), witness="irradiance")
         found.append(_of_sensor(SILENT if snow and verdict == SHOWS else verdict, change))
     return max(found, key=lambda finding: finding.verdict)

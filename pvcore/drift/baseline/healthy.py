@@ -24,7 +24,7 @@ _THIN_FILM_VOLTAGE = 0.01  # the same: a thin film's Voc rises in summer's light
 _UNKNOWN_LIGHT, _UNKNOWN_KELVIN = 1.0, 20.0  # the errors with no witness: the curve must tell them itself
 _UNPROVEN_LIGHT = 0.15  # the error of a pyranometer at first: a poor one errs so much on a dull day
 _PROVING_DAYS = 10  # over which that error fades, as its own scatter is learnt
-_WEATHER = 0.17  # in ln T: cells are never 50 K from their first days, so a Voc that says so has lost cells
+_WEATHER = 0.24  # in ln T: cells are never 75 K above their first days, so a Voc that says so has lost cells
 _DISTORTED = math.log(1.8)  # times the usual RMSE: a fit that is worse has been bent by something it lacks
 _ALIKE = 0.1  # of a change of shape: sweeps that differ by more would average to a curve that no fault gives
 
