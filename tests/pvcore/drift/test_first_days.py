@@ -1,5 +1,12 @@
 """A baseline of a few days must not raise what a whole one would not."""
 
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.detection.physical.cases import HEALTHY
+from benchmarks.detection.physical.recording import record
+from benchmarks.detection.physical.scores import track
 from pvcore import Curve, Refusal, fit
 from pvcore.drift import Observation, Plant
 from pvcore.simulate import Fault, String, simulate
@@ -24,3 +31,19 @@ def test_a_shadow_on_the_first_day_is_not_learnt_and_hides_no_later_fault():
             kinds |= {alert.kind for alert in update.alerts}
     assert "stepped" in flags
     assert kinds == {"series_resistance"}
+
+
+@pytest.mark.parametrize(
+    ("build", "seed", "days"),
+    [
+        pytest.param("tracker", 3143003, 45, id="a faint step from behind"),
+        pytest.param("bifacial", 3628003, 75, id="a shadow on the only sweep of the first day"),
+        pytest.param("east-west", 3890000, 30, id="a pyranometer in another plane"),
+        pytest.param("east-west", 3890003, 195, id="a summer noon after a winter baseline"),
+    ],
+)
+def test_a_healthy_plant_learns_its_baseline_and_raises_nothing(build, seed, days):
+    scene = replace(HEALTHY[build](seed), days=days)
+    alerts, plant = track(scene, record(scene))
+    assert alerts == []
+    assert {plant.status(string.id).state for string in scene.strings} == {"tracking"}
