@@ -16,7 +16,8 @@ install: .venv/.development ## Create .venv with ivwatch, every extra and the de
 
 test: lint ## Lint, check types and run the tests. Pass pytest's options as ARGS
 	@scripts/install-packages $(TEST_PACKAGES) || echo "The tests that need those programs will be skipped."
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	@$(BIN)/python -m compileall -q pvcore service  # once, and not in each of the processes that the tests start
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: install ## Run ruff, import-linter and mypy
 	$(BIN)/ruff check

@@ -77,9 +77,14 @@ def damaged(kind, voltage, current, temperature, cells):
     return voltage, current
 
 
-@functools.cache
 def field(name, fault=None, *, sweeps_per_day=None, sensors=True):
     """The observations of `sdle`, or of `sandia` at ten-minute intervals."""
+    return _field(name, fault, sweeps_per_day, sensors)
+
+
+@functools.cache
+def _field(name, fault, sweeps_per_day, sensors):
+    """Apart, since the cache tells an argument that is left out from its default."""
     cells, sweeps = {"sdle": 60, "sandia": 36}[name], []
     for k, sweep in enumerate(field_sweeps(name)):
         if sweeps_per_day:

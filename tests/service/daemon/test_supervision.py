@@ -62,7 +62,7 @@ pvcore.drift.Plant.observe = observe
 
 def test_corrupt_cache_costs_a_compile_and_a_fresh_process_but_no_sweep(tmp_path, broker):
     systemd = NotifySocket(tmp_path, 60)
-    cache = shutil.copytree(cache_folder(), tmp_path / "cache" / "kernels")
+    cache = shutil.copytree(cache_folder(), tmp_path / "cache" / "kernels", ignore=shutil.ignore_patterns("tmp*"))
     for file in cache.glob("pvcore.solvers.mnms.search-*"):
         file.write_bytes(b"")
     with Daemon(tmp_path, broker.url, env=systemd.env | {"IVWATCH_CACHE_DIR": str(cache.parent)}).unready() as daemon:
@@ -77,14 +77,21 @@ def test_corrupt_cache_costs_a_compile_and_a_fresh_process_but_no_sweep(tmp_path
 def test_first_compile_extends_the_start_timeout_and_keeps_the_keepalive(tmp_path, broker):
     """The cache cannot be written either, which must cost no more than the compile."""
     systemd = NotifySocket(tmp_path, 60)
-    (tmp_path / "file").touch()
-    env = systemd.env | {"IVWATCH_CACHE_DIR": str(tmp_path / "file" / "cache")}
-    with Daemon(tmp_path, broker.url, env=env, config="[broker]\nkeepalive_seconds = 5") as daemon:
+    missing = shutil.ignore_patterns("tmp*", "pvcore.objectives.bypass.*")  # several keepalives' worth
+    cache = shutil.copytree(cache_folder(), tmp_path / "cache" / "kernels", ignore=missing)
+    read_only = """
+import errno, tempfile
+def refuse(**_):
+    raise OSError(errno.EROFS, "Read-only file system")
+tempfile.mkstemp = refuse
+"""
+    env, config = systemd.env | {"IVWATCH_CACHE_DIR": str(cache.parent)}, "[broker]\nkeepalive_seconds = 2"
+    with with_fault(Daemon(tmp_path, broker.url, env=env, config=config), read_only) as daemon:
         daemon.wait_for(lambda: "READY=1" in systemd.heard)
         starting = systemd.heard[: systemd.heard.index("READY=1")]
         assert sum(each.startswith("EXTEND_TIMEOUT_USEC=") for each in starting) >= 2
         assert "WATCHDOG=1" not in starting
-        assert "Cannot keep compiled code" in daemon.log
+        assert "Cannot keep compiled code" in daemon.log and "Starting again" not in daemon.log
         broker.publish_all(messages(bright(count=2)))
         daemon.wait_for_sweeps(2, result="fitted")
         assert daemon.value("ivwatch_mqtt_connections_total") == 1
