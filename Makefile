@@ -4,7 +4,10 @@ BIN := .venv/bin
 TEST_PACKAGES := mosquitto prometheus prometheus-alertmanager chromium fonts-dejavu-core systemd openssl \
 	docker-compose mosquitto-clients
 
-.PHONY: help demo install test lint packaging brokers dashboards image arm64 clean
+# One more than the cores, up to four, since many tests wait for a broker or a daemon.
+WORKERS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() + 1, 4))")
+
+.PHONY: help demo install programs test lint packaging brokers dashboards image arm64 clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-16s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -14,10 +17,12 @@ demo: .venv/.demo ## Watch a simulated plant develop faults. Pass options as ARG
 
 install: .venv/.development ## Create .venv with ivwatch, every extra and the development tools
 
-test: lint ## Lint, check types and run the tests. Pass pytest's options as ARGS
-	@scripts/install-packages $(TEST_PACKAGES) || echo "The tests that need those programs will be skipped."
+test: lint programs ## Lint, check types and run the tests. Pass pytest's options as ARGS
 	@$(BIN)/python -m compileall -q pvcore service  # once, and not in each of the processes that the tests start
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
+
+programs: | $(BIN)/pip  # which may need apt too
+	@scripts/install-packages $(TEST_PACKAGES) || echo "The tests that need those programs will be skipped."
 
 lint: install ## Run ruff, import-linter and mypy
 	$(BIN)/ruff check
