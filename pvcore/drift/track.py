@@ -36,11 +36,18 @@ from pvcore.drift.visits.sight import Sight, Visit
 _SEASON = 60.0 * DAY
 _ONE_DAY = 0.02  # of the power: what a baseline of one day may be off by, with an instrument that bends the curve
 _SPOILT = 0.04  # of the fill factor: no weather makes a day so much better than a baseline of a few days
+_FAR_BRIGHTER = 2.5  # times what was taken for full sun: a baseline of a few days cannot be carried so far
 _OWN_PATTERN = 10  # visits: dirt or a leaf that bends the fits seldom stays so long
 _SLIGHT = 0.4  # of the warning's loss: a day that has lost less is not diagnosed, which saves a third of the time
 _GAPS = 5  # between visits, for their usual interval
 _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 """These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
+
+
+def _outshines(exam: Examination) -> bool:
+    """Nothing makes a curve better than the string is, so the days before were dull, shaded, or had a fault."""
+    fuller = exam.fill.value < -max(_SPOILT, SIGNIFICANT * exam.fill.error)
+    return fuller or (exam.reading is not None and exam.brightest > _FAR_BRIGHTER)
 
 
 class Closed(NamedTuple):
@@ -154,7 +161,7 @@ class Track:
             before = Reference.locate(self.trend, view, self.brightest)
             setting = self._setting(rows, before, peers, settings, rare)
             exam = self._examine(rows, view, witnessed, setting, built) if len(rows) else None
-            if exam and not self.tracking and exam.fill.value < -max(_SPOILT, 2.0 * SIGNIFICANT * exam.fill.error):
+            if exam and not self.tracking and _outshines(exam):
                 self._discard_first_days()
                 exam, before, setting = None, None, None
         found, excused = self._findings(rows, exam, setting, peers, rare), setting.excused if setting else {}
@@ -178,7 +185,6 @@ class Track:
         return Judged(day.total, usable, assessment, [alert for alert in alerts if alert], leaks)
 
     def _discard_first_days(self) -> None:
-        """Nothing makes a curve better than the string is, so they were shaded, or had a fault that has been mended."""
         self.learning, self.trend, self.richer, self.comparison = Learning(full_sun=self.full_sun), None, None, None
 
     def _with_sight(
