@@ -30,7 +30,7 @@ from pvcore.drift.observation import GROUPS, UNSTABLE, Rows, rows_of
 from pvcore.drift.peers.comparison import Comparison, Peer, Profile
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.thresholds import BRIGHT, RARE, SIGNIFICANT
+from pvcore.drift.thresholds import BRIGHT, PERSISTENCE, RARE, SIGNIFICANT
 from pvcore.drift.visits.sight import Sight, Visit
 
 _SEASON = 60.0 * DAY
@@ -44,9 +44,10 @@ _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 """These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
 
 
-def _outshines(exam: Examination) -> bool:
+def _outshines(exam: Examination, days: int) -> bool:
     """Nothing makes a curve better than the string is, so the days before were dull, shaded, or had a fault."""
-    fuller = exam.fill.value < -max(_SPOILT, SIGNIFICANT * exam.fill.error)
+    sigmas = SIGNIFICANT * (1 + (days >= PERSISTENCE))  # so many days are seldom all spoilt, and are more to lose
+    fuller = exam.fill.value < -max(_SPOILT, sigmas * exam.fill.error)
     return fuller or (exam.reading is not None and exam.brightest > _FAR_BRIGHTER)
 
 
@@ -161,7 +162,7 @@ class Track:
             before = Reference.locate(self.trend, view, self.brightest)
             setting = self._setting(rows, before, peers, settings, rare)
             exam = self._examine(rows, view, witnessed, setting, built) if len(rows) else None
-            if exam and not self.tracking and _outshines(exam):
+            if exam and not self.tracking and _outshines(exam, self.usable_days):
                 self._discard_first_days()
                 exam, before, setting = None, None, None
         found, excused = self._findings(rows, exam, setting, peers, rare), setting.excused if setting else {}

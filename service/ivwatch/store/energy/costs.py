@@ -11,8 +11,8 @@ from ivwatch.store.records import DAY
 
 YEAR_DAYS = 365.25
 # For each kWh/kWp of yield. Most of a year's energy comes at less than full sun, where a series resistance costs less
-# and a shunt more. These are the means over the physical simulator's weather years.
-_HOURS_FOR_YIELD = Hours(share=1.0, series=0.65, shunt=2.3)
+# and a shunt more. benchmarks/energy.py measures these under real weather years.
+_HOURS_FOR_YIELD = Hours(share=1.0, series=0.64, shunt=2.1)
 _FEWEST_DAYS = 3  # of sweeps, before their mean stands for other days
 _WHOLE_YEAR = 330  # days of sweeps that cover every season
 _NEGLIGIBLE = 0.05  # of the time: a gap this small does not change what an estimate is said to rest on
