@@ -46,8 +46,9 @@ _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 
 def _outshines(exam: Examination, days: int) -> bool:
     """Nothing makes a curve better than the string is, so the days before were dull, shaded, or had a fault."""
-    sigmas = SIGNIFICANT * (1 + (days >= PERSISTENCE))  # so many days are seldom all spoilt, and are more to lose
-    fuller = exam.fill.value < -max(_SPOILT, sigmas * exam.fill.error)
+    if days >= PERSISTENCE:  # so many days are seldom all spoilt, and are more to lose
+        return exam.fill.value < -max(_SPOILT, 2.0 * SIGNIFICANT * exam.fill.error)
+    fuller = exam.fill.value < -max(_SPOILT, SIGNIFICANT * exam.fill.error)
     return fuller or (exam.reading is not None and exam.brightest > _FAR_BRIGHTER)
 
 
