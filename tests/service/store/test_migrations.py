@@ -76,7 +76,7 @@ def test_baselines_and_alerts_are_salvaged_from_a_database_of_every_version(tmp_
     with Reader(state) as reader:
         assert reader.string("roof/s2").status.baseline == expected["baseline"]
         assert [alert.kind for alert in reader.alerts("roof/s2")] == [kind for kind, *_ in expected["alerts"]]
-        assert reader.summary().critical == 1
+        assert "roof/s2" in [row.name for row in reader.strings(only="critical")]
 
 
 def test_migration_is_applied_once_and_keeps_the_rows(state):
