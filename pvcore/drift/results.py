@@ -49,9 +49,14 @@ class Alert(_Plain):
     """Once it has ended by itself: the fraction of baseline power that came back."""
 
     @property
+    def fire_risk(self) -> bool:
+        """A connector is the first suspect. The power that a bad joint loses is heat, in one small place."""
+        return self.suspects[:1] == ("connector",)
+
+    @property
     def urgency(self) -> float:
         """What to rank alerts by: the loss, which counts double if a connector is suspected, since that can burn."""
-        return (self.power_loss or 0.0) * (CONNECTOR_WEIGHT if self.suspects[:1] == ("connector",) else 1.0)
+        return (self.power_loss or 0.0) * (CONNECTOR_WEIGHT if self.fire_risk else 1.0)
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,15 +17,10 @@ class Task(NamedTuple):
 
     @property
     def fire_risk(self) -> bool:
-        return is_fire_risk(self.first)
+        return self.first.fire_risk
 
     def total(self, field: str) -> float | None:
         return total(self.alerts, field)
-
-
-def is_fire_risk(alert: StoredAlert) -> bool:
-    """The power that a bad joint loses is heat, in one small place."""
-    return alert.suspects[:1] == ("connector",)
 
 
 def total(alerts: Iterable[StoredAlert], field: str) -> float | None:
@@ -40,7 +35,7 @@ def tasks_of(raised: Iterable[StoredAlert]) -> list[Task]:
     for alert in sorted(raised, key=lambda alert: -(alert.watts or 0.0)):
         if not alert.recovering:
             inverter = alert.string.rpartition("/")[0] or alert.string
-            groups.setdefault((inverter, alert.kind, is_fire_risk(alert), alert.acknowledged), []).append(alert)
+            groups.setdefault((inverter, alert.kind, alert.fire_risk, alert.acknowledged), []).append(alert)
     tasks = [Task(alerts) for alerts in groups.values()]
     # Energy and watts cannot be ranked together.
     priced = all(task.total("yearly_kwh") is not None for task in tasks if task.total("watts"))

@@ -76,7 +76,7 @@ def _rank(event: list[Change]) -> tuple[bool, bool, bool, float]:
     """As on the page: safety, then money."""
     alert = event[0].alert
     watts = sum(each.alert.watts or 0.0 for each in event)
-    return alert.end is not None, alert.suspects[:1] != ("connector",), alert.severity != "critical", -watts
+    return alert.end is not None, not alert.fire_risk, alert.severity != "critical", -watts
 
 
 def _title(event: list[Change]) -> str:
