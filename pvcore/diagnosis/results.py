@@ -3,12 +3,7 @@
 from typing import NamedTuple
 
 from pvcore.diagnosis.outline import Outline
-
-
-class Measured(NamedTuple):
-    value: float
-    error: float
-    """Its standard error."""
+from pvcore.measured import Measured as Measured
 
 
 class Cause(NamedTuple):

@@ -76,6 +76,15 @@ class Day(_Plain):
     """Under a `sensor` alert, how far the sensors had moved since the baseline, as arguments of `Sensors`."""
     steady_loss: float | None = None
     """While cells leak or recombine: the share of this day's energy, in its own light, lost by fill factor and Voc."""
+    measured: Values = field(default_factory=dict)
+    """This day's own `isc`, `voc`, `fill_factor`, `pmp`, resistances and ideality, at reference conditions."""
+    measured_error: Values = field(default_factory=dict)
+    """Their standard errors from day to day, which leave out the sensors' calibration."""
+    drift: Values = field(default_factory=dict)
+    rate_per_year: Values = field(default_factory=dict)
+    rate_interval: Intervals = field(default_factory=dict)
+    """These three hold only `pmp` and its parts: `photocurrent`, `voc` and `fill_factor`."""
+    total_loss_interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,10 +108,10 @@ class StringStatus(_Plain):
     interval: Intervals = field(default_factory=dict)
     """Of `reference`."""
     drift: Values = field(default_factory=dict)
-    """0.2 is 20 % above the baseline."""
+    """0.2 is 20 % above the baseline. It also has `fill_factor`."""
     drift_interval: Intervals = field(default_factory=dict)
     rate_per_year: Values = field(default_factory=dict)
-    """The slope of `drift`, once the history supports one."""
+    """The slope of `drift` without its sudden steps, once the history supports one."""
     rate_interval: Intervals = field(default_factory=dict)
     per_kelvin: Values = field(default_factory=dict)
     """The learnt relative change of each value with temperature."""
@@ -122,6 +131,14 @@ class StringStatus(_Plain):
     """The usual seconds from one of its days to the next, once it has had two."""
     shade: tuple[tuple[int, int, float], ...] = ()
     """Where mismatch has kept coming back: the month, the hour (UTC), and the fraction of power lost then."""
+    per_kelvin_interval: Intervals = field(default_factory=dict)
+    light_exponent_interval: Intervals = field(default_factory=dict)
+    total_loss_interval: tuple[float, float] | None = None
+    rate_notes: dict[str, str] = field(default_factory=dict)
+    """For each name that has no `rate_per_year`, a sentence that says why."""
+    rests_on: dict[str, str] = field(default_factory=dict)
+    """What witnesses the drift of `photocurrent`, `voc` and `fill_factor`: the `pyranometer`, the `thermometer`, the
+    `peers`, which cannot show what they share, or the `curves` alone. A part that nothing witnesses is absent."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,8 +12,11 @@ _FILES = (
     "current_loss",
     "mismatch",
     "s_shape",
+    "degradation",
+    "unexplained",
     "no_output",
     "sensor",
+    "bad_scans",
     "silent",
 )
 KINDS: dict[str, Kind] = {name: importlib.import_module(f"{__name__}.{name}").KIND for name in _FILES}

@@ -121,6 +121,18 @@ def ageing(cells: Cells, share: float, count: int) -> None:
     cells.traits[..., network.SATURATION] *= 1.0 + 4.0 * share
 
 
+def browning(cells: Cells, share: float, count: int) -> None:
+    cells.response *= 1.0 - share
+
+
+def lost_passivation(cells: Cells, strength: float, count: int) -> None:
+    cells.traits[..., network.SATURATION] *= 1.0 + strength
+
+
+def solder_fatigue(cells: Cells, strength: float, count: int) -> None:
+    cells.traits[..., network.RESISTANCE] *= 1.0 + strength
+
+
 def letid(cells: Cells, strength: float, count: int) -> None:
     """The bulk lifetime falls, twice as far in every third cell, which costs voltage and some current."""
     harm = strength * np.where(np.arange(cells.response.shape[-1]) % 3, 0.75, 1.5)

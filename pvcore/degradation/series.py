@@ -1,0 +1,73 @@
+"""A record of one quantity, as fortnights, and the sudden steps in it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+DAY = 86400.0
+YEAR = 365.25 * DAY
+FORTNIGHT = 14.0 * DAY  # errors that come by the day average out in it, and a season does not
+
+_MAD_TO_SIGMA = 1.48
+_SIDE = 3  # fortnights on either side of a step: their median ignores an outage of one
+_STEP_SIGMAS = 4.0  # of a jump between fortnights: noise makes one such in some centuries
+_SUDDEN = 0.6  # of a step must come between two fortnights, or it is a slope
+_UNDONE = 0.25  # of a step: what a repair may seem to leave of it
+
+
+class Series(NamedTuple):
+    """In order of time, which is in Unix seconds. The values are changes that add, such as logarithms."""
+
+    times: Floats
+    values: Floats
+    errors: Floats
+
+
+def spread(values: Floats) -> float:
+    """A standard deviation about zero that a few wild values do not move."""
+    return _MAD_TO_SIGMA * float(np.median(np.abs(values))) if values.size else 0.0
+
+
+def by_fortnight(times: Floats, values: Floats) -> Series:
+    """The median of each. Errors come by the day, so the values of one day count once."""
+    times, values, _ = _medians(times, values, DAY)
+    scatter = spread(np.diff(values)) / np.sqrt(2.0)
+    times, values, days = _medians(times, values, FORTNIGHT)
+    return Series(times, values, scatter * np.minimum(1.25 / np.sqrt(days), 1.0))
+
+
+def _medians(times: Floats, values: Floats, width: float) -> tuple[Floats, Floats, Any]:
+    # The first value lies half a day into its bin, so that one day's values are not cut apart.
+    bins = (times - times[0] + 0.5 * DAY) // width
+    _, starts, counts = np.unique(bins, return_index=True, return_counts=True)
+    ordered = values[np.lexsort((values, bins))]
+    middles = 0.5 * (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2])
+    return np.add.reduceat(times, starts) / counts, middles, counts
+
+
+def steps(series: Series, *, soiling: bool) -> list[tuple[int, int]]:
+    """The stretches that a fault or a new sensor has shifted, as ranges of places. One that is not undone runs on.
+
+    With `soiling`, a rise to a level that has been seen before is only rain.
+    """
+    values, count = series.values, len(series.values)
+    if count < 2 * (_SIDE - 1):
+        return []
+    jumps = np.diff(values)
+    least = _STEP_SIGMAS * max(spread(jumps - np.median(jumps)) / np.sqrt(2.0), float(np.median(series.errors)))
+    found: list[tuple[int, int, float]] = []
+    for place in (1 + np.flatnonzero(np.abs(jumps) > _SUDDEN * least)).tolist():
+        before, after = values[max(place - _SIDE, 0) : place], values[place : place + _SIDE]
+        size = float(np.median(after) - np.median(before))
+        if len(after) < 2 or abs(size) < least or jumps[place - 1] / size < _SUDDEN:
+            continue
+        lasting = [k for k, (_, end, other) in enumerate(found) if end == count and other * size < 0.0]
+        undone = [k for k in lasting if abs(found[k][2] + size) < _UNDONE * abs(size) + 0.5 * least]
+        if undone:
+            found[undone[-1]] = found[undone[-1]][0], place, found[undone[-1]][2]
+        elif not (soiling and size > 0.0 and not lasting and after.min() < values[:place].max() + least):
+            found.append((place, count, size))
+    return [(start, end) for start, end, _ in found]
