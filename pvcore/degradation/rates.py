@@ -30,15 +30,6 @@ class Rate(NamedTuple):
     reason: str = ""
     """Why there is no `per_year`, as a sentence."""
 
-    @classmethod
-    def _of(cls, trend: Trend, rests_on: tuple[str, ...] = ()) -> "Rate":
-        """From the trend of a logarithm."""
-        left, midway = math.exp(trend.change.value), math.exp(0.5 * trend.change.value)
-        change = Measured(left - 1.0, left * trend.change.error)
-        if not trend.has_rate:
-            return cls(None, change, rests_on, too_short(trend))
-        return cls(Measured(midway * trend.rate.value, midway * trend.rate.error), change, rests_on)
-
 
 class PowerRates(NamedTuple):
     power: Rate
@@ -58,7 +49,7 @@ def yearly_rate(
     if not (0.0 <= seasonal < 1.0 and 0.0 <= sensor_drift < 1.0):
         raise ValueError("seasonal and sensor_drift are fractions from 0 to below 1 (0.01 is 1 %)")
     trend = _trend(times, values, Habits(max(Habits().yearly, 3.0 * seasonal), seasonal, sensor_drift, soiling))
-    return Rate._of(trend) if trend else Rate(None, None, (), "There are no positive values.")
+    return rate_of(trend) if trend else Rate(None, None, (), "There are no positive values.")
 
 
 def power_rates(
@@ -79,14 +70,23 @@ def power_rates(
     for name, values, habits, rests_on in parts:
         if values is not None and (trend := _trend(times, values, habits)):
             trends.append(trend)
-            rates.append(Rate._of(trend, rests_on))
+            rates.append(rate_of(trend, rests_on))
         else:
             missing.append(name)
             needs = f", which takes a {rests_on[0]}" if rests_on else ""
             rates.append(Rate(None, None, rests_on, f"There is no {name} at reference conditions{needs}."))
     both = "pyranometer", "thermometer"
     unknown = Rate(None, None, both, f"The rate of power needs that of {' and of '.join(missing)}.")
-    return PowerRates(unknown if missing else Rate._of(together(trends), both), *rates)
+    return PowerRates(unknown if missing else rate_of(together(trends), both), *rates)
+
+
+def rate_of(trend: Trend, rests_on: tuple[str, ...] = ()) -> Rate:
+    """From the trend of a logarithm."""
+    left, midway = math.exp(trend.change.value), math.exp(0.5 * trend.change.value)
+    change = Measured(left - 1.0, left * trend.change.error)
+    if not trend.has_rate:
+        return Rate(None, change, rests_on, too_short(trend))
+    return Rate(Measured(midway * trend.rate.value, midway * trend.rate.error), change, rests_on)
 
 
 def together(trends: list[Trend]) -> Trend:
@@ -118,7 +118,9 @@ def _trend(times: ArrayLike, values: ArrayLike, habits: Habits) -> Trend | None:
     if not kept.size:
         return None
     logarithms = np.log(numbers[kept])
-    return fit_trend(by_fortnight(seconds[kept], logarithms - np.median(logarithms)), habits)
+    return fit_trend(
+        by_fortnight(seconds[kept], logarithms - np.median(logarithms)), habits, *seconds[kept[[0, -1]]].tolist()
+    )
 
 
 def _seconds(times: Any) -> Floats:

@@ -69,9 +69,8 @@ class Trend(NamedTuple):
         return self.years >= LEAST_YEARS and self.fortnights >= LEAST_FORTNIGHTS
 
 
-def fit_trend(series: Series, habits: Habits, now: float | None = None) -> Trend:
-    """`now` is the time for which it is wanted, if that is a little past the last value's."""
-    first, last = float(series.times[0]), float(series.times[-1]) if now is None else now
+def fit_trend(series: Series, habits: Habits, first: float, last: float) -> Trend:
+    """Between two times, which may lie a little outside the series', since those are the middles of fortnights."""
     years, span = (series.times - first) / YEAR, (last - first) / YEAR
     grid = np.linspace(0.0, span, 2 * _MOST_BENDS)
     bends = np.arange(1, _MOST_BENDS) * max(_BEND, span / _MOST_BENDS)

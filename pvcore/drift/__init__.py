@@ -9,7 +9,7 @@
 docs/drift.md gives the method.
 """
 
-from pvcore.drift.baseline.history import rate_per_year
+from pvcore.drift.ageing.course import rate_per_year
 from pvcore.drift.observation import Observation
 from pvcore.drift.plant import Plant
 from pvcore.drift.results import KINDS, Alert, Day, StringStatus, Update

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pvcore.datasheet import Design
+from pvcore.degradation import Warranty
 from pvcore.diagnosis import Layout
 from pvcore.drift.days import DAY, HOUR, Calendar, OpenDay
 from pvcore.drift.observation import Observation, time_of
@@ -41,14 +42,21 @@ class Plant:
     """
 
     def __init__(
-        self, settings: DriftSettings | None = None, built: Callable[[str, float], Design | Layout] | None = None
+        self,
+        settings: DriftSettings | None = None,
+        built: Callable[[str, float], Design | Layout] | None = None,
+        warranty: Callable[[str], Warranty] | None = None,
     ) -> None:
-        """`built` gives what is known of a string at a time: its `Design`, or else its `Layout`."""
+        """`built` gives what is known of a string at a time: its `Design`, or else its `Layout`.
+
+        `warranty` gives the line that its ageing is held against.
+        """
         self.settings = settings or DriftSettings()
         self._shelf = Shelf()
         self._entries = self._shelf.entries
         self._groups: dict[str, list[str]] = {}
         self._built = built or (lambda _string, _time: Layout())
+        self._warranty = warranty or (lambda _string: Warranty())
 
     def __contains__(self, string: str) -> bool:
         return string in self._entries
@@ -215,7 +223,7 @@ class Plant:
             kind for kind, watch in track.ledger.watches.items() if watch.inborn and watch.alert and kind != "no_output"
         }
         with np.errstate(all="ignore"):
-            judged = track.judge(string, peers, self.settings, self._built(string, time))
+            judged = track.judge(string, peers, self.settings, self._built(string, time), self._warranty(string))
             changes.days.append(summarise_day(string, track, judged, track.profile.last))
         self._shelf.changed(string)
         if inborn and not track.ledger.alerts:  # its baseline was learnt with the fault that has been mended

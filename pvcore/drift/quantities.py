@@ -3,18 +3,22 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pvcore import physics
 from pvcore.diagnosis import Measured
-from pvcore.drift.alerts.assessment import Assessment
-from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, RESISTANCE, THERMOMETER
+from pvcore.drift.ageing.assessment import Assessment
+from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
 from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.richer import Richer
 from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE
 from pvcore.drift.baseline.trend import Trend
 from pvcore.drift.thresholds import DETERMINED
+from pvcore.measured import Z95
 from pvcore.physics import REFERENCE_KELVIN
 
-Z95 = 1.96
+_THERMOMETER_GAIN = 0.02  # relative: a sensor on a module's back follows the cells this well
+_BACK_COOLING = 2.0 / REFERENCE_KELVIN  # what the cells are warmer than that sensor by in full sun, which is not learnt
 
 
 class Quantity(NamedTuple):
@@ -29,6 +33,8 @@ class Quantity(NamedTuple):
     by_temperature: float
     """These two are derivatives of its logarithm by the surface's own light and temperature."""
     inverse: bool = False
+    slope_errors: tuple[float, float] = (0.0, 0.0)
+    """Of `by_light` and `by_temperature`."""
 
     def shown(self, value: float) -> float | None:
         return max(value, 0.0) if not self.inverse else 1.0 / value if value > 0.0 else None
@@ -50,6 +56,7 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
     now, share = assessment.circuit(), math.exp(assessment.scale)
     errors = reference.errors(view, view.now).tolist()
     by_light, by_temperature = (column.tolist() for column in reference.gradients(view))
+    unsure = np.array(reference.gradient_errors(view)).T
     known_then, known_now = (trend.determined >= DETERMINED).tolist()
     found = {}
 
@@ -64,6 +71,7 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
             by_light[k] / size,
             by_temperature[k] / size,
             k == CONDUCTANCE,
+            (float(unsure[k, 0]) / size, float(unsure[k, 1]) / size),
         )
 
     found["resistance_series"] = resistive(RESISTANCE, healthy.series, now.series, anchor.ohms, assessment.series)
@@ -78,6 +86,7 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
             value, then = now.nNsVth / unit / cells, healthy.nNsVth / unit if known_then[NNSVTH] else None
             slopes = by_light[NNSVTH] - by_light[THERMOMETER] * bool(warming), by_temperature[NNSVTH] - warming
             found[name] = Quantity(value, value * errors[NNSVTH], then, value * assessment.ideality.error, *slopes)
+            found[name] = found[name]._replace(slope_errors=tuple(unsure[NNSVTH].tolist()))
 
     light, log_temperature = float(reference.features[LIGHT]), float(reference.features[LOG_TEMPERATURE])
     junction = float(anchor.junction_at(light, log_temperature))
@@ -85,24 +94,23 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
         anchor.nNsVth * math.exp(log_temperature) / healthy.junction,
         (junction - (1.0 + anchor.cooling) * anchor.junction) / healthy.junction,
     )
-    voltage_error = math.hypot(assessment.voltage.error, volts[1] * reference.temperature_error)
-    voc = now.voc()
-    found["voc"] = Quantity(voc, voc * voltage_error, healthy.voc(), voc * assessment.voltage.error, *volts)
+    voc, change = now.voc(), assessment.voc.error
+    voltage_error = math.hypot(change, volts[1] * reference.temperature_error)
+    found["voc"] = Quantity(voc, voc * voltage_error, healthy.voc(), voc * change, *volts)
 
     iph, current = now.photocurrent, assessment.current
-    current_error = math.hypot(current.error if current else 0.0, reference.light_error)
-    change = current and iph * current.error
-    found["photocurrent"] = Quantity(iph, iph * current_error, healthy.photocurrent, change, 1.0, 0.0)
+    current_error = math.hypot(current.change.error, reference.light_error)
+    seen = iph * current.change.error if current.witness else None
+    found["photocurrent"] = Quantity(iph, iph * current_error, healthy.photocurrent, seen, 1.0, 0.0)
 
-    pmp = now.pmp()
-    if anchor.barrier:  # which that circuit lacks
-        fill = math.exp(min(view.now.value[FILL] - view.baseline.value[FILL], 1.0))
-        pmp = reference.pmp * fill * iph * voc / (healthy.photocurrent * healthy.voc())
-    changes = (assessment.series, assessment.conductance, assessment.ideality)
-    shape = (one.error * cost for one, cost in zip(changes, healthy.costs(), strict=True))
-    change = math.hypot(*shape, assessment.voltage.error, current.error if current else 0.0)
-    error = math.hypot(change, reference.light_error, 1.3 * volts[1] * reference.temperature_error)
-    found["pmp"] = Quantity(pmp, pmp * error, reference.pmp, pmp * change, math.nan, math.nan)
+    def of_baseline(then: float, change: Measured, placing: float, slopes: tuple[float, float]) -> Quantity:
+        value = then * math.exp(change.value)
+        return Quantity(value, value * math.hypot(change.error, placing), then, value * change.error, *slopes)
+
+    placing = math.hypot(reference.light_error, 1.3 * volts[1] * reference.temperature_error)
+    found["pmp"] = of_baseline(reference.pmp, assessment.power, placing, (math.nan, math.nan))
+    fill = reference.pmp / (healthy.isc() * healthy.voc())
+    found["fill_factor"] = of_baseline(fill, assessment.fill.change, errors[FILL], (math.nan, math.nan))
 
     if not tracking:
         found = {name: quantity._replace(baseline=None) for name, quantity in found.items()}
@@ -113,19 +121,32 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
     return found
 
 
-def dependence(quantity: Quantity, name: str, assessment: Assessment) -> tuple[float, float]:
+def dependence(quantity: Quantity, name: str, assessment: Assessment) -> tuple[Measured | None, Measured | None]:
     """Per kelvin at a fixed irradiance, and the exponent of irradiance at a fixed temperature, by the sensors."""
-    reference = assessment.reference
-    by_light, by_temperature = (column.tolist() for column in reference.gradients(assessment.view))
+    reference, view = assessment.reference, assessment.view
+    by_light, by_temperature = (column.tolist() for column in reference.gradients(view))
+    light_errors, heat_errors = (column.tolist() for column in reference.gradient_errors(view))
     gain, heating = max(by_temperature[THERMOMETER], 0.3), by_light[THERMOMETER]
     if name == "photocurrent":
-        known = reference.by_pyranometer
-        return by_temperature[-1] / gain / REFERENCE_KELVIN if known else math.nan, 1.0 + by_light[
-            -1
-        ] if known else math.nan
-    sign, per_temperature = -1.0 if quantity.inverse else 1.0, quantity.by_temperature / gain
-    per_kelvin = sign * per_temperature / REFERENCE_KELVIN if reference.by_thermometer else math.nan
-    return per_kelvin, sign * (quantity.by_light - per_temperature * heating)
+        slopes, errors = (
+            (1.0 + by_light[PYRANOMETER], by_temperature[PYRANOMETER]),
+            (light_errors[PYRANOMETER], heat_errors[PYRANOMETER]),
+        )
+        quantity = quantity._replace(by_light=slopes[0], by_temperature=slopes[1], slope_errors=errors)
+    if not math.isfinite(quantity.by_light) or (name == "photocurrent" and not reference.by_pyranometer):
+        return None, None
+    sign, warm = -1.0 if quantity.inverse else 1.0, quantity.by_temperature / gain
+    # The ideality is nNsVth over the temperature, so the thermometer's own error counts once more in it.
+    lever = abs(warm + name.startswith("ideality"))
+    warm_error = (
+        math.hypot(quantity.slope_errors[1], lever * math.hypot(heat_errors[THERMOMETER], _THERMOMETER_GAIN)) / gain
+    )
+    light_error = math.hypot(
+        quantity.slope_errors[0], heating * warm_error, lever * math.hypot(light_errors[THERMOMETER], _BACK_COOLING)
+    )
+    per_kelvin = Measured(sign * warm / REFERENCE_KELVIN, warm_error / REFERENCE_KELVIN)
+    exponent = Measured(sign * (quantity.by_light - warm * heating), light_error)
+    return per_kelvin if reference.by_thermometer else None, exponent
 
 
 def _of_richer(richer: Richer, reference: Reference, thermal: float, gain: float) -> dict[str, Quantity]:
@@ -136,16 +157,26 @@ def _of_richer(richer: Richer, reference: Reference, thermal: float, gain: float
         view.shape.at(view.baseline, reference.features),
         view.drift()[1] ** 0.5,
         *reference.gradients(view),
+        *reference.gradient_errors(view),
         surface.ready,
         richer.determined >= DETERMINED,
     )
     found = {}
     for name, *row in zip(richer.names, *(column.tolist() for column in columns), strict=True):
-        now, error, then, change, by_light, by_temperature, ready, known = row
+        now, error, then, change, by_light, by_temperature, light_error, heat_error, ready, known = row
         if known and max(abs(now), abs(then)) < 100.0:
             unit = 1.0
             if name.startswith("nNsVth"):
                 name, unit, by_temperature = name.replace("nNsVth", "ideality"), thermal, by_temperature - gain
             now, then = math.exp(now) / unit, math.exp(then) / unit
-            found[name] = Quantity(now, now * error, then if ready else None, now * change, by_light, by_temperature)
+            found[name] = Quantity(
+                now,
+                now * error,
+                then if ready else None,
+                now * change,
+                by_light,
+                by_temperature,
+                False,
+                (light_error, heat_error),
+            )
     return found

@@ -1,70 +1,78 @@
 """A string's status, its daily summary and its healthy curve."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from pvcore import physics
-from pvcore.drift.alerts.assessment import Assessment
+from pvcore.drift.ageing.assessment import Assessment
+from pvcore.drift.ageing.figures import last_day, rates_of
 from pvcore.drift.alerts.offsets import sensor_offsets
-from pvcore.drift.alerts.reading import SHAPE_KINDS
-from pvcore.drift.baseline.anchor import CONDUCTANCE
 from pvcore.drift.baseline.surface import features_of
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of
-from pvcore.drift.quantities import Z95, Quantity, dependence, quantities
+from pvcore.drift.quantities import Quantity, dependence, quantities
 from pvcore.drift.results import Day, Intervals, StringStatus, Values
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.thresholds import DETERMINED
 from pvcore.drift.track import Judged, Track
+from pvcore.measured import Measured
 from pvcore.models.parallel import SingleDiode
 
 _LONG_WAIT = 10  # days
-_LEAST_REST = 0.009  # of the power: less is within the error of an alert's own loss, or of a padded scan's
+_PARTS = ("pmp", "photocurrent", "voc", "fill_factor")
+_DIGITS = 5  # of a day's own values, which are stored for ever
 
 
 def summarise_day(string: str, track: Track, day: Judged, time: float) -> Day:
-    """Also adds the day to the string's history."""
-    named = _named(track, day.assessment)
-    if day.usable_sweeps and track.tracking:
-        drifts = {name: quantity.drift() for name, quantity in named.items() if name != "nNsVth"}
-        track.history.add_day(time, {name: drift for name, drift in drifts.items() if drift})
+    now = day.assessment
+    named = _named(track, now)
     reference, interval, baseline = _values(named)
-    losses = _losses(track, day.assessment)
-    offsets = {}
+    losses, offsets = track.losses(now), {}
     # Without the alert, the first day of a fault in the string would pass for a sensor's offset.
-    if track.trend and day.assessment and track.ledger.raised("sensor"):
-        offsets = sensor_offsets(track.trend, day.assessment)
+    if track.trend and now and track.ledger.raised("sensor"):
+        offsets = sensor_offsets(track.trend, now)
+    drifts = {name: drift for name in _PARTS if name in named and (drift := named[name].drift())}
+    rates = rates_of(drifts, now)[0] if now else {}
+    measured = last_day(track.trend, now) if track.trend and now and day.in_series else {}
     return Day(
-        string, time, day.sweeps, day.usable_sweeps, reference, interval, baseline, losses, offsets, day.steady_loss
+        *(string, time, day.sweeps, day.usable_sweeps, reference, interval, baseline, losses, offsets, day.steady_loss),
+        measured={
+            name: _short(value)
+            for name, (value, _) in measured.items()
+            if name in reference or name in ("isc", "fill_factor")
+        },
+        measured_error={
+            name: _short(error)
+            for name, (_, error) in measured.items()
+            if name in reference or name in ("isc", "fill_factor")
+        },
+        drift={name: _short(drift.value) for name, drift in drifts.items()},
+        rate_per_year={name: _short(rate.value) for name, rate in rates.items()},
+        rate_interval={name: (_short(rate.interval[0]), _short(rate.interval[1])) for name, rate in rates.items()},
+        total_loss_interval=_total_interval(losses, named),
     )
 
 
 def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatus:
-    assessment = track.assess()
-    named = _named(track, assessment)
+    now = track.assess()
+    named = _named(track, now)
     reference, interval, baseline = _values(named)
-    parts: dict[str, dict[str, Any]] = {
-        part: {}
-        for part in ("drift", "drift_interval", "rate_per_year", "rate_interval", "per_kelvin", "light_exponent")
-    }
+    drift: Values = {}
+    drift_interval: Intervals = {}
+    per_kelvin: dict[str, Measured] = {}
+    exponents: dict[str, Measured] = {}
     for name, quantity in named.items():
-        if drift := quantity.drift():
+        if change := quantity.drift():
             assert quantity.now
             assert quantity.baseline
-            ends = quantity.interval(quantity.now, quantity.change_error or 0.0, quantity.baseline)
-            parts["drift"][name] = drift.value
-            parts["drift_interval"][name] = tuple(None if end is None else end - 1.0 for end in ends)
-            if rate := track.history.rate(name):
-                parts["rate_per_year"][name] = rate.value
-                parts["rate_interval"][name] = (rate.value - Z95 * rate.error, rate.value + Z95 * rate.error)
-        if assessment and quantity.baseline:
-            for part, value in zip(
-                ("per_kelvin", "light_exponent"), dependence(quantity, name, assessment), strict=True
-            ):
-                if math.isfinite(value):
-                    parts[part][name] = value
-    losses = _losses(track, assessment)
+            low, high = quantity.interval(quantity.now, quantity.change_error or 0.0, quantity.baseline)
+            drift[name] = change.value
+            drift_interval[name] = None if low is None else low - 1.0, None if high is None else high - 1.0
+        if now and quantity.baseline:
+            for found, slope in zip((per_kelvin, exponents), dependence(quantity, name, now), strict=True):
+                found.update({name: slope} if slope and math.isfinite(slope.value + slope.error) else {})
+    rates, rate_notes = rates_of(drift, now) if now and track.tracking else ({}, {})
+    parts = {"photocurrent": now.current, "voc": now.voltage, "fill_factor": now.fill} if now and drift else {}
+    losses = track.losses(now)
     return StringStatus(
         string,
         "tracking" if track.tracking else "learning",
@@ -73,12 +81,22 @@ def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatu
         baseline,
         reference,
         interval,
-        **parts,
+        drift=drift,
+        drift_interval=drift_interval,
+        rate_per_year={name: rate.value for name, rate in rates.items()},
+        rate_interval={name: rate.interval for name, rate in rates.items()},
+        rate_notes=rate_notes if track.tracking else dict.fromkeys(named, "It has no baseline yet."),
+        rests_on={name: part.witness for name, part in parts.items() if part.witness},
+        per_kelvin={name: slope.value for name, slope in per_kelvin.items()},
+        per_kelvin_interval={name: slope.interval for name, slope in per_kelvin.items()},
+        light_exponent={name: slope.value for name, slope in exponents.items()},
+        light_exponent_interval={name: slope.interval for name, slope in exponents.items()},
         power_loss=losses,
-        watts={kind: loss * assessment.reference.pmp for kind, loss in losses.items()} if assessment else {},
+        watts={kind: loss * now.reference.pmp for kind, loss in losses.items()} if now else {},
         total_power_loss=min(sum(losses.values()), 1.0) if losses else None,
+        total_loss_interval=_total_interval(losses, named),
         alerts=track.ledger.alerts,
-        notes=tuple(_notes(track, assessment, reference, settings)),
+        notes=tuple(_notes(track, now, reference, settings)),
         visit_interval=track.visit_interval,
         shade=track.shade.table(),
     )
@@ -90,9 +108,9 @@ def healthy_circuit(track: Track, observation: Observation) -> SingleDiode | Non
         return None
     anchor, row, now = track.trend.anchor, rows_of([observation.packed])[0], assessment
     light = float(np.log(float(row["photocurrent"]) / anchor.photocurrent))
-    voltage = now.voltage.value if track.ledger.raised("ideality") else now.scale
+    voltage = now.voltage.change.value if track.ledger.raised("ideality") else now.scale
     log_temperature = float(anchor.log_temperature(light, float(row["junction"]) / math.exp(voltage)))
-    light -= now.current.value if now.current and track.ledger.raised("current_loss") else 0.0
+    light -= now.current.change.value if track.ledger.raised("current_loss") else 0.0
     if not (-4.0 < light < 2.5 and abs(log_temperature) < 0.4):
         return None
     iph, junction, a, rs, g = track.trend.circuits(assessment.view, features_of(light, log_temperature)[None, :])[0]
@@ -107,6 +125,8 @@ def _named(track: Track, assessment: Assessment | None) -> dict[str, Quantity]:
 def _values(named: dict[str, Quantity]) -> tuple[Values, Intervals, Values]:
     reference, interval, baseline = {}, {}, {}
     for name, quantity in named.items():
+        if name == "fill_factor":  # it is Pmp over the other two
+            continue
         if quantity.now and (value := quantity.shown(quantity.now)):
             reference[name], interval[name] = value, quantity.interval(quantity.now, quantity.error)
         if quantity.baseline and (value := quantity.shown(quantity.baseline)):
@@ -114,24 +134,16 @@ def _values(named: dict[str, Quantity]) -> tuple[Values, Intervals, Values]:
     return reference, interval, baseline
 
 
-def _losses(track: Track, assessment: Assessment | None) -> Values:
-    """The alerts' own losses, and the rest of the measured loss shared among the causes that are too small for one."""
-    ledger = track.ledger
-    raised = {a.kind: 0.0 if a.recovering else a.power_loss for a in ledger.alerts if a.power_loss is not None}
-    slow = {}
-    if assessment and track.tracking:
-        slow = {kind: ledger.slow.get(kind, 0.0) for kind in SHAPE_KINDS}
-        for kind, change in (("voltage_loss", assessment.voltage), ("current_loss", assessment.current)):
-            if change:  # These two rest on witnesses, whose error is as large as a loss worth knowing of.
-                slow[kind] = ledger.slow.get(kind, 0.0) if -change.value > Z95 * change.error else 0.0
-    slow = {kind: loss for kind, loss in slow.items() if kind not in raised}
-    if raised.get("no_output"):
-        return dict.fromkeys(slow | raised, 0.0) | {"no_output": 1.0}
-    lost, net = sum(loss for loss in slow.values() if loss > 0.0), sum(slow.values())
-    hidden = track.trend is not None and track.trend.determined[1, CONDUCTANCE] < DETERMINED
-    share = net / lost if net > (_LEAST_REST if hidden or any(raised.values()) else 0.0) else 0.0
-    losses = {kind: max(loss, 0.0) * share for kind, loss in slow.items()} | raised
-    return {kind: float(loss / max(sum(losses.values()), 1.0)) for kind, loss in losses.items()}
+def _total_interval(losses: Values, named: dict[str, Quantity]) -> tuple[float, float] | None:
+    drift, total = named["pmp"].drift() if "pmp" in named else None, min(sum(losses.values()), 1.0)
+    if drift is None or losses.get("no_output"):
+        return None
+    low, high = Measured(total, drift.error).interval
+    return _short(low), _short(min(high, 1.0))
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
 
 
 def _notes(track: Track, assessment: Assessment | None, reference: Values, settings: DriftSettings) -> list[str]:
@@ -152,9 +164,9 @@ def _notes(track: Track, assessment: Assessment | None, reference: Values, setti
         notes.append("No irradiance reading: the brightest light that it often sees is taken for 1000 W/m².")
     if not assessment.reference.by_thermometer:
         notes.append("No temperature reading: Voc is the thermometer, and its first days are taken to be at 35 °C.")
-    if track.tracking and assessment.current is None:
+    if track.tracking and not assessment.current.witness:
         notes.append("With no irradiance reading and no peer, a loss of current cannot be seen.")
-    if track.tracking and not assessment.voltage_witness:
+    if track.tracking and not assessment.voltage.witness:
         notes.append("With no trusted temperature and no peer, a small loss of voltage cannot be told from warmth.")
     if not anchor.cells_given:
         notes.append(f"The ideality assumes {anchor.cells} cells, estimated from Voc. Its drift does not depend on it.")

@@ -7,30 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from pvcore.datasheet import Design
-from pvcore.diagnosis import Layout, Measured
+from pvcore.degradation import Warranty
+from pvcore.diagnosis import Layout
+from pvcore.drift.ageing.assessment import Assessment, assess
+from pvcore.drift.ageing.course import Course
+from pvcore.drift.ageing.expectation import Aged
 from pvcore.drift.alerts import findings
-from pvcore.drift.alerts.assessment import Assessment, assess
+from pvcore.drift.alerts.degradation import judge_ageing
 from pvcore.drift.alerts.examination import Background, Examination
 from pvcore.drift.alerts.findings import Setting
 from pvcore.drift.alerts.ledger import Ledger
 from pvcore.drift.alerts.reading import CELL_KINDS, POWER_KINDS, SHAPE_KINDS
 from pvcore.drift.alerts.shade import Shade
 from pvcore.drift.alerts.symptoms import Output, Sensors
-from pvcore.drift.alerts.watch import SHOWS, Finding, Watch
-from pvcore.drift.baseline.anchor import RESISTANCE, median, well_fitted
+from pvcore.drift.alerts.watch import AGAINST, SHOWS, Finding, Watch
+from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, RESISTANCE, median, well_fitted
 from pvcore.drift.baseline.healthy import Belief, Healthy
-from pvcore.drift.baseline.history import YEAR, History
 from pvcore.drift.baseline.learning import ANCHOR_DAYS, Learning, is_odd
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.richer import Richer
 from pvcore.drift.baseline.trend import Trend, Trust, View
 from pvcore.drift.days import DAY, OpenDay
+from pvcore.drift.losses import divide
 from pvcore.drift.observation import GROUPS, UNSTABLE, Rows, rows_of
 from pvcore.drift.peers.comparison import Comparison, Peer, Profile
-from pvcore.drift.results import Alert
+from pvcore.drift.results import Alert, Values
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.thresholds import BRIGHT, PERSISTENCE, RARE, SIGNIFICANT
+from pvcore.drift.thresholds import BRIGHT, DETERMINED, PERSISTENCE, RARE, SIGNIFICANT
 from pvcore.drift.visits.sight import Sight, Visit
 
 _SEASON = 60.0 * DAY
@@ -39,6 +43,7 @@ _SPOILT = 0.04  # of the fill factor: no weather makes a day so much better than
 _FAR_BRIGHTER = 2.5  # times what was taken for full sun: a baseline of a few days cannot be carried so far
 _OWN_PATTERN = 10  # visits: dirt or a leaf that bends the fits seldom stays so long
 _SLIGHT = 0.4  # of the warning's loss: a day that has lost less is not diagnosed, which saves a third of the time
+_AGED_SHAPE = "aged_shape"  # among the losses that peers read: what ageing has taken of the fill factor
 _GAPS = 5  # between visits, for their usual interval
 _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 """These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
@@ -68,6 +73,8 @@ class Judged(NamedTuple):
     alerts: list[Alert]
     """Those that are raised, and those that have just ended."""
     steady_loss: float | None = None
+    in_series: bool = False
+    """Whether the day has entered the measured series."""
 
 
 @dataclass(slots=True)
@@ -82,7 +89,8 @@ class Track:
     shade: Shade = field(default_factory=Shade)
     output: Output = field(default_factory=Output)
     ledger: Ledger = field(default_factory=Ledger)
-    history: History = field(default_factory=History)
+    course: Course = field(default_factory=Course)
+    aged: Aged = field(default_factory=Aged)
     remarks: tuple[str, ...] = ()
     """How it differed from its peers on its first days, short of an alert."""
     sight: Sight | None = None
@@ -128,7 +136,13 @@ class Track:
         if self.trend is None or not self.usable_days:
             return None
         peers = self.comparison.now(self._age) if self.comparison else Belief()
-        return assess(self.trend, peers, self.brightest, self._age, not self.sensors.thermometer.wrong)
+        return assess(
+            self.trend, self.course, self.aged, peers, self.brightest, self._age, not self.sensors.thermometer.wrong
+        )
+
+    def losses(self, now: Assessment | None) -> Values:
+        padded = self.trend is not None and self.trend.determined[1, CONDUCTANCE] < DETERMINED
+        return divide(self.ledger, now if self.tracking else None, padded=padded)
 
     def close(self, day: OpenDay) -> None:
         rows = rows_of(day.sweeps)
@@ -148,7 +162,9 @@ class Track:
         )
         self.pending = Closed(day.count, day.sweeps if lit else [], day.wired)
 
-    def judge(self, string: str, peers: list[Peer], settings: DriftSettings, built: Design | Layout) -> Judged:
+    def judge(
+        self, string: str, peers: list[Peer], settings: DriftSettings, built: Design | Layout, terms: Warranty
+    ) -> Judged:
         assert self.pending
         assert self.profile
         day, time, self.pending = self.pending, self.profile.last, None
@@ -156,13 +172,13 @@ class Track:
         witnessed = Belief()
         if peers or self.comparison:
             self.comparison = self.comparison or Comparison()
-            witnessed = self.comparison.add_day(self.profile, peers, self._age, rare)
+            witnessed = self.aged.beyond(self.comparison.add_day(self.profile, peers, self._age, rare))
         exam, before, setting = None, None, None
         if self.trend:
             view = self.trend.view()
             before = Reference.locate(self.trend, view, self.brightest)
             setting = self._setting(rows, before, peers, settings, rare)
-            exam = self._examine(rows, view, witnessed, setting, built) if len(rows) else None
+            exam = self._examine(rows, self.aged.view(view), witnessed, setting, built) if len(rows) else None
             if exam and not self.tracking and _outshines(exam, self.usable_days):
                 self._discard_first_days()
                 exam, before, setting = None, None, None
@@ -174,6 +190,7 @@ class Track:
         alerts, pmp = [], before.pmp if before else None
         for kind, finding in found.items():
             alerts.append(self.ledger.step(string, kind, time, finding, excused.get(kind, 0.0), pmp, settings))
+        days_before = self.usable_days
         usable = self._learn(day.sweeps, rows, exam, found, settings) if len(rows) else 0
         if usable:
             self.last_usable = time
@@ -181,10 +198,35 @@ class Track:
             self.brightest += 0.3 * max(float(current[-1 - len(current) // 8]) - self.brightest, 0.0)
         self.unusable_days = 0 if usable else self.unusable_days + 1
         self.since = time if self.since is None or not self.tracking else self.since
+        self._follow_ageing()
         assessment = self.assess()
         self._carry_over(None if self.sight and self.sight.blunt else exam, assessment, peers, settings, rare)
+        if assessment and usable and self.tracking:
+            alerts.append(self._judge_ageing(string, time, assessment, peers, terms, settings))
         leaks = exam.steady_loss() if exam and self.ledger.showing("shunt_resistance", "ideality") else None
-        return Judged(day.total, usable, assessment, [alert for alert in alerts if alert], leaks)
+        return Judged(
+            day.total, usable, assessment, [alert for alert in alerts if alert], leaks, self.usable_days > days_before
+        )
+
+    def _follow_ageing(self) -> None:
+        if self.trend and self.tracking and self.course.is_behind(self.trend):
+            view, faults = self.trend.view(), [kind for kind, watch in self.ledger.watches.items() if watch.lasting]
+            reference = Reference.locate(self.trend, view, self.brightest)
+            self.course.refit(self.trend, view, reference, self.richer, self.comparison)
+            self.aged.follow(self.trend, view, self.comparison, faults)
+
+    def _judge_ageing(
+        self, string: str, time: float, now: Assessment, peers: list[Peer], terms: Warranty, settings: DriftSettings
+    ) -> Alert | None:
+        ledger, lost = self.ledger, self.losses(now)["degradation"]
+        theirs = [peer.losses.get("degradation", 0.0) for peer in peers if peer.profile.output > 0]
+        shared = median(theirs) > 0.5 * lost if theirs else None
+        watch = ledger.watches.pop("degradation", None)
+        alert = judge_ageing(string, time, watch.alert if watch else None, now, lost, shared, terms, settings)
+        ledger.slow |= {"degradation": lost, _AGED_SHAPE: -float(self.aged.moved[FILL])}
+        if alert and alert.end is None:
+            ledger.watches["degradation"] = Watch(alert=alert, size=lost)
+        return alert
 
     def _discard_first_days(self) -> None:
         self.learning, self.trend, self.richer, self.comparison = Learning(full_sun=self.full_sun), None, None, None
@@ -204,6 +246,12 @@ class Track:
             self.profile, peers, built, self.rarely, bool(self.trend), self.accepted, trusted, settings.warning
         )
         found = self.sight.findings(visit, found, self.ledger)
+        # Its first visits are the standard there, so a string that ages faster than its peers comes to differ from it.
+        aged = self.ledger.slow.get(_AGED_SHAPE, 0.0) - median([p.losses.get(_AGED_SHAPE, 0.0) for p in peers] or [0.0])
+        for kind in SHAPE_KINDS if aged > 0.0 else ():
+            loss = found[kind].loss if kind in found and kind in self.sight.watched else None
+            if loss and loss.value - aged < settings.warning and not self.ledger.raised(kind):
+                found[kind], self.sight.doubts = Finding(AGAINST, lasting=True), ()
         self.remarks = self.remarks if self.sight.notes is None else self.sight.notes
         return found
 
@@ -228,8 +276,8 @@ class Track:
         assert self.profile
         assert self.trend
         lit = [peer for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(self.profile)]
-        years = abs(self.profile.last - (self.since or self.profile.last)) / YEAR
-        excused = self.ledger.excused(lit, years, self.trend.anchor.thin_film)
+        excused = self.ledger.excused(lit, self.trend.anchor.thin_film)
+        excused["voltage_loss"] = max(excused.get("voltage_loss", 0.0), self.aged.creep)  # no diode shorts slowly
         unproven = 0.0 if self.tracking else _ONE_DAY / max(self.usable_days, 1)
         return Setting(settings, before.healthy, rare, lit, self.sensors.freezing(rows), excused, unproven)
 
@@ -354,12 +402,13 @@ class Track:
                 self.sensors.thermometer.wrong = True
         self.sensors.thermometer.wrong &= ledger.raised("sensor")
         if now and self.tracking:
-            changes: dict[str, Measured | None] = {"voltage_loss": now.voltage, "current_loss": now.current}
-            if (sensed := now.by_thermometer) and sensed.value < min(now.voltage.value, -sensed.error):
-                changes["voltage_loss"] = sensed
+            assert self.trend
+            voltage = self.aged.voltage(self.trend, now.view, now.voltage.witness)
+            lately = now.voltage.lately - voltage, now.current.lately - self.aged.current(now.current.witness)
             if ledger.showing(*CELL_KINDS):  # the falls of Voc and Isc are counted with these
-                changes = dict.fromkeys(changes)
-            ledger.slow |= {kind: -math.expm1(change.value) if change else 0.0 for kind, change in changes.items()}
+                lately = 0.0, 0.0
+            ledger.slow |= {"voltage_loss": -math.expm1(lately[0]), "current_loss": -math.expm1(lately[1])}
+            self.aged.creep = max(voltage - now.voltage.slow.change.value, 0.0) if now.voltage.slow else 0.0
         if self.comparison and self.profile:
             lost = [ledger.watches.get(kind) for kind in ("voltage_loss", "current_loss")]
             known = [math.log(max(1.0 - w.size, 0.01)) if w and w.alert and not w.inborn else 0.0 for w in lost]

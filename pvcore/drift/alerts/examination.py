@@ -14,10 +14,10 @@ from pvcore.compiled.jit import Floats
 from pvcore.diagnosis import Known, Layout, Measured, diagnose
 from pvcore.diagnosis.explanation.hypotheses import HYPOTHESES
 from pvcore.drift.alerts.reading import CELL_KINDS, SHAPE_KINDS, Reading
-from pvcore.drift.alerts.witnesses import Witnesses, belief_of, voltage_beside
 from pvcore.drift.baseline.anchor import RESISTANCE, median
 from pvcore.drift.baseline.healthy import Belief, Healthy
 from pvcore.drift.baseline.recent import Mask
+from pvcore.drift.baseline.witnesses import Witnesses, belief_of, voltage_beside
 from pvcore.drift.circuit import Diode
 from pvcore.drift.observation import MISSED, UNSTABLE
 from pvcore.drift.thresholds import BRIGHT, SIGNIFICANT, USABLE_LIGHT, USABLE_SHARE, WRONG_LIGHT

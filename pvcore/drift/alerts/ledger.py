@@ -11,7 +11,6 @@ from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
 
-_AGEING_A_YEAR = 0.008  # of the power: the slope of the usual warranty, with a little to spare
 _SHARED_SEASONS = 0.025  # of the power: LID, and the dust between two rains
 _THIN_FILM_SEASONS = 0.07  # of the power: from a thin film's best month to its worst
 _SUDDEN = 0.4  # of a loss: if less was there before its first sighting, it came at once
@@ -52,9 +51,9 @@ class Ledger:
         watched = {kind: watch.size for kind, watch in self.watches.items() if watch.present}
         return {kind: round(loss, 4) for kind, loss in (self.slow | watched).items() if loss > _LEAST_STEP}
 
-    def excused(self, peers: list[Peer], years: float, thin_film: bool) -> dict[str, float]:
-        """What came slowly, is shared by the peers, and is no more than modules do lose, is no fault."""
-        allowed = _AGEING_A_YEAR * years + (_THIN_FILM_SEASONS if thin_film else _SHARED_SEASONS * bool(peers))
+    def excused(self, peers: list[Peer], thin_film: bool) -> dict[str, float]:
+        """What crept up lately, and on the peers too, is no fault of a part. It is measured all the same."""
+        allowed = _THIN_FILM_SEASONS if thin_film else _SHARED_SEASONS * bool(peers)
         found: dict[str, float] = {}
         # Ageing is put down now to one cause and now to another, so it is their sum that peers share. Dirt is apart.
         for kinds in (AGEING_KINDS, ("current_loss",)):

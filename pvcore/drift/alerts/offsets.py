@@ -2,7 +2,7 @@
 
 import math
 
-from pvcore.drift.alerts.assessment import Assessment
+from pvcore.drift.ageing.assessment import Assessment
 from pvcore.drift.baseline.anchor import PYRANOMETER, THERMOMETER
 from pvcore.drift.baseline.trend import Trend
 from pvcore.drift.thresholds import SIGNIFICANT, STALE_DAYS
@@ -20,9 +20,9 @@ def sensor_offsets(trend: Trend, assessment: Assessment) -> dict[str, float]:
         return offset if read and abs(offset) > max(_LEAST_OFFSET[k], SIGNIFICANT * math.sqrt(variance[k])) else 0.0
 
     found = {}
-    if light := moved(PYRANOMETER, assessment.current.value if assessment.current else 0.0):
+    if light := moved(PYRANOMETER, assessment.current.change.value):
         found["irradiance_gain"] = math.exp(-light)
     misread = float(trend.responses(assessment.view.shape)[1][THERMOMETER])
-    if warmth := moved(THERMOMETER, misread * assessment.voltage.value):
+    if warmth := moved(THERMOMETER, misread * assessment.voltage.change.value):
         found["temperature_offset"] = trend.anchor.kelvin * math.expm1(warmth)
     return found

@@ -124,6 +124,11 @@ class Watch:
     def present(self) -> bool:
         return self.run > 0 or (self.alert is not None and not self.recovering)
 
+    @property
+    def lasting(self) -> bool:
+        """It is in the string's steady sweeps, and has not always been."""
+        return self.present and not (self.inborn or self.moves) and (self.alert is not None or self.run > 1)
+
     def take(self, finding: Finding, time: float, may_come_and_go: bool) -> bool:
         """Count a visit. Returns whether the fault is established by it."""
         self.idle = self.idle + 1 if finding.verdict == SILENT else 0

@@ -59,11 +59,16 @@ class Reference(NamedTuple):
 
     def gradients(self, view: View) -> tuple[Floats, Floats]:
         """How each quantity changes here with the logarithms of light and of absolute temperature."""
+        by_light, by_temperature = (view.shape.slopes @ way for way in self._ways())
+        return by_light, by_temperature
+
+    def gradient_errors(self, view: View) -> tuple[Floats, Floats]:
+        by_light, by_temperature = (np.sqrt(view.shape.variance(0.0 * view.shape.slopes, way)) for way in self._ways())
+        return by_light, by_temperature
+
+    def _ways(self) -> tuple[Floats, Floats]:
         light, log_temperature = self.features[LIGHT], self.features[LOG_TEMPERATURE]
-        slopes = view.shape.slopes
-        return slopes @ np.array([1.0, math.expm1(light), 0.0, log_temperature]), slopes @ np.array(
-            [0.0, 0.0, 1.0, light]
-        )
+        return np.array([1.0, math.expm1(light), 0.0, log_temperature]), np.array([0.0, 0.0, 1.0, light])
 
     def errors(self, view: View, level: Level) -> Floats:
         """The standard error of each quantity here."""

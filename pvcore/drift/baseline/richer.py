@@ -7,7 +7,7 @@ import numpy as np
 from pvcore.compiled.jit import Floats
 from pvcore.drift.baseline.surface import LOG_TEMPERATURE, Prior, Surface
 from pvcore.drift.baseline.trend import View
-from pvcore.drift.observation import RICHER, richer_of
+from pvcore.drift.observation import RICHER, richer_of, time_of
 
 _SWITCH_DAYS = 5
 
@@ -46,7 +46,7 @@ class Richer:
             self.determined += 0.25 * (np.isfinite(values).mean(1) - self.determined)
             teach = np.ones(len(values), bool)
             self.surface.add_day(_prior(self.model), view.shape, view.now, (features, values, errors), teach)
-            self.surface.settle(view.shape, learning_days)
+            self.surface.settle(time_of(sweeps[-1]), view.shape, learning_days)
 
 
 def _prior(model: int) -> Prior:

@@ -5,13 +5,14 @@ slow fault is all but absent from both, so the surface keeps extending to new se
 is the level of the first days, and then stays where it is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pvcore.compiled.jit import Floats, kernel
+from pvcore.drift.baseline.fortnights import Fortnights
 from pvcore.drift.baseline.recent import (
     DAYS,
     Level,
@@ -96,6 +97,7 @@ class Surface:
     """Whether each quantity has its baseline."""
     idle: NDArray[Any]
     """The days since each was last seen."""
+    fortnights: Fortnights = field(default_factory=Fortnights)
 
     @classmethod
     def start(cls, prior: Prior) -> "Surface":
@@ -150,8 +152,9 @@ class Surface:
         self._learn_between_days(shape, present & teach)
         self.recent.find_level(shape.slopes)
 
-    def settle(self, shape: Shape, learning_days: int) -> None:
-        """Fold the days of learning into the baseline, a ringful at a time."""
+    def settle(self, time: float, shape: Shape, learning_days: int) -> None:
+        """Enter the day in the record, and fold the days of learning into the baseline, a ringful at a time."""
+        self.fortnights.add_day(time, self.recent, shape.slopes)
         if not any(0 < count <= learning_days + _FIRMING_DAYS for count in self.recent.count.tolist()):
             return
         fresh = self.recent.count - self.learnt_days

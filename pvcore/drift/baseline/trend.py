@@ -137,7 +137,7 @@ class Trend:
         teach[THERMOMETER:] &= trust.teach_sensors
         self.surface.add_day(self.anchor.prior(), view.shape, view.now, (features, values, errors), teach)
         self._note_determined(rows["flags"])
-        self.surface.settle(view.shape, learning_days)
+        self.surface.settle(float(rows["time"][-1]), view.shape, learning_days)
         days = int(self.surface.recent.count[RESISTANCE])
         if trust.healthy and not self.anchor.barrier and (self.pattern.moments[0] < _PATTERN_LEARNT or days % 4 == 0):
             self._learn_pattern(rows, features[:, LIGHT])

@@ -11,6 +11,7 @@ from pvcore.compiled.jit import Floats, kernel
 from pvcore.datasheet import Design
 from pvcore.diagnosis import Layout, Measured
 from pvcore.drift.baseline.anchor import median
+from pvcore.drift.baseline.fortnights import Fortnights
 from pvcore.drift.baseline.healthy import Belief
 from pvcore.drift.baseline.recent import RecentDays
 from pvcore.drift.days import HOUR, OpenDay
@@ -30,7 +31,7 @@ _PER_UNEVEN_LIGHT = (0.05, 2.0)  # the error that comes of light that differs fr
 _CURRENT_NOISE = 0.003  # what differs from moment to moment even in one sun
 _SPLIT = (0.01, 0.02)  # peers further apart than this are two camps
 _UNPROVEN = 0.05  # the error in current of a pair that may yet turn out to face different ways
-_NO_SLOPES = np.zeros((2, 0))
+NO_SLOPES = np.zeros((2, 0))
 _MOST_PAIR_DAYS = 14
 _AS_BRIGHT = 0.75  # of the day's most current
 
@@ -151,6 +152,7 @@ class Comparison:
     idle: list[int] = field(default_factory=lambda: [STALE_DAYS + 1] * 2)
     unlike: list[float] = field(default_factory=lambda: [0.0, 0.0])
     """How much the seasons may move each difference: more for strings that face different ways."""
+    fortnights: Fortnights = field(default_factory=Fortnights)
 
     def add_day(self, own: Profile, peers: list[Peer], age: float, rare: bool) -> Belief:
         """Returns what the peers witness today. `age` goes from 0 to 1 as the season changes."""
@@ -183,10 +185,11 @@ class Comparison:
         if not present.any():
             return Belief()
         witnessed = self._belief(values, errors**2 + self.recent.wander, age, 0)
-        before = self.recent.now(_NO_SLOPES)
-        self.recent.push(present, values, errors**2, np.ones(2), _NO_SLOPES)
+        before = self.recent.now(NO_SLOPES)
+        self.recent.push(present, values, errors**2, np.ones(2), NO_SLOPES)
         self.recent.learn_wander(present, values - before.value, before.variance)
-        self.recent.find_level(_NO_SLOPES)
+        self.recent.find_level(NO_SLOPES)
+        self.fortnights.add_day(own.last, self.recent, NO_SLOPES)
         return witnessed
 
     def learn(self, own: Profile, peers: list[Peer], lost: tuple[float, float], learning_days: int) -> None:
@@ -201,7 +204,7 @@ class Comparison:
                 pair.learn(healthy, min(max(learning_days - 1, 3), _MOST_PAIR_DAYS))
 
     def now(self, age: float) -> Belief:
-        level = self.recent.now(_NO_SLOPES)
+        level = self.recent.now(NO_SLOPES)
         return self._belief(level.value, level.variance, age, STALE_DAYS)
 
     def _belief(self, values: Floats, variance: Floats, age: float, most_idle: int) -> Belief:

@@ -86,8 +86,9 @@ class Codec:
 
         try:
             tree = json.loads(blob[_HEAD.size : position])
+            tree = built(tree, False) if version < _VERSION else tree
             for migrate in MIGRATIONS[version - 1 :]:
-                tree = migrate(built(tree, False))
+                tree = migrate(tree)
             return built(tree, True)
         except (TypeError, LookupError) as error:
             raise ValueError(f"this drift state is damaged: {error}") from None

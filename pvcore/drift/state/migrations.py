@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from pvcore.diagnosis import KINDS
+from pvcore.drift.observation import RICHER
 
 # Version 1 stored a class as its place here, and its fields in this order. Those marked `_` are gone.
 _VERSION_1 = (
@@ -94,5 +97,67 @@ _RESHAPE: dict[str, Callable[[dict[str, Any]], object]] = {
     "Comparison": _comparison,
     "Closed": lambda fields: fields.update(sweeps=["l"]),  # they are in the trend already
 }
-MIGRATIONS = (_from_version_1,)
+
+
+def _from_version_2(tree: Any) -> Any:
+    """A dozen bins of drift become fortnights. They held a true Rs, shunt and ideality, but not what peers shared of
+    the current and the voltage. For those, the baseline is the one earlier measurement that can be trusted."""
+    if tree[0] != "Track":
+        return tree
+    track = tree[1]
+    history = track.pop("history")[1]
+    if not (track["trend"] and history["bins"]):
+        return tree
+    anchor, surface = (track["trend"][1][name][1] for name in ("anchor", "surface"))
+
+    def logarithm(ratio: Any) -> Any:
+        return np.log(np.maximum(ratio, 0.05))
+
+    changes = {
+        0: ("resistance_series", lambda ratio: anchor["series"] * (ratio - 1.0)),
+        1: ("resistance_shunt", lambda ratio: anchor["conductance"] * (1.0 / np.maximum(ratio, 0.05) - 1.0)),
+        2: ("ideality", logarithm),
+    }
+    _fill_fortnights(surface, history, changes)
+    if track["richer"]:
+        richer = track["richer"][1]
+        names = [name.replace("nNsVth", "ideality") for name in RICHER[richer["model"]]]
+        _fill_fortnights(richer["surface"][1], history, {k: (name, logarithm) for k, name in enumerate(names)})
+    return tree
+
+
+def _fill_fortnights(surface: dict[str, Any], history: dict[str, Any], changes: dict[int, tuple[str, Any]]) -> None:
+    base, recent, bins = surface["base"], surface["recent"][1], history["bins"]
+    weight = np.where(base[:, 0] > 0.0, base[:, 0], np.nan)
+    known = np.isfinite(weight)
+    days, years, _ = max(bins.values(), key=lambda each: each[:, 0].sum()).astype(np.float64).T
+    if not (known.any() and days.any()):
+        return
+    used = days > 0
+    times = np.append(history["start"] - 7 * 86400.0, history["start"] + 365.25 * 86400.0 * years[used] / days[used])
+    values = np.full((len(times), len(base)), np.nan)
+    values[0] = base[:, 1] / weight
+    for k, (name, change) in changes.items():
+        if name in bins:
+            count, _, drift = bins[name][used].astype(np.float64).T
+            values[1:, k] = values[0, k] + change(1.0 + drift / np.where(count > 0, count, np.nan))
+    features = np.tile((base[:, 2:] / weight[:, None])[known.argmax()], (len(times), 1))
+    rows = np.hstack([features, values, np.tile(weight**-0.5, (len(times), 1))]).astype("f2")
+    # The days that it still has in full make the next fortnight.
+    counted = np.maximum(recent["count"] - 13, 0).astype(np.int32)
+    waiting = ["t", 13.0 * round(history["last"] - 6 * 86400.0), 13]
+    closed = history["last"] - 14 * 86400.0
+    kept = times < closed
+    fields = {
+        "times": times[kept].round(),
+        "rows": rows[kept],
+        "counted": counted,
+        "closed": closed,
+        "waiting": waiting,
+    }
+    if kept.any():
+        surface["fortnights"] = ["Fortnights", fields]
+
+
+MIGRATIONS = (_from_version_1, _from_version_2)
 """Step k takes version k + 1 to the next. A new field with a default needs none. Never change a released step."""

@@ -5,12 +5,14 @@ import zlib
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
+from pvcore.drift.ageing.course import Course
+from pvcore.drift.ageing.expectation import Aged
 from pvcore.drift.alerts.ledger import Ledger
 from pvcore.drift.alerts.shade import Shade
 from pvcore.drift.alerts.symptoms import Output, Sensor, Sensors
 from pvcore.drift.alerts.watch import Watch
 from pvcore.drift.baseline.anchor import Anchor
-from pvcore.drift.baseline.history import History
+from pvcore.drift.baseline.fortnights import Fortnights
 from pvcore.drift.baseline.learning import Learning
 from pvcore.drift.baseline.pattern import Pattern
 from pvcore.drift.baseline.recent import RecentDays
@@ -46,8 +48,8 @@ class Entry:
 
 _CODEC = Codec(
     Entry, Calendar, OpenDay, Profile, Track, Learning, Trust, Trend, Anchor, Surface, RecentDays, Pattern, Richer,
-    Comparison, Pair, Sensors, Sensor, Shade, Output, Ledger, Watch, Alert, History, Closed, Sight, Sighting,
-    Glance, Record,
+    Comparison, Pair, Sensors, Sensor, Shade, Output, Ledger, Watch, Alert, Closed, Sight, Sighting,
+    Glance, Record, Fortnights, Course, Aged,
 )  # fmt: skip
 
 

@@ -1,7 +1,7 @@
 """What all the peers may share, and what a lone string has: its datasheet shows that, or else its own first visits."""
 
+from pvcore.degradation.series import YEAR
 from pvcore.diagnosis import Cause
-from pvcore.drift.baseline.history import YEAR
 from pvcore.drift.visits.glance import scan_of
 from pvcore.inspection import Finding, Scan, alone
 

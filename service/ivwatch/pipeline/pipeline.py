@@ -49,7 +49,7 @@ class Pipeline:
     ) -> None:
         """Without `tracking`, sweeps are only fitted and stored. The next pipeline that has it catches up on them."""
         self._store, self._heartbeat, self._tracking = store, heartbeat, tracking
-        self._plant = Plant(DriftSettings(**config.drift.model_dump()), builds(config))
+        self._plant = Plant(DriftSettings(**config.drift.model_dump()), builds(config), config.warranty_of)
         self._fitter = Fitter(config, heartbeat, threads)
         self._warnings = Throttle(log, seconds=DAY)
         self._strings: dict[str, Progress] = {}

@@ -1,0 +1,74 @@
+"""The measured series: from the surface's quantities to the string's own changes at reference conditions.
+
+The surface reads the light from the photocurrent and the temperature from Voc. So lost current shows as a pyranometer
+that reads high, and lost voltage as a thermometer that reads low, and it misplaces every other quantity too.
+"""
+
+import math
+
+import numpy as np
+
+from pvcore.compiled.jit import Floats
+from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
+from pvcore.drift.baseline.reference import Reference
+from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE, features_of
+from pvcore.drift.baseline.trend import Trend, View
+from pvcore.drift.circuit import Diode
+from pvcore.drift.thresholds import DETERMINED
+
+_LEAST_SHARE = 0.05  # of a healthy resistance or conductance: noise can take a fitted one to zero
+
+
+def changes(
+    trend: Trend, view: View, reference: Reference, measured: tuple[Floats, Floats, Floats], voltage: Floats | None
+) -> dict[str, tuple[Floats, Floats]]:
+    """By name, the logarithms of the values over the baseline's, and their errors. NaN is unknown.
+
+    `measured` is as `Fortnights.read` gives it. `voltage` is that change at equal light, where it is known better than
+    by the thermometer alone.
+    """
+    values, errors, features = measured
+    drift, anchor, healthy = values - view.baseline.value[:, None], trend.anchor, reference.healthy
+    misread = view.shape.slopes[:, LOG_TEMPERATURE] / anchor.cooling
+    misread[THERMOMETER] = trend.responses(view.shape)[1][THERMOMETER]
+    by_thermometer = drift[THERMOMETER] / misread[THERMOMETER]
+    voltage = by_thermometer if voltage is None else np.where(np.isnan(voltage), by_thermometer, voltage)
+    drift -= misread[:, None] * _or_zero(voltage)
+    ohms, siemens = drift[RESISTANCE] * anchor.ohms, drift[CONDUCTANCE] / anchor.ohms
+    siemens *= trend.determined.min(0)[CONDUCTANCE] >= DETERMINED
+
+    fill = drift[FILL]
+    if not anchor.barrier:
+        # A resistance costs more in full sun than in the day's light, and a leak less. The circuit knows by how much.
+        light, log_temperature = reference.features[[LIGHT, LOG_TEMPERATURE]].tolist()
+        dimmed = features_of(light + _or_zero(drift[PYRANOMETER]), np.full(len(fill), log_temperature))
+        circuits = trend.circuits(view, np.vstack([features, dimmed]))
+        cases = zip(circuits, circuits[len(fill) :], _or_zero(ohms).tolist(), _or_zero(siemens).tolist(), strict=False)
+        seen, full = np.array(
+            [(_fill(then, r, g) - _fill(then), _fill(there, r, g)) for then, there, r, g in cases]
+        ).reshape(-1, 2).T  # fmt: skip
+        fill = np.where(np.isnan(fill), 0.0 * ohms, fill - seen) + full - _fill(healthy)
+
+    def relative(change: Floats, error: Floats, usual: float, sign: float = 1.0) -> tuple[Floats, Floats]:
+        share = np.maximum(1.0 + change / (usual or math.nan), _LEAST_SHARE)
+        return sign * np.log(share), error / (usual or math.nan) / share
+
+    return {
+        "current": (drift[PYRANOMETER], errors[PYRANOMETER]),
+        "voltage": (by_thermometer, errors[THERMOMETER] / misread[THERMOMETER]),
+        "fill_factor": (fill, errors[FILL]),
+        "resistance_series": relative(ohms, errors[RESISTANCE] * anchor.ohms, healthy.series),
+        "resistance_shunt": relative(siemens, errors[CONDUCTANCE] / anchor.ohms, healthy.conductance, -1.0),
+        "ideality": (drift[NNSVTH], errors[NNSVTH]),
+    }
+
+
+def _fill(circuit: Diode, ohms: float = 0.0, siemens: float = 0.0) -> float:
+    photocurrent, junction, knee, series, conductance = circuit
+    return math.log(
+        Diode(photocurrent, junction, knee, max(series + ohms, 0.0), max(conductance + siemens, 0.0)).fill()
+    )
+
+
+def _or_zero(values: Floats) -> Floats:
+    return np.where(np.isnan(values), 0.0, values)

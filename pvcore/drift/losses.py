@@ -1,0 +1,47 @@
+"""The measured loss of power, divided among its causes. A cause never makes it smaller."""
+
+import math
+
+from pvcore.drift.ageing.assessment import Assessment
+from pvcore.drift.alerts.ledger import Ledger
+from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
+from pvcore.drift.results import Values
+
+_A_SEASON = 0.25  # years: in a shorter record, nothing has shown itself to be slow
+_ROUGH = 0.15  # of a fault's loss: the series and the diagnosis each carry it to full sun, and differ by as much
+_LEAST_REST = 0.009  # of the power: less is within the error of an alert's own loss, or of a padded scan's
+
+
+def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
+    """Each alert keeps the loss that was measured on its own curves. The trend comes next, and then the lesser causes.
+
+    A fault from the first day, or one that only some sweeps show, is not in the series, and adds to it.
+    """
+    faults = {kind: watch for kind, watch in ledger.watches.items() if watch.alert and kind != "degradation"}
+    raised = {a.kind: 0.0 if a.recovering else a.power_loss for a in ledger.alerts if a.power_loss is not None}
+    losses: Values = {}
+    if now:
+        witnessed = [
+            kind for kind, part in (("voltage_loss", now.voltage), ("current_loss", now.current)) if part.witness
+        ]
+        losses = dict.fromkeys((*SHAPE_KINDS, *witnessed, "voltage_loss", "degradation", "unexplained"), 0.0)
+        measured, trend = -math.expm1(now.power.value), now.ageing
+        seen = [watch for kind, watch in faults.items() if kind in POWER_KINDS and not watch.inborn]
+        if trend and trend.years >= _A_SEASON:
+            steady = [watch for watch in seen if not (watch.moves or watch.intermittent or watch.recovering)]
+            claimed = sum(watch.size * (1.0 - _ROUGH * bool(watch.sudden)) for watch in steady)
+            losses["degradation"] = max(min(-math.expm1(trend.change.value), measured - claimed), 0.0)
+        named = sum(watch.size for watch in seen)
+        rest = measured - named - losses["degradation"]
+        if rest > _ROUGH * named + _LEAST_REST * bool(padded or faults):
+            lesser = {
+                kind: loss for kind, loss in ledger.levels().items() if kind in POWER_KINDS and kind not in raised
+            }
+            # Their own errors are as large as they are, so they may take up to twice their size.
+            share = min(rest / sum(lesser.values()), 2.0) if lesser else 0.0
+            losses |= {kind: share * loss for kind, loss in lesser.items()}
+            losses["unexplained"] = max(rest - share * sum(lesser.values()), 0.0)
+    if raised.get("no_output"):
+        return dict.fromkeys(losses | raised, 0.0) | {"no_output": 1.0}
+    losses |= {kind: loss for kind, loss in raised.items() if kind != "degradation" or not now}
+    return {kind: float(loss / max(sum(losses.values()), 1.0)) for kind, loss in losses.items()}
