@@ -14,13 +14,14 @@ from pydantic_core import ErrorDetails
 import pvcore
 from ivwatch.config.collect import Collect
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
-from ivwatch.config.modules import Module, Warranty, check_designs, design_of, keys_of, warranty_of
+from ivwatch.config.modules import Module, check_designs, design_of, keys_of, warranty_of
 from ivwatch.config.notifiers import HomeAssistant, Receiver
 from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, Silence, Site, StringRule
 from ivwatch.errors import ConfigError
 from ivwatch.patterns import matches
 from ivwatch.text.errors import TooLarge
 from ivwatch.text.settings import read_toml
+from pvcore.degradation import Warranty
 
 __all__ = ["Config", "ConfigError", "load"]
 

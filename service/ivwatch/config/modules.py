@@ -5,12 +5,13 @@ import time as clock
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
 from ivwatch.config.sections import File, Section, Site, StringRule
 from pvcore import Datasheet, Design
+from pvcore.degradation import Warranty
 from pvcore.limits import MAX_CELLS
 
 _COPPER = 0.019  # Ω·mm²/m, of stranded wire at about 40 °C
@@ -63,22 +64,10 @@ class Module(Section):
     def inherit_warranty(self, site: Site) -> None:
         """The site's terms stand where it has none of its own."""
         terms = warranty_of(self, site, None)
-        self._datasheet = replace(
-            self._datasheet, first_year_loss_percent=100 * terms.first_year, yearly_loss_percent=100 * terms.per_year
-        )
-
-
-class Warranty(NamedTuple):
-    first_year: float
-    per_year: float
-    """These two are the shares of the nameplate's power that may be lost."""
-    start: float | None
-    stated: bool
-    """If not, the terms are only typical ones."""
-
-    def allowed(self, years: float) -> float:
-        """The share that may have been lost at this age."""
-        return min(self.first_year + self.per_year * max(years - 1.0, 0.0), 1.0)
+        # A new plant is held to the datasheet's usual terms, which are stricter than the line for an alert.
+        yearly = 100 * terms.per_year if terms.stated else Datasheet.yearly_loss_percent
+        first = 100 * terms.first_year
+        self._datasheet = replace(self._datasheet, first_year_loss_percent=first, yearly_loss_percent=yearly)
 
 
 def warranty_of(module: Module | None, site: Site, commissioned: date | None) -> Warranty:
@@ -86,7 +75,7 @@ def warranty_of(module: Module | None, site: Site, commissioned: date | None) ->
     per_year = site.warranty_per_year if yearly is None else yearly / 100
     return Warranty(
         site.warranty_first_year if first is None else first / 100,
-        Datasheet.yearly_loss_percent / 100 if per_year is None else per_year,
+        Warranty().per_year if per_year is None else per_year,
         calendar.timegm(commissioned.timetuple()) if commissioned else None,
         per_year is not None,
     )

@@ -58,7 +58,8 @@ def test_a_later_cable_replaces_an_earlier_one_and_age_is_at_the_sweeps_time(loa
 
 
 def test_a_modules_warranty_comes_before_the_sites_and_typical_terms_are_marked(loaded):
-    assert loaded("").warranty_of("yard/s1") == (0.02, pytest.approx(0.0055), None, False)
+    assert loaded("").warranty_of("yard/s1") == (0.02, 0.008, None, False)
+    assert loaded(f"{MODULE}{ROOF}").design_of("roof/s1").module.yearly_loss_percent == 0.55  # for commissioning
     site = "[site]\nwarranty_first_year = 0.03\nwarranty_per_year = 0.007\ncommissioned = 2021-01-01\n"
     config = loaded(f"{site}{MODULE}yearly_loss_percent = 0.4\n{ROOF}")
     assert config.warranty_of("yard/s1") == (0.03, 0.007, 1609459200, True)

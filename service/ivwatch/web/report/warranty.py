@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivwatch.config.modules import Warranty
 from ivwatch.store.records import DAY, StoredStatus
 from ivwatch.web.charts.axes import calendar, linear
 from ivwatch.web.charts.chart import Chart
+from pvcore.degradation import Warranty
 from pvcore.drift import Day, rate_per_year
 
 _YEAR, _FORTNIGHT = 365.25 * DAY, 14 * DAY
