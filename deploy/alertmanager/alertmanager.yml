@@ -10,6 +10,11 @@ route:
     # Strings that fall silent together have one cause, however many inverters they are on.
     - matchers: ['alertname = "IvwatchStringSilent"']
       repeat_interval: 5d
+    # Strings that age together are one claim on the warranty, so those found on one day wait for each other.
+    - matchers: ['alertname = "IvwatchDegradation"']
+      group_wait: 1h
+      group_interval: 1d
+      repeat_interval: 5d
     # Strings are judged once a day and repaired within weeks, so they need no daily reminder. Alertmanager forgets
     # what it has sent after five days (--data.retention), so a longer interval has no effect.
     - matchers: ['string != ""']

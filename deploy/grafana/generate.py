@@ -15,6 +15,11 @@ _CIRCUIT = (
     ("Shunt resistance", "shunt_resistance_ohms", "ohm"),
     ("Ideality", "ideality", "none"),
 )
+_PARTS = {"photocurrent": "Current", "voc": "Voltage", "fill_factor": "Fill factor"}
+_RATE_NOTE = (
+    "A rate needs about six months of sweeps, and metrics.detail. The current rests on the pyranometer and the "
+    "voltage on the thermometer. Sudden steps and repaired faults are left out."
+)
 
 
 # Backfilled history has one sample for each sweep or day, which a plain selector would miss at most steps. It may
@@ -61,6 +66,17 @@ def plant():
         ("Rsh drift", drift("resistance_shunt"), "percentunit"),
         ("Ideality drift", drift("ideality"), "percentunit"),
     ]
+
+    def yearly_loss(parameter, bound=None):
+        """A loss is a negative rate, so its least is the rate's upper bound."""
+        name, more = ("annual_drift_bound_ratio", [f'bound="{bound}"']) if bound else ("annual_drift_ratio", [])
+        return "-max by (string) (" + series(name, f'parameter="{parameter}"', *more) + ")"
+
+    fastest = f"topk({_WORST}, {yearly_loss('pmp')})"
+    beside = {"At least": yearly_loss("pmp", "upper"), "At most": yearly_loss("pmp", "lower")}
+    beside |= {title: yearly_loss(part) for part, title in _PARTS.items()}
+    ageing_columns = [("Power lost a year", fastest, "percentunit")]
+    ageing_columns += [(title, f"{each} and on (string) {fastest}", "percentunit") for title, each in beside.items()]
     start = series("alert_start_timestamp_seconds")
     since = f"1000 * max by (string, kind, severity) ({alert} * ignoring (severity) group_left () {start})"
     by_cause = f"sum by (cause) ({_daily(watts, 'string, cause')})"
@@ -80,6 +96,9 @@ def plant():
         listing("Alerts", [("Raised", since, "dateTimeFromNow")], 10).no_value("No alerts"),
         panels.bars("Power lost by cause", "{{cause}}", f"sort_desc(sum by (cause) ({watts}))", "watt", 8),
         graph("Power lost by cause, in full sun", {"{{cause}}": by_cause}, "watt", 16, stacked=True),
+        listing(f"Degradation: the {_WORST} fastest strings, with 95 % intervals", ageing_columns, 24)
+        .description(_RATE_NOTE)
+        .no_value("No rate yet"),
         panels.timeline("Alerts over time", "{{string}} {{kind}}", _severity(series, "string, kind"), 24),
     ]
 
@@ -109,6 +128,14 @@ def string():
     def drift(title, parameter):
         return number(title, "max(" + series("drift_ratio", f'parameter="{parameter}"') + ")", "percentunit")
 
+    def rate(title, parameter):
+        chosen = f'parameter="{parameter}"'
+        queries = {
+            "rate": _daily(series("annual_drift_ratio", chosen)),
+            "{{bound}} end of 95 %": _daily(series("annual_drift_bound_ratio", chosen), "bound"),
+        }
+        return graph(f"{title}, change in a year", queries, "percentunit", 6, description=_RATE_NOTE)
+
     loss = {"{{cause}}": _daily(series("power_loss_ratio"), "cause")}
     board = panels.board("string", "one string", "90d")
     board.with_variable(panels.choice("string", "String", "ivwatch_string_tracking"))
@@ -121,6 +148,9 @@ def string():
         number("Last sweep", f"1000 * max({series('last_sweep_timestamp_seconds')})", "dateTimeFromNow"),
         graph("Power lost by cause", loss, "percentunit", stacked=True),
         panels.timeline("Alerts", "{{kind}}", _severity(series, "kind"), 12),
+        Row("Degradation"),
+        rate("Power", "pmp"),
+        *(rate(title, part) for part, title in _PARTS.items()),
         Row("Against time"),
         *(over_time(*each) for each in _CIRCUIT),
         over_time("Photocurrent", "photocurrent_amperes", "amp"),

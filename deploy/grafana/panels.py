@@ -70,12 +70,15 @@ def number(title, expression, unit="short", colours=((None, "text"),), width=4, 
 
 
 def graph(title, queries, unit, width=12, *, stacked=False, description=None):
-    """`queries` are by legend. A series whose legend begins with `measured` is drawn as dots."""
+    """`queries` are by legend. A series whose legend begins with `measured` is dots, and a bound is dashed."""
     panel = _panel(timeseries.Panel(), title, queries, width, 9).unit(unit).legend(_legend())
     panel.show_points(kinds.VisibilityMode.NEVER).line_width(2)
     if any(legend.startswith("measured") for legend in queries):
         dots = _properties({"custom.drawStyle": "points", "custom.showPoints": "always", "custom.pointSize": 3})
         panel.override_by_regexp("/^measured.*/", dots)
+    if any(legend.startswith("{{bound}}") for legend in queries):
+        dashes = _properties({"custom.lineStyle": {"fill": "dash", "dash": [6, 6]}, "custom.lineWidth": 1})
+        panel.override_by_regexp("/^(lower|upper) .*/", dashes)
     if stacked:
         panel.stacking(common.StackingConfig().mode(kinds.StackingMode.NORMAL)).fill_opacity(50).line_width(1)
     return panel.description(description) if description else panel

@@ -109,6 +109,30 @@ groups:
           description: The curve has a kink near Voc, as from a barrier at a contact.
           runbook_url: docs/runbook.md#ivwatchsshape
 
+      - alert: IvwatchDegradation
+        expr: round(string:ivwatch_alert_power_loss:ratio{kind="degradation"}, 0.001)
+        for: 1m
+        labels:
+          severity: "{{ $labels.severity }}"
+        annotations:
+          summary: >-
+            {{ $labels.string }} is losing
+            {{ if gt $value 0.0 }}{{ $value | humanizePercentage }} of its {{ end }}power to ageing
+          description: It has lost more than its warranty allows, or ages faster. Print its report for a claim.
+          runbook_url: docs/runbook.md#ivwatchdegradation
+
+      - alert: IvwatchUnexplained
+        expr: round(string:ivwatch_alert_power_loss:ratio{kind="unexplained"}, 0.001)
+        for: 1m
+        labels:
+          severity: "{{ $labels.severity }}"
+        annotations:
+          summary: >-
+            {{ $labels.string }} is losing
+            {{ if gt $value 0.0 }}{{ $value | humanizePercentage }} of its {{ end }}power to an unknown cause
+          description: The loss is measured, and no known fault fits its curves. Look the string over.
+          runbook_url: docs/runbook.md#ivwatchunexplained
+
       - alert: IvwatchNoOutput
         expr: round(string:ivwatch_alert_power_loss:ratio{kind="no_output"}, 0.001)
         for: 1m
@@ -130,6 +154,17 @@ groups:
             The sensor readings of {{ $labels.string }} disagree with its curves
           description: The irradiance or temperature reading is off. The string itself may be healthy.
           runbook_url: docs/runbook.md#ivwatchsensor
+
+      - alert: IvwatchBadScans
+        expr: round(string:ivwatch_alert_power_loss:ratio{kind="bad_scans"}, 0.001)
+        for: 1m
+        labels:
+          severity: "{{ $labels.severity }}"
+        annotations:
+          summary: >-
+            The scans of {{ $labels.string }} keep failing, so it cannot be judged
+          description: They come back empty, cut flat or with a straight tail. The string itself may be healthy.
+          runbook_url: docs/runbook.md#ivwatchbadscans
 
       # For rules of your own.
       - record: string:ivwatch_last_sweep:timestamp_seconds

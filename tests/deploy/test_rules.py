@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from pvcore.drift import KINDS
-from tests.deploy.stack import DEPLOY, rules
+from tests.deploy.stack import DEPLOY, Alertmanager, rules, webhook
 from tests.support.data import ROOT
-from tests.support.programs import require
+from tests.support.programs import require, wait_until
 
 ALERTS = {rule["alert"]: rule for rule in rules() if "alert" in rule}
 UNIT_TESTS = sorted((DEPLOY / "prometheus/tests").glob("*.yml"))
@@ -54,3 +54,18 @@ def test_the_route_inhibits_by_names_that_exist():
     text = (DEPLOY / "alertmanager/alertmanager.yml").read_text()
     names = [name for choice in re.findall(r"Ivwatch\(?([\w|]+)", text) for name in choice.split("|")]
     assert names and {f"Ivwatch{name}" for name in names} <= set(ALERTS)
+
+
+def test_strings_that_age_together_are_one_group_across_inverters(tmp_path):
+    with webhook() as (url, posts), Alertmanager(tmp_path, url) as alertmanager:
+        for name in ("IvwatchDegradation", "IvwatchUnexplained"):
+            for inverter in ("east", "west"):
+                labels = [f"alertname={name}", "instance=gw", f"inverter={inverter}", f"string={inverter}/s1"]
+                passes("amtool", f"--alertmanager.url=http://{alertmanager.address}", "alert", "add", *labels)
+
+        def groups():
+            latest = {post["groupKey"]: post["alerts"] for post in list(posts)}
+            return sorted([alert["labels"]["alertname"] for alert in alerts] for alerts in latest.values())
+
+        wait_until(lambda: sum(map(len, groups())) == 4, "all four alerts")
+    assert groups() == [["IvwatchDegradation"] * 2, ["IvwatchUnexplained"], ["IvwatchUnexplained"]]

@@ -41,6 +41,16 @@ tests:
         values: _x5 1x9 stale
       - series: 'ivwatch_string_alert{job="ivwatch", instance="gw", string="roof/inv1/s9", kind="sensor", severity="warning"}'
         values: _x5 1x9 stale
+      - series: 'ivwatch_string_alert{job="ivwatch", instance="gw", string="roof/inv2/s1", kind="degradation", severity="warning"}'
+        values: _x5 1x9 stale
+      - series: 'ivwatch_string_power_loss_ratio{job="ivwatch", instance="gw", string="roof/inv2/s1", cause="degradation"}'
+        values: 0.04912x30
+      - series: 'ivwatch_string_alert{job="ivwatch", instance="gw", string="roof/inv2/s2", kind="unexplained", severity="warning"}'
+        values: _x5 1x9 stale
+      - series: 'ivwatch_string_power_loss_ratio{job="ivwatch", instance="gw", string="roof/inv2/s2", cause="unexplained"}'
+        values: 0.03234x30
+      - series: 'ivwatch_string_alert{job="ivwatch", instance="gw", string="roof/inv2/s3", kind="bad_scans", severity="warning"}'
+        values: _x5 1x9 stale
     alert_rule_test:
       - { alertname: IvwatchSeriesResistance, eval_time: 4m, exp_alerts: [] }
       - alertname: IvwatchSeriesResistance
@@ -132,6 +142,36 @@ tests:
               description: The irradiance or temperature reading is off. The string itself may be healthy.
               runbook_url: docs/runbook.md#ivwatchsensor
       - { alertname: IvwatchSensor, eval_time: 16m, exp_alerts: [] }
+      - { alertname: IvwatchDegradation, eval_time: 4m, exp_alerts: [] }
+      - alertname: IvwatchDegradation
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { job: ivwatch, instance: gw, string: roof/inv2/s1, inverter: roof/inv2, kind: degradation, severity: warning }
+            exp_annotations:
+              summary: roof/inv2/s1 is losing 4.9% of its power to ageing
+              description: It has lost more than its warranty allows, or ages faster. Print its report for a claim.
+              runbook_url: docs/runbook.md#ivwatchdegradation
+      - { alertname: IvwatchDegradation, eval_time: 16m, exp_alerts: [] }
+      - { alertname: IvwatchUnexplained, eval_time: 4m, exp_alerts: [] }
+      - alertname: IvwatchUnexplained
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { job: ivwatch, instance: gw, string: roof/inv2/s2, inverter: roof/inv2, kind: unexplained, severity: warning }
+            exp_annotations:
+              summary: roof/inv2/s2 is losing 3.2% of its power to an unknown cause
+              description: The loss is measured, and no known fault fits its curves. Look the string over.
+              runbook_url: docs/runbook.md#ivwatchunexplained
+      - { alertname: IvwatchUnexplained, eval_time: 16m, exp_alerts: [] }
+      - { alertname: IvwatchBadScans, eval_time: 4m, exp_alerts: [] }
+      - alertname: IvwatchBadScans
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { job: ivwatch, instance: gw, string: roof/inv2/s3, inverter: roof/inv2, kind: bad_scans, severity: warning }
+            exp_annotations:
+              summary: The scans of roof/inv2/s3 keep failing, so it cannot be judged
+              description: They come back empty, cut flat or with a straight tail. The string itself may be healthy.
+              runbook_url: docs/runbook.md#ivwatchbadscans
+      - { alertname: IvwatchBadScans, eval_time: 16m, exp_alerts: [] }
 
   - name: an alert with no known loss and no inverter still fires
     interval: 1m
