@@ -10,6 +10,7 @@ from pvcore.drift import Alert, Day, Observation, StringStatus
 DAY = 86_400.0
 FITTED = "fitted"
 SILENT = "silent"
+DEGRADATION = "degradation"
 
 
 class Measurement(NamedTuple):
@@ -71,6 +72,11 @@ class StoredAlert(Alert):
     yearly_kwh: float | None = None  # if it is left
     yearly_basis: str | None = None
     yearly_cost: float | None = None
+
+    @property
+    def ageing(self) -> bool:
+        """All of these are one thing to tell a person. A suspected connector needs a visit of its own."""
+        return self.kind == DEGRADATION and not self.fire_risk
 
 
 @dataclass(frozen=True, slots=True)

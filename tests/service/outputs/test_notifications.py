@@ -167,6 +167,21 @@ def test_silent_inverter_is_one_event_and_one_message(desk):
     assert body.endswith("\nhttps://gateway.test/iv/")
 
 
+def test_strings_that_age_together_are_one_event_in_the_news_and_in_the_digest(desk):
+    desk = desk()
+    aged = [replace(alert(f"inv{k}/s1", "degradation"), start=SPRING + k * DAY) for k in range(5)]
+    desk.commit(*aged, replace(alert("inv5/s1", "degradation", "critical"), power_loss=0.06))
+    title, body, _ = news.message(desk.changes(), desk.config, 4000)
+    assert title == "ivwatch: New critical: 6 strings, degradation"
+    assert body.count("Look at") == 1 and "The worst is inv5/s1." in body
+
+    desk.commit(replace(alert("inv0/s2", "degradation"), suspects=("connector",)))
+    title, body, _ = digest.message(desk.config, Health(), desk.config.notify[0], SPRING + 9 * DAY, 4000)
+    assert title == "ivwatch: weekly digest, 2 open alerts"
+    assert " and 2 more: degradation, critical, up to 6.0 % of their power" in body
+    assert "- inv0/s2: degradation, warning, 2.0 % of its power" in body
+
+
 def test_silence_of_a_plant_is_one_message_and_so_is_its_end_string_by_string(state, monkeypatch):
     def deliver_and_tell(sweeps):
         people.update(None, deliver(pipeline, sweeps))

@@ -37,6 +37,12 @@ def test_one_visit_is_one_task_and_what_is_known_comes_last():
     assert order(known, mended, *dead) == [["a/0", "a/1", "a/2"], ["b/1"]]
 
 
+def test_strings_that_age_together_are_one_task_across_inverters_but_a_connector_is_its_own():
+    aged = [alert(f"{inverter}/1", "degradation", "ageing", watts) for inverter, watts in (("a", 200), ("b", 300))]
+    joint, odd = alert("a/2", "degradation", "connector", 100), alert("b/2", "unexplained", "cell_damage", 400)
+    assert order(*aged, joint, odd) == [["a/2"], ["b/1", "a/1"], ["b/2"]]
+
+
 def test_the_page_prices_a_fault_and_says_what_the_price_rests_on(recorded):
     with serving(recorded, site={"tariff": 0.2, "currency": "<b>€"}) as pages:
         task, text = pages.json("plant")["tasks"][0], pages.text("/")

@@ -7,7 +7,7 @@ from ivwatch.store.records import StoredAlert
 
 
 class Task(NamedTuple):
-    """Alerts that one visit deals with: of one kind, on one inverter. The costliest comes first."""
+    """Alerts that one visit deals with: of one kind on one inverter, or all the ageing. The costliest comes first."""
 
     alerts: list[StoredAlert]
 
@@ -18,6 +18,10 @@ class Task(NamedTuple):
     @property
     def fire_risk(self) -> bool:
         return self.first.fire_risk
+
+    @property
+    def severity(self) -> str:
+        return "critical" if any(alert.severity == "critical" for alert in self.alerts) else "warning"
 
     def total(self, field: str) -> float | None:
         return total(self.alerts, field)
@@ -34,7 +38,7 @@ def tasks_of(raised: Iterable[StoredAlert]) -> list[Task]:
     groups: dict[tuple[str, str, bool, bool], list[StoredAlert]] = {}
     for alert in sorted(raised, key=lambda alert: -(alert.watts or 0.0)):
         if not alert.recovering:
-            inverter = alert.string.rpartition("/")[0] or alert.string
+            inverter = "" if alert.ageing else alert.string.rpartition("/")[0] or alert.string
             groups.setdefault((inverter, alert.kind, alert.fire_risk, alert.acknowledged), []).append(alert)
     tasks = [Task(alerts) for alerts in groups.values()]
     # Energy and watts cannot be ranked together.

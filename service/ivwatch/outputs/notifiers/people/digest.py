@@ -16,6 +16,7 @@ from pvcore.diagnosis import KINDS
 
 WEEK = 7 * DAY
 _HOUR = 8  # local time
+_MOST_NAMED = 4  # strings of one line
 
 
 def last_due(weekday: str, zone: str, now: float) -> float:
@@ -45,9 +46,10 @@ def message(config: Config, health: Health, receiver: Receiver, now: float, room
         paragraphs.append(printable(f"But it is not ready: {'; '.join(problems)}"))
     if lost:
         paragraphs.append(f"Faults cost about {_amount(sum(lost), config)} in the last seven days.")
-    for heading, alerts in (("Open", raised), ("Ended in the last seven days", ended)):
-        paragraphs += ["\n".join([f"{heading}:", *(_line(alert, config) for alert in alerts)])] * bool(alerts)
-    title = f"weekly digest, {len(raised) or 'no'} open alert{'s' * (len(raised) != 1)}"
+    still_open = _events(raised)
+    for heading, events in (("Open", still_open), ("Ended in the last seven days", _events(ended))):
+        paragraphs += ["\n".join([f"{heading}:", *(_line(event, config) for event in events)])] * bool(events)
+    title = f"weekly digest, {len(still_open) or 'no'} open alert{'s' * (len(still_open) != 1)}"
     return laid_out(config, title, [paragraphs], page_link(config), room)
 
 
@@ -57,15 +59,26 @@ def _lost(reader: Reader, row: StringRow, alerts: list[StoredAlert], now: float)
     return [kwh for kwh in found if kwh is not None]
 
 
-def _line(alert: StoredAlert, config: Config) -> str:
-    facts = []
+def _events(alerts: list[StoredAlert]) -> list[list[StoredAlert]]:
+    """In their order. Strings that age together are one."""
+    events: dict[object, list[StoredAlert]] = {}
+    for place, alert in enumerate(alerts):
+        events.setdefault((alert.recovering, alert.acknowledged) if alert.ageing else place, []).append(alert)
+    return list(events.values())
+
+
+def _line(event: list[StoredAlert], config: Config) -> str:
+    alert, facts = max(event, key=lambda each: (each.severity == "critical", each.urgency)), []
+    subject = ", ".join(each.string for each in event[:_MOST_NAMED])
+    subject += f" and {len(event) - _MOST_NAMED:,} more" * (len(event) > _MOST_NAMED)
     if alert.end is None:
         facts = ["recovering" if alert.recovering else alert.severity, *["acknowledged"] * alert.acknowledged]
         if alert.power_loss is not None and not alert.recovering:
-            facts.append(f"{100 * alert.power_loss:.1f} % of its power")
-        if alert.yearly_kwh is not None:
-            facts.append(f"about {_amount(alert.yearly_kwh, config)} a year if left")
-    return printable(", ".join([f"- {alert.string}: {KINDS[alert.kind].cause.lower()}", *facts]))
+            lost = f"{100 * alert.power_loss:.1f} %"
+            facts.append(f"up to {lost} of their power" if event[1:] else f"{lost} of its power")
+        if yearly := [each.yearly_kwh for each in event if each.yearly_kwh is not None]:
+            facts.append(f"about {_amount(sum(yearly), config)} a year if left")
+    return printable(", ".join([f"- {subject}: {KINDS[alert.kind].cause.lower()}", *facts]))
 
 
 def _amount(kwh: float, config: Config) -> str:

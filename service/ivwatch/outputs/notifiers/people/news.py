@@ -64,7 +64,10 @@ def _events(changes: list[Change]) -> list[list[Change]]:
     for what, alert in sorted(changes, key=lambda each: each.alert.string):
         # A silence is one event however far it reaches, and so is an inverter that gives nothing.
         reach = {SILENT: "", "no_output": _inverter(alert)}.get(alert.kind, (alert.string, alert.start))
-        events[what, alert.kind, reach].append(Change(what, alert))
+        events[what, alert.kind, "" if alert.ageing else reach].append(Change(what, alert))
+    for event in events.values():
+        if event[0].alert.ageing:  # the worst speaks for the strings that age together
+            event.sort(key=lambda each: (each.alert.severity != "critical", -each.alert.urgency))
     return sorted(events.values(), key=_rank)
 
 
@@ -109,6 +112,8 @@ def _details(event: list[Change], currency: str) -> str:
         "Its acknowledgement has ended." if what == STILL_OPEN else "",
         "" if what == ENDED else alert.evidence if what == CAME_AND_WENT else alert.text,
     ]
+    if alert.ageing and len(event) > 1 and lines[-1]:
+        lines[-1] = f"The worst is {alert.string}. {lines[-1]}"
     if alert.kind == SILENT:
         lines.append("" if alert.end is None else "Sweeps are arriving again.")
     for _, each in event[:_MOST_NAMED]:
