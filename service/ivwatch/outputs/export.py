@@ -1,4 +1,4 @@
-"""The stored fits, alerts and curves as CSV."""
+"""The stored fits, days, alerts and curves as CSV."""
 
 import csv
 import math
@@ -7,7 +7,10 @@ from collections.abc import Iterable, Iterator
 from typing import TextIO
 
 from ivwatch.documents import alert_document, iso_or_none
+from ivwatch.outputs.grounds import PARTS
 from ivwatch.store.reader import Reader
+from ivwatch.store.records import NOT_FAULTS
+from pvcore.drift import KINDS
 
 _COMMON = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth", "ideality")
 _RICHER = (
@@ -26,6 +29,14 @@ _ALERT_COLUMNS = (
     "energy_lost_kwh", "energy_basis", "money_lost", "yearly_kwh", "yearly_basis", "yearly_cost", "acknowledged",
     "text",
 )  # fmt: skip
+_MEASURED = ("isc", "voc", "fill_factor", "pmp", "resistance_series", "resistance_shunt", "ideality")
+_RATED = ("pmp", *PARTS)
+_DAY_COLUMNS = (
+    "string", "time", "sweeps", "usable_sweeps", *_MEASURED, *(f"stderr_{name}" for name in _MEASURED),
+    "total_power_loss", "total_power_loss_lower", "total_power_loss_upper",
+    *(f"loss_{kind}" for kind in KINDS if kind not in NOT_FAULTS), *(f"drift_{name}" for name in _RATED),
+    *(f"rate_{name}{end}" for name in _RATED for end in ("", "_lower", "_upper")),
+)  # fmt: skip
 _CURVE_COLUMNS = ("string", "time", "irradiance_w_m2", "temperature_c", "voltage_v", "current_a")
 # A spreadsheet may split on semicolons or tabs, whatever the quotes say, so a cell can begin after any of them.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@＝＋－＠']|^[\t\r\n])""")
@@ -36,6 +47,7 @@ Rows = Iterator[dict[str, object]]
 def write_csv(what: str, reader: Reader, names: Iterable[str], since: float, until: float, stream: TextIO) -> None:
     columns, rows = {
         "fits": (_FIT_COLUMNS, _fits),
+        "days": (_DAY_COLUMNS, _days),
         "alerts": (_ALERT_COLUMNS, _alerts),
         "curves": (_CURVE_COLUMNS, _curves),
     }[what]
@@ -70,6 +82,29 @@ def _curves(reader: Reader, name: str, since: float, until: float) -> Rows:
         }
         for volts, amperes in zip(sweep.voltage.tolist(), sweep.current.tolist(), strict=True):
             yield shared | {"voltage_v": f"{volts:.7g}", "current_a": f"{amperes:.7g}"}
+
+
+def _days(reader: Reader, name: str, since: float, until: float) -> Rows:
+    """Each day's own values at reference conditions, and the loss and the rates as they were known on it."""
+    for day in reader.days(name, since=since):
+        if day.day >= until:
+            break
+        row: dict[str, object] = {"string": as_text(name), "time": iso_or_none(day.day)}
+        row |= {"sweeps": day.sweeps, "usable_sweeps": day.usable_sweeps}
+        for prefix, values in (
+            ("", day.measured),
+            ("stderr_", day.measured_error),
+            ("loss_", day.power_loss),
+            ("drift_", day.drift),
+            ("rate_", day.rate_per_year),
+        ):
+            row |= {prefix + key: value for key, value in values.items()}
+        if day.power_loss:
+            row["total_power_loss"] = min(sum(day.power_loss.values()), 1.0)
+        row["total_power_loss_lower"], row["total_power_loss_upper"] = day.total_loss_interval or (None, None)
+        for key, ends in day.rate_interval.items():
+            row[f"rate_{key}_lower"], row[f"rate_{key}_upper"] = ends
+        yield row
 
 
 def _fits(reader: Reader, name: str, since: float, until: float) -> Rows:

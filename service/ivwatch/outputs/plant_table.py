@@ -1,8 +1,9 @@
 """Strings and alerts as `status` and `replay` print them."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
+from ivwatch.outputs.grounds import missing_rates, witnesses
 from ivwatch.outputs.history import costs, outcome, string_log
 from ivwatch.outputs.terminal import print_table
 from ivwatch.store.reader import Baseline, Reader, StringRow
@@ -12,6 +13,7 @@ from ivwatch.text.times import iso_time
 from pvcore.drift import StringStatus
 
 _HEADERS = ("String", "State", "Loss", "Rs Ω", "ΔRs", "Rsh Ω", "ΔRsh", "n", "Δn", "Last sweep (UTC)", "Alerts")
+_INTERVAL = "95 % interval"
 
 
 def minute(time: float | None) -> str:
@@ -22,8 +24,8 @@ def number(value: float | None) -> str:
     return "-" if value is None else f"{value:.0f}" if abs(value) >= 1000 else f"{value:#.4g}".rstrip(".")
 
 
-def percent(ratio: float | None, sign: str = "+") -> str:
-    return "-" if ratio is None else f"{100 * ratio:{sign}z.1f} %"
+def percent(ratio: float | None, sign: str = "+", decimals: int = 1) -> str:
+    return "-" if ratio is None else f"{100 * ratio:{sign}z.{decimals}f} %"
 
 
 def print_strings(rows: Iterable[StringRow]) -> None:
@@ -69,15 +71,16 @@ def print_details(row: StringRow, reader: Reader) -> None:
     status = row.status
     print(f"{printable(row.name)}: {state_of(status)}, {row.sweeps:,} sweeps, the last at {minute(row.last_sweep)} UTC")
     if status.reference:
-        headers = ("At 1000 W/m² and 25 °C", "Baseline", "Now", "Drift", "95 % interval", "A year")
-        print()
-        print_table(headers, (_parameter_cells(name, status) for name in status.reference), numeric=headers[1:])
+        _print_drift(status)
     if status.power_loss:
         headers_of_loss = ("Cause", "Loss", "W")
         losses = sorted(status.power_loss.items(), key=lambda item: -item[1])
         cells = [(cause, percent(loss, ""), f"{status.watts.get(cause, 0.0):z.1f}") for cause, loss in losses]
         print()
         print_table(headers_of_loss, cells, numeric=headers_of_loss[1:])
+        if status.total_loss_interval:
+            low, high = (percent(end, "") for end in status.total_loss_interval)
+            print(f"In all {percent(status.total_power_loss, '')}, with a 95 % interval of {low} to {high}.")
     if words := costs(status, reader.site.currency):
         print(f"\n{words}")
     print_alerts(reader.alerts(row.name), reader.site.currency)
@@ -89,11 +92,52 @@ def print_details(row: StringRow, reader: Reader) -> None:
     _print_list("Recent rejections", [f"{minute(time)} {reason}: {text}" for _, time, reason, text in rejections])
 
 
-def _parameter_cells(name: str, status: StringStatus) -> list[str]:
-    low, high = status.drift_interval.get(name, (None, None))
-    interval = "-" if low is None and high is None else f"{percent(low)} to {percent(high)}"
-    values = number(status.baseline.get(name)), number(status.reference[name])
-    return [name, *values, percent(status.drift.get(name)), interval, percent(status.rate_per_year.get(name))]
+def _print_drift(status: StringStatus) -> None:
+    def fine(ratio: float) -> str:
+        return percent(ratio, decimals=2)
+
+    def plain(value: float) -> str:
+        return f"{value:+z.2f}"
+
+    names = list(status.reference | status.drift)
+    rows = [
+        [
+            name, number(status.baseline.get(name)), number(status.reference.get(name)),
+            *_with_interval(percent, status.drift.get(name), status.drift_interval.get(name)),
+            *_with_interval(fine, status.rate_per_year.get(name), status.rate_interval.get(name)),
+        ]
+        for name in names
+    ]  # fmt: skip
+    _print_numbers(("At 1000 W/m² and 25 °C", "Baseline", "Now", "Drift", _INTERVAL, "A year", _INTERVAL), rows)
+    for reason, lacking in missing_rates(status.rate_notes, names).items():
+        print_paragraph(f"No yearly rate of {', '.join(lacking)}. {reason}")
+    if words := witnesses(status.rests_on):
+        print_paragraph(words)
+    rows = [
+        [
+            name,
+            *_with_interval(fine, status.per_kelvin.get(name), status.per_kelvin_interval.get(name)),
+            *_with_interval(plain, status.light_exponent.get(name), status.light_exponent_interval.get(name)),
+        ]
+        for name in names
+        if name in status.per_kelvin or name in status.light_exponent
+    ]  # fmt: skip
+    _print_numbers(("With the weather", "Each kelvin", _INTERVAL, "Light exponent", _INTERVAL), rows)
+
+
+def _print_numbers(headers: Sequence[str], rows: list[list[str]]) -> None:
+    if rows:
+        print()
+        print_table(headers, rows, numeric=headers[1:])
+
+
+def _with_interval(
+    text: Callable[[float], str], value: float | None, interval: tuple[float | None, float | None] | None
+) -> tuple[str, str]:
+    if value is None or interval is None:
+        return "-" if value is None else text(value), "-"
+    low, high = interval
+    return text(value), f"{'-∞' if low is None else text(low)} to {'∞' if high is None else text(high)}"
 
 
 def _baseline_text(baseline: Baseline) -> str:

@@ -11,6 +11,8 @@ DAY = 86_400.0
 FITTED = "fitted"
 SILENT = "silent"
 DEGRADATION = "degradation"
+NOT_FAULTS = (SILENT, "sensor", "bad_scans")
+"""Kinds of alert that are about the measurement, and not the string."""
 
 
 class Measurement(NamedTuple):

@@ -46,6 +46,10 @@ def change(ratio: float | None, decimals: int = 1) -> str:
     return percent(ratio, decimals, "+")
 
 
+def decimal(value: float | None, decimals: int) -> str:
+    return UNKNOWN if value is None else f"{value:z.{decimals}f}".replace("-", "−")
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

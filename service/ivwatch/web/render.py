@@ -14,7 +14,7 @@ import jinja2
 from markupsafe import Markup
 
 from ivwatch.config import Config
-from ivwatch.outputs import history
+from ivwatch.outputs import grounds, history
 from ivwatch.text.times import zone_named
 from ivwatch.web import formats, words
 from ivwatch.web.charts.chart import SIDE
@@ -56,9 +56,11 @@ class Templates:
         )
         plain = (formats.visible, formats.amount, formats.percent, formats.change, formats.counted, formats.age)
         environment.filters |= {each.__name__: each for each in (*plain, formats.unbroken, formats.sentence)}
+        environment.filters["decimal"] = formats.decimal
         for each in (formats.date, formats.minute):
             environment.filters[each.__name__] = functools.partial(each, zone=self.zone)
         environment.filters["utc_date"] = functools.partial(formats.date, zone=UTC)
+        environment.filters |= {each.__name__: each for each in (grounds.witnesses, grounds.missing_rates)}
         environment.filters["kwh"] = history.kilowatt_hours
         for priced in (history.money, history.costs):
             environment.filters[priced.__name__] = functools.partial(priced, currency=config.site.currency)

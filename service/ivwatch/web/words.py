@@ -44,6 +44,7 @@ QUANTITIES = {
     "ideality": Quantity("Ideality", "", 0.12),
     "voc": Quantity("Open-circuit voltage", "V", 0.04),
     "photocurrent": Quantity("Photocurrent", "A", 0.06),
+    "fill_factor": Quantity("Fill factor", "", 0.04),
     "nNsVth": Quantity("nNsVth", "V", 0.12),
 }
 

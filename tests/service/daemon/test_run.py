@@ -1,11 +1,14 @@
 """The whole path: a broker, the daemon, and what Prometheus and other subscribers see."""
 
 import json
+import math
 
 import pytest
 
+from ivwatch.web import formats, words
 from pvcore.simulate import MODULES, Fault, String
 from tests.support.data import external
+from tests.support.pages import Pages
 from tests.support.programs import Daemon, Mosquitto, Prometheus, ivwatch, wait_until
 from tests.support.states import contents, deliver, query, running, stored_count
 from tests.support.sweeps import (
@@ -27,7 +30,7 @@ def retained(broker):
     return {topic: json.loads(payload) for topic, payload in broker.retained("ivwatch/alert/#").items()}
 
 
-def test_real_sweeps_give_prometheus_the_baseline_series_resistance(tmp_path, broker, daemon):
+def test_real_sweeps_give_their_baseline_and_their_drift_table_and_raise_nothing(tmp_path, broker, daemon):
     sweeps = external("field/sdle.jsonl.gz")
     with Prometheus(tmp_path, [daemon.address]) as prometheus:
         assert ivwatch("publish", sweeps, "--broker", broker.url, "--rate", 0).returncode == 0
@@ -35,6 +38,25 @@ def test_real_sweeps_give_prometheus_the_baseline_series_resistance(tmp_path, br
         ((_, ohms),) = prometheus.query('ivwatch_string_series_resistance_ohms{at="baseline"}')
     assert ohms == pytest.approx(0.245, rel=0.05)
     assert len(exported(daemon.state)) == daemon.value("ivwatch_sweeps_total", result="fitted") > 3000
+
+    pages = Pages(daemon.url)
+    page, status = pages.text("/string", id="sdle-wbw"), pages.json("string", id="sdle-wbw")
+    assert (status["alerts"], status["ended_alerts"], daemon.value("ivwatch_string_alert")) == ([], [], None)
+    assert "A rate needs about six months" in page
+    assert daemon.value("ivwatch_string_annual_drift_ratio") is None
+    for name in ("resistance_series", "resistance_shunt", "ideality", "pmp", "voc", "photocurrent"):
+        shown = []
+        for family, bounds, form in (
+            ("drift_ratio", "drift_bound_ratio", formats.change),
+            ("temperature_coefficient_ratio", "temperature_coefficient_bound_ratio", lambda x: formats.change(x, 2)),
+            ("irradiance_exponent", "irradiance_exponent_bound", lambda x: formats.decimal(x, 2)),
+        ):
+            value = daemon.value(f"ivwatch_string_{family}", parameter=name)
+            low, high = (daemon.value(f"ivwatch_string_{bounds}", parameter=name, bound=b) for b in ("lower", "upper"))
+            assert low <= value <= (math.inf if high is None else high), (name, family)
+            shown.append(f"{form(value)} {form(low)} to {'∞' if high is None else form(high)}")
+        row = f"{words.quantity(name).label} {shown[0]} – {shown[1]} {shown[2]}"
+        assert " ".join(row.split()) in page
 
 
 def test_drift_in_the_second_ideality_of_richer_models_shows_in_the_metrics(tmp_path, broker):

@@ -47,8 +47,10 @@ def with_every_series(state, config=""):
     status = StoredStatus(
         name, "tracking", 30, SPRING, baseline, baseline | {rs: 6.0},
         interval={rs: (5.7, 6.3), "resistance_shunt": (4e3, None)},
-        drift={rs: 0.2}, drift_interval={rs: (0.14, 0.26), "resistance_shunt": (-0.5, None)},
+        drift={rs: 0.2, "fill_factor": -0.012}, drift_interval={rs: (0.14, 0.26), "resistance_shunt": (-0.5, None)},
         rate_per_year={rs: 0.1}, rate_interval={rs: (0.05, 0.15)}, per_kelvin={rs: 0.003}, light_exponent={rs: -0.1},
+        per_kelvin_interval={rs: (0.001, 0.005)}, light_exponent_interval={rs: (-0.2, 0.0)},
+        total_loss_interval=(0.009, 0.017),
         power_loss={"series_resistance": 0.012}, watts={"series_resistance": 60.0}, total_power_loss=0.013,
         alerts=(StoredAlert(name, "series_resistance", "warning", SPRING, None, "", 0.012, 60.0, **answered, **costs),),
         **costs,

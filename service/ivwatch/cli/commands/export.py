@@ -12,7 +12,7 @@ from ivwatch.cli.options.state import config_option, reading, select, state_opti
 from ivwatch.errors import Failure
 from ivwatch.outputs.terminal import progress
 
-_OWN_LABELS = ("string", "at", "diode", "model", "solver", "source", "parameter", "cause", "kind", "severity")
+_OWN_LABELS = ("string", "at", "diode", "model", "solver", "source", "parameter", "cause", "kind", "severity", "bound")
 
 
 @click.command()
@@ -31,10 +31,10 @@ _OWN_LABELS = ("string", "at", "diode", "model", "solver", "source", "parameter"
 )
 @click.option(
     "--what",
-    type=click.Choice(["fits", "alerts", "curves"]),
+    type=click.Choice(["fits", "days", "alerts", "curves"]),
     default="fits",
     show_default=True,
-    help="A row for each fitted sweep, for each alert, or for each point of the curves that are still kept.",
+    help="A row for each fitted sweep, each string's day, each alert, or each point of the curves that are kept.",
 )
 @click.option("--label", "pairs", metavar="NAME=VALUE", multiple=True, help="Add it to each openmetrics series.")
 def command(
@@ -47,7 +47,7 @@ def command(
     what: str,
     pairs: tuple[str, ...],
 ) -> None:
-    """Write the stored fits, alerts or raw curves as CSV. It works while the daemon runs."""
+    """Write the stored fits, days, alerts or raw curves as CSV. It works while the daemon runs."""
     from ivwatch.outputs.export import write_csv
     from ivwatch.outputs.metrics.openmetrics import write_openmetrics
 

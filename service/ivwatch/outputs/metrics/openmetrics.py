@@ -71,16 +71,20 @@ def _days(reader: Reader, name: str, since: float) -> Iterator[Moment]:
 
 def _status_on(day: Day) -> StringStatus:
     baseline = day.baseline
+    drift = {name: value / baseline[name] - 1.0 for name, value in day.reference.items() if baseline.get(name)}
     return StringStatus(
         day.string,
         "tracking" if baseline else "learning",
         baseline=baseline,
         reference=day.reference,
         interval=day.interval,
-        drift={name: value / baseline[name] - 1.0 for name, value in day.reference.items() if baseline.get(name)},
+        drift=drift | day.drift,
+        rate_per_year=day.rate_per_year,
+        rate_interval=day.rate_interval,
         power_loss=day.power_loss,
         watts={cause: loss * baseline["pmp"] for cause, loss in day.power_loss.items() if "pmp" in baseline},
         total_power_loss=min(sum(day.power_loss.values()), 1.0) if day.power_loss else None,
+        total_loss_interval=day.total_loss_interval,
     )
 
 

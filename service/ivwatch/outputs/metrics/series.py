@@ -30,10 +30,13 @@ FAMILIES = {
     "annual_drift_ratio": "The drift's rate of change in a year.",
     "annual_drift_bound_ratio": "The ends of the yearly rate's 95 % interval.",
     "temperature_coefficient_ratio": "The learnt relative change of a parameter for each kelvin.",
+    "temperature_coefficient_bound_ratio": "The ends of the temperature coefficient's 95 % interval.",
     "irradiance_exponent": "The learnt power of the irradiance that a parameter follows near reference conditions.",
+    "irradiance_exponent_bound": "The ends of the irradiance exponent's 95 % interval.",
     "power_loss_ratio": "The share of baseline power lost to one cause.",
     "power_loss_watts": "The power lost to one cause, at reference conditions.",
     "total_power_loss_ratio": "The share of baseline power lost to all causes together.",
+    "total_power_loss_bound_ratio": "The ends of the total loss's 95 % interval.",
     "alert": "1 while an alert is raised.",
     "alert_start_timestamp_seconds": "When the alert was raised, in sweep time.",
     "alert_acknowledged": "1 while a raised alert is acknowledged.",
@@ -50,7 +53,10 @@ DETAIL = (
     "annual_drift_ratio",
     "annual_drift_bound_ratio",
     "temperature_coefficient_ratio",
+    "temperature_coefficient_bound_ratio",
     "irradiance_exponent",
+    "irradiance_exponent_bound",
+    "total_power_loss_bound_ratio",
 )
 
 Sample = tuple[str, str, float]
@@ -63,6 +69,7 @@ _PLAIN = {
     "voc": "open_circuit_voltage_volts",
     "pmp": "max_power_watts",
 }
+_BOUNDS = ("lower", "upper")
 _IDEALITIES = {"ideality_1": "1", "ideality_2": "2", "ideality_3": "3"}
 _FITTED = ("resistance_series", "resistance_shunt", "resistance_shunt_2", "photocurrent", "ideality", *_IDEALITIES)
 
@@ -125,11 +132,15 @@ def status_samples(status: StringStatus, learning_days: int) -> Iterator[Sample]
                 yield family, f',parameter="{name}"', value
     yield from _bounds("drift_bound_ratio", status.drift_interval)
     yield from _bounds("annual_drift_bound_ratio", status.rate_interval)
+    yield from _bounds("temperature_coefficient_bound_ratio", status.per_kelvin_interval)
+    yield from _bounds("irradiance_exponent_bound", status.light_exponent_interval)
     for family, values in (("power_loss_ratio", status.power_loss), ("power_loss_watts", status.watts)):
         for cause, value in values.items():
             yield family, f',cause="{cause}"', value
     if status.total_power_loss is not None:
         yield "total_power_loss_ratio", "", status.total_power_loss
+    for bound, value in zip(_BOUNDS, status.total_loss_interval or (), strict=False):
+        yield "total_power_loss_bound_ratio", f',bound="{bound}"', value
     for alert in status.alerts:
         yield "alert", f',kind="{alert.kind}",severity="{alert.severity}"', 1
         yield "alert_start_timestamp_seconds", f',kind="{alert.kind}"', alert.start
@@ -164,6 +175,6 @@ def _half_widths(status: StringStatus) -> dict[str, float]:
 
 def _bounds(family: str, intervals: dict[str, tuple[float | None, float | None]]) -> Iterator[Sample]:
     for name, ends in intervals.items():
-        for bound, value in zip(("lower", "upper"), ends, strict=True):
+        for bound, value in zip(_BOUNDS, ends, strict=True):
             if value is not None and not name.startswith("nNsVth"):
                 yield family, f',parameter="{name}",bound="{bound}"', value

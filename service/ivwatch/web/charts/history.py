@@ -1,4 +1,4 @@
-"""A string's days: the drift of each parameter with its band, and the power lost to each cause."""
+"""A string's days: the drift of each parameter with its band and its dots, and the power lost to each cause."""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ _MOST_DAYS = 370
 _GAP = 21 * DAY  # a line is broken where sweeps were missing for longer
 _NOTABLE_LOSS = 0.0005
 _NO_INTERVAL = (math.nan, math.nan)
+_MEASURED_AS = {"photocurrent": "isc"}
 
 # The chart on which each kind of alert is marked. The others are marked on that of the power.
 _MARKED_ON = {
@@ -53,6 +54,8 @@ def _drift_chart(name: str, days: Sequence[Day], alerts: Sequence[Alert], x: Axi
     high = np.array([math.inf if end is None else end for _, end in intervals])
     # The first days' bands are wide, and may be cut off: the rest would otherwise be too small to read.
     ends = [np.quantile(end[ok], share) for end, share in ((low, 0.1), (high, 0.9)) if (ok := np.isfinite(end)).any()]
+    own = np.array([day.measured.get(_MEASURED_AS.get(name, name), math.nan) for day in days])
+    ends += np.quantile(own[ok], [0.05, 0.95]).tolist() if (ok := np.isfinite(own)).any() else []
     shown = np.concatenate([values, baseline, ends, low[-1:], high[-1:]])
     y = parameter_axis(name, shown[np.isfinite(shown)])
     chart = Chart(f"{words.quantity(name).label} at reference conditions, by day", x, y)
@@ -61,6 +64,7 @@ def _drift_chart(name: str, days: Sequence[Day], alerts: Sequence[Alert], x: Axi
             period = [alert.start, x.high if alert.end is None else alert.end]
             chart.band(f"period {alert.severity}", period, [y.low] * 2, [y.high] * 2)
     chart.band("interval", times, low, high)
+    chart.dots("day", times, own)
     chart.line("healthy", times, baseline)
     chart.line("fitted", times, values)
     return chart
