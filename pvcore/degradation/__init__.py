@@ -6,8 +6,8 @@
 docs/degradation.md gives the method.
 """
 
-from pvcore.degradation.rates import PowerRates, Rate, power_rates, yearly_rate
+from pvcore.degradation.rates import PYRANOMETER_DRIFT, PowerRates, Rate, power_rates, yearly_rate
 from pvcore.degradation.warranty import Warranty
 from pvcore.measured import Measured
 
-__all__ = ["Measured", "PowerRates", "Rate", "Warranty", "power_rates", "yearly_rate"]
+__all__ = ["PYRANOMETER_DRIFT", "Measured", "PowerRates", "Rate", "Warranty", "power_rates", "yearly_rate"]

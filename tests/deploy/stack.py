@@ -3,10 +3,13 @@
 import contextlib
 import http.server
 import json
+import math
 import re
 import shutil
 import tempfile
 import threading
+import time
+import urllib.parse
 from pathlib import Path
 
 import yaml
@@ -98,3 +101,38 @@ def shipped_prometheus(folder, daemon, alertmanager):
         text = (DEPLOY / "prometheus" / name).read_text()
         (folder / "prometheus" / name).write_text(text.replace("for: 1m\n", "for: 1s\n"))
     return Prometheus(folder, [], config)
+
+
+def check_dashboard(prometheus, name, chosen, wanted):
+    """Each wanted query must return data, with these values of the variables. Gives how many there are."""
+    board = json.loads((DEPLOY / f"grafana/dashboards/{name}.json").read_text())
+    values = {"__rate_interval": "5m"}
+    for variable in board["templating"]["list"]:
+        if variable["type"] == "query":
+            selector, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
+            assert chosen[label] in [labels[label] for labels, _ in prometheus.query(selector)]
+            values[variable["name"]] = chosen[label]
+        elif variable["type"] == "textbox":
+            values[variable["name"]] = variable["query"]
+
+    targets = [(panel["title"], target) for panel in board["panels"] for target in panel.get("targets", ())]
+    targets = [(title, target) for title, target in targets if wanted(target["expr"])]
+    for title, target in targets:
+        expression = re.sub(r"\$(\w+)", lambda match: values[match[1]], target["expr"])
+        # `or vector(0)` would give an answer even with a misspelt metric.
+        expression = expression.replace(" == 0) or vector(0)", ")").removesuffix(" or vector(0)")
+        series = _ask(prometheus, expression, target["instant"])
+        assert any(math.isfinite(value) for _, value in series), f"{title}: {expression}"
+        for label in re.findall(r"{{(\w+)}}", target.get("legendFormat", "")):
+            assert all(label in labels for labels, _ in series), f"{title}: the legend's {label}"
+    return len(targets)
+
+
+def _ask(prometheus, expression, instant):
+    if instant:
+        return prometheus.query(expression)
+    now = time.time()
+    parameters = urllib.parse.urlencode({"query": expression, "start": now - 120, "end": now, "step": 2})
+    status, text = http_get(f"{prometheus.url}/api/v1/query_range?{parameters}")
+    assert status == 200, text
+    return [(series["metric"], float(series["values"][-1][1])) for series in json.loads(text)["data"]["result"]]

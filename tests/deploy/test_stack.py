@@ -6,14 +6,20 @@ import math
 import re
 import subprocess
 import sys
-import time
-import urllib.parse
 from types import SimpleNamespace
 
 import pytest
 
 from ivwatch.demo.plant import FAULTS
-from tests.deploy.stack import DEPLOY, Alertmanager, login, rules, shipped_mosquitto, shipped_prometheus, webhook
+from tests.deploy.stack import (
+    Alertmanager,
+    check_dashboard,
+    login,
+    rules,
+    shipped_mosquitto,
+    shipped_prometheus,
+    webhook,
+)
 from tests.support.programs import Daemon, Program, http_get, ivwatch, require, wait_until
 
 CORRODED = "roof/inv1/s3"
@@ -82,37 +88,9 @@ def test_promtool_finds_nothing_wrong_with_the_metrics_of_a_faulty_plant(stack):
 
 @pytest.mark.parametrize("name", ["plant", "string", "service"])
 def test_every_dashboard_query_returns_data(stack, name):
-    board = json.loads((DEPLOY / f"grafana/dashboards/{name}.json").read_text())
+    """This plant is too young for yearly rates, so test_ageing.py runs the queries of those."""
     chosen = {"string": CORRODED, "instance": stack.daemon.address}
-    values = {"__rate_interval": "5m"}
-    for variable in board["templating"]["list"]:
-        if variable["type"] == "query":
-            selector, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
-            assert chosen[label] in [labels[label] for labels, _ in stack.prometheus.query(selector)]
-            values[variable["name"]] = chosen[label]
-        elif variable["type"] == "textbox":
-            values[variable["name"]] = variable["query"]
-
-    targets = [(panel["title"], target) for panel in board["panels"] for target in panel.get("targets", ())]
-    assert len(targets) > 10
-    for title, target in targets:
-        expression = re.sub(r"\$(\w+)", lambda match: values[match[1]], target["expr"])
-        # `or vector(0)` would give an answer even with a misspelt metric.
-        expression = expression.replace(" == 0) or vector(0)", ")").removesuffix(" or vector(0)")
-        series = ask(stack.prometheus, expression, target["instant"])
-        assert any(math.isfinite(value) for _, value in series), f"{title}: {expression}"
-        for label in re.findall(r"{{(\w+)}}", target.get("legendFormat", "")):
-            assert all(label in labels for labels, _ in series), f"{title}: the legend's {label}"
-
-
-def ask(prometheus, expression, instant):
-    if instant:
-        return prometheus.query(expression)
-    now = time.time()
-    parameters = urllib.parse.urlencode({"query": expression, "start": now - 120, "end": now, "step": 2})
-    status, text = http_get(f"{prometheus.url}/api/v1/query_range?{parameters}")
-    assert status == 200, text
-    return [(series["metric"], float(series["values"][-1][1])) for series in json.loads(text)["data"]["result"]]
+    assert check_dashboard(stack.prometheus, name, chosen, lambda query: "annual_drift" not in query) > 10
 
 
 def test_the_broker_wants_a_password_and_lets_tracers_write_only_sweeps(stack, tmp_path):

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import threading
 from html.parser import HTMLParser
 from urllib.parse import urlencode
@@ -146,3 +147,15 @@ class Html(HTMLParser):
 
     def values(self, attribute):
         return [attributes[attribute] for _, attributes in self.elements if attribute in attributes]
+
+
+def sheets_of(report):
+    """The text of each sheet of a report's file."""
+    return [Html(f"<p {sheet}").text for sheet in report.read_text().split('<article class="sheet')[1:]]
+
+
+def numbers(pattern, text):
+    """The values that stand at each # of the pattern."""
+    match = re.search(re.escape(pattern).replace(r"\#", r"([-+]?[\d,]+\.?\d*)"), text.replace("−", "-"))
+    assert match, text
+    return [float(group.replace(",", "")) for group in match.groups()]

@@ -53,6 +53,8 @@ def outcome(alert: StoredAlert) -> str:
     if alert.recovered:
         watts = alert.watts and alert.power_loss and alert.watts * alert.recovered / alert.power_loss
         parts.append(f"{100 * alert.recovered:.1f} % of its power came back{f', or {watts:,.0f} W' if watts else ''}.")
+    elif alert.power_loss:
+        parts.append("No power was measured to come back.")
     if alert.energy_lost_kwh:
         parts.append(f"It had cost about {kilowatt_hours(alert.energy_lost_kwh)}.")
     return " ".join(parts)

@@ -39,7 +39,7 @@ def _alert(costs: Costs, site: Site, until: float | None, details: str | None, *
     alert = replace(alert, acknowledged=known, acknowledged_until=until if known and until != math.inf else None)
     if alert.power_loss is None:
         return alert
-    lost = costs.between(alert.onset or alert.start, alert.end or math.inf, alert.kind)
+    lost = costs.of_alert(alert)
     lasting = alert.end is None and not alert.recovering and alert.watts is not None
     yearly = costs.yearly_kwh({alert.kind: alert.watts or 0.0}) if lasting else None
     return replace(

@@ -244,9 +244,15 @@ class Reader:
 
     def energy(self, name: str, since: float, until: float, kind: str | None = None) -> Energy:
         """Lost on the days that ended in this period, to one kind of fault or to all."""
-        for number, last_day in self._rows(f"SELECT string, max(day) FROM days WHERE string = {_ID}", name=name):
-            return Costs(self._connection, number, self.site, last_day).between(since, until, kind)
-        return Energy()
+        return self._costs(name).between(since, until, kind)
+
+    def energy_of(self, alert: StoredAlert, since: float, until: float) -> Energy:
+        """The part of an alert's energy that it lost in this period."""
+        return self._costs(alert.string).of_alert(alert, since, until)
+
+    def _costs(self, name: str) -> Costs:
+        ((number, last_day),) = self._rows(f"SELECT string, max(day) FROM days WHERE string = {_ID}", name=name)
+        return Costs(self._connection, number, self.site, last_day)
 
     def log(self, name: str) -> list[Logged]:
         query = f"SELECT time, action, text FROM log WHERE string = {_ID} ORDER BY time, rowid"

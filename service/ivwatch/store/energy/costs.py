@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ivwatch.config.sections import Site
 from ivwatch.store.energy.ledger import Hours, Ledger, ledger_at
-from ivwatch.store.records import DAY
+from ivwatch.store.records import DAY, DEGRADATION
+from pvcore.drift import Alert
 
 YEAR_DAYS = 365.25
 # For each kWh/kWp of yield. Most of a year's energy comes at less than full sun, where a series resistance costs less
@@ -59,6 +60,19 @@ class Costs:
         if not watts or self._year is None:
             return None
         return max(0.0, sum(lost * self._year[0].of(kind) for kind, lost in watts.items()) / 1000.0)
+
+    def of_alert(self, alert: Alert, since: float = -math.inf, until: float = math.inf) -> Energy:
+        """Within a period. Ageing has no onset, so its alert has all of it since the baseline or the last alert."""
+        began = alert.onset or alert.start
+        if alert.kind == DEGRADATION:
+            (ended,) = self._connection.execute(
+                "SELECT max(ended) FROM (SELECT ended FROM baselines WHERE string = ?1 UNION ALL "
+                "SELECT end FROM alerts WHERE string = ?1 AND kind = ?2 AND start < ?3) WHERE ended <= ?3",
+                (self._string, alert.kind, alert.start),
+            ).fetchone()
+            began = -math.inf if ended is None else ended
+        since, until = max(began, since), min(alert.end or math.inf, until)
+        return self.between(since, until, alert.kind) if since < until else Energy()
 
     def between(self, since: float, until: float = math.inf, kind: str | None = None) -> Energy:
         """Lost to one kind of fault, or to all. Unknown if most of the time had no sweeps, and no yield is given."""

@@ -7,14 +7,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ivwatch.config import Config
+from ivwatch.outputs.grounds import PARTS
 from ivwatch.store.reader import Reader
+from ivwatch.store.records import DEGRADATION
 from ivwatch.web.render import Templates
 from ivwatch.web.report import comparison
+from ivwatch.web.report.standing import standing
 from ivwatch.web.report.statement import Line, Period, statement
 from ivwatch.web.report.warranty import Decline, decline
 from ivwatch.web.report.writing import write
 from ivwatch.web.views.string import string_page
-from pvcore import Design, Sensors
+from pvcore import Design
+from pvcore.degradation import PYRANOMETER_DRIFT
 
 MOST_DETAILED = 100  # strings with a page of evidence, or with their charts, which take about 70 kB
 
@@ -55,7 +59,8 @@ def write_report(
         charts_at={line.name: f"string-{k}" for k, line in enumerate(charted, 1)},
         rejections=reader.rejections(limit=10) if charts else [],
         counts=counts,
-        SENSORS=Sensors(),
+        PARTS=PARTS,
+        PYRANOMETER_DRIFT=PYRANOMETER_DRIFT,
         LEAST_LIGHT=comparison.LEAST_LIGHT,
     )
 
@@ -63,12 +68,12 @@ def write_report(
 def _evidence(reader: Reader, config: Config, line: Line, period: Period, zone: tzinfo) -> Evidence:
     name, fault = line.name, next(iter(line.faults), None)
     # A new baseline starts a new record, so the days are those of the one that the fault was found against.
-    moment = fault.start if fault else period.until
-    resets = [baseline.ended for baseline in reader.baselines(name)]
-    since = max((reset for reset in resets if reset < moment), default=-math.inf)
-    until = min((reset for reset in resets if reset >= moment), default=math.inf)
+    moment, baselines = fault.start if fault else period.until, reader.baselines(name)
+    since = max((ended for ended, _ in baselines if ended < moment), default=-math.inf)
+    until, status = next((each for each in baselines if each.ended >= moment), (math.inf, line.entry.status))
     days = [day for day in reader.days(name, since=since) if since < day.day <= until and day.day < period.until]
     design = config.design_of(name, days[-1].day if days else None)
-    status = line.entry.status if line.current and until == math.inf else None
-    curves = comparison.compare(reader, name, days, fault, design, period)
-    return Evidence(line, design, curves, decline(days, status, config.warranty_of(name), zone))
+    found = standing(days, status, current=line.current or until < period.until)
+    curves = comparison.compare(reader, name, days, found, design, period)
+    alerted = any(alert.kind == DEGRADATION for alert in line.alerts if alert.end is None or alert.end >= until)
+    return Evidence(line, design, curves, found and decline(days, found, alerted, config.warranty_of(name), zone))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ivwatch.config import Config
 from ivwatch.store.energy.costs import Energy
 from ivwatch.store.reader import Logged, Reader
-from ivwatch.store.records import DAY, SILENT, StoredAlert
+from ivwatch.store.records import DAY, DEGRADATION, NOT_FAULTS, SILENT, StoredAlert
 from ivwatch.web import words
 from ivwatch.web.charts.axes import Axis, Tick, linear
 from ivwatch.web.charts.chart import Chart
@@ -19,9 +19,6 @@ from ivwatch.web.formats import local
 from ivwatch.web.views.plant import Entry
 from ivwatch.web.views.tasks import Task, tasks_of, total
 from pvcore.drift import Day
-
-NOT_FAULTS = (SILENT, "sensor")
-"""Kinds of alert that are about the measurement, and not the string."""
 
 _MOST_BARS, _MOST_LABELS = 26, 4
 _BAR = 0.36  # half its width, as a share of its interval
@@ -43,6 +40,8 @@ class Line(NamedTuple):
     day: Day | None
     """Its last."""
     energy: Energy
+    aged_kwh: float
+    """The part of it that ageing took, with an alert or without."""
     notes: list[Logged]
     current: bool
     """Whether the period takes in all that is known of it."""
@@ -107,9 +106,14 @@ class Statement(NamedTuple):
         return [alert for line in self.lines for alert in line.faults]
 
     @property
-    def over(self) -> list[tuple[Line, StoredAlert]]:
-        """The faults that no longer showed, the costliest first."""
-        found = [(line, a) for line in self.lines for a in line.faults if a.end is not None or a.recovering]
+    def still_open(self) -> int:
+        return sum(alert.end is None and not alert.recovering for alert in self.faults)
+
+    @property
+    def fixed(self) -> list[tuple[Line, StoredAlert]]:
+        """The costliest first. An alert that ended with nothing regained is no repair, and nobody repairs ageing."""
+        every = ((line, alert) for line in self.lines for alert in line.faults)
+        found = [(line, a) for line, a in every if a.recovered or (a.end is None and a.recovering and not a.ageing)]
         return sorted(found, key=lambda pair: (-(pair[1].energy_lost_kwh or 0.0), -(pair[1].watts or 0.0)))
 
     @property
@@ -128,7 +132,12 @@ class Statement(NamedTuple):
 
     @property
     def lost_to_faults(self) -> float:
-        return total(self.faults, "energy_lost_kwh") or 0.0
+        """Other than ageing."""
+        return total((alert for alert in self.faults if alert.kind != DEGRADATION), "energy_lost_kwh") or 0.0
+
+    @property
+    def lost_to_ageing(self) -> float:
+        return sum(line.aged_kwh for line in self.lines)
 
     def if_left(self, field: str) -> float | None:
         return total((alert for task in self.tasks for alert in task.alerts), field)
@@ -172,11 +181,12 @@ def _line(reader: Reader, entry: Entry, period: Period) -> Line:
         if not current and (alert.end is None or alert.end >= until):
             alert = _as_of(alert, day)
         if alert.power_loss is not None:
-            lost = _lost(reader, alert, since, until).lost_kwh
+            lost = reader.energy_of(alert, since, until).lost_kwh
             alert = replace(alert, energy_lost_kwh=lost, money_lost=reader.site.price(lost))
         alerts.append(alert)
     notes = [each for each in reader.log(name) if each.text and since <= each.time < until]
-    return Line(entry, alerts, day, reader.energy(name, since, until), notes, current, reader.span(name, since, until))
+    energy, aged = reader.energy(name, since, until), reader.energy(name, since, until, DEGRADATION).lost_kwh or 0.0
+    return Line(entry, alerts, day, energy, aged, notes, current, reader.span(name, since, until))
 
 
 def _as_of(alert: StoredAlert, day: Day | None) -> StoredAlert:
@@ -185,11 +195,6 @@ def _as_of(alert: StoredAlert, day: Day | None) -> StoredAlert:
     watts = loss * day.baseline["pmp"] if day and loss and "pmp" in day.baseline else None
     alert = replace(alert, end=None, recovered=None, recovering=False, acknowledged=False, evidence="")
     return replace(alert, power_loss=loss, watts=watts, yearly_kwh=None, yearly_cost=None)
-
-
-def _lost(reader: Reader, alert: StoredAlert, since: float, until: float) -> Energy:
-    since, until = max(alert.onset or alert.start, since), min(alert.end or math.inf, until)
-    return reader.energy(alert.string, since, until, alert.kind) if since < until else Energy()
 
 
 def _edges(first: float, last: float, zone: tzinfo) -> list[Tick]:
@@ -215,7 +220,7 @@ def _loss_chart(reader: Reader, faults: list[StoredAlert], edges: list[Tick], pe
     kwh = {kind: [0.0] * len(bars) for kind in words.KINDS if any(alert.kind == kind for alert in faults)}
     for alert in faults:
         for k, bar in enumerate(bars):
-            kwh[alert.kind][k] += _lost(reader, alert, *bar).lost_kwh or 0.0
+            kwh[alert.kind][k] += reader.energy_of(alert, *bar).lost_kwh or 0.0
     ticks = [Tick(k, edge.label) for k, edge in enumerate(edges[:-1])][:: math.ceil(len(bars) / _MOST_LABELS)]
     tallest = max(map(sum, zip(*kwh.values(), strict=True)))
     y = linear(0.0, 1.05 * tallest or 1.0, steps=3)

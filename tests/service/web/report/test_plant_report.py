@@ -2,8 +2,10 @@
 
 import dataclasses
 import itertools
+import json
 import re
 import shutil
+import zlib
 
 import numpy as np
 import pytest
@@ -17,7 +19,7 @@ from pvcore.simulate import Site, Tracer
 from pvcore.simulate.physical import MODULES, Fault, String, WeatherYear, simulate
 from tests.support.browser import printed_pages
 from tests.support.datasheets import datasheet_of
-from tests.support.pages import AWKWARD_IDS, Html, multiply
+from tests.support.pages import AWKWARD_IDS, Html, multiply, numbers, sheets_of
 from tests.support.states import changing, configured, deliver, running
 from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING
 
@@ -61,7 +63,7 @@ def report(tmp_path):
         (tmp_path / "plant.toml").write_text(config)
         result = run("--state", state, "--config", tmp_path / "plant.toml", "-o", write.file, *options)
         assert (result.exit_code, result.stdout) == (0, ""), result.output
-        return [Html(f"<p {sheet}").text for sheet in write.file.read_text().split('<article class="sheet')[1:]]
+        return sheets_of(write.file)
 
     write.file = tmp_path / "report.html"
     return write
@@ -69,13 +71,6 @@ def report(tmp_path):
 
 def run(*arguments):
     return CliRunner().invoke(cli, ["report", *map(str, arguments)], catch_exceptions=False)
-
-
-def numbers(pattern, text):
-    """The values that stand at each # of the pattern."""
-    match = re.search(re.escape(pattern).replace(r"\#", r"([-+]?[\d,]+\.?\d*)"), text.replace("−", "-"))
-    assert match, text
-    return [float(group.replace(",", "")) for group in match.groups()]
 
 
 def page_of(name, sheets):
@@ -121,8 +116,66 @@ def test_the_warranty_desk_sees_the_true_curves_at_stc(barn, report):
     assert "warranty does not usually cover" in page
     assert "corrected" not in " ".join(sheets)
     assert "A rate needs about six months" in page
-    assert numbers("Voc # V # V # %", page_of("b/s5", sheets))[2] == pytest.approx(-100 * 2 / 42, abs=1.0)
+    assert numbers("It has lost # %", page) == numbers("Loss by 28 Apr 2025 # %", page) == [-change]
     assert "it gave no current, so there is no second curve" in page_of("b/s2", sheets)
+    assert "lost more than the warranty allows" in page_of("b/s2", sheets)
+
+
+def test_a_repaired_fault_is_in_the_curves_of_its_own_time_and_not_in_those_of_today(barn, report):
+    then = page_of("b/s5", report(barn[0], "--until", "2025-04-18"))
+    assert numbers("Voc # V # V # %", then)[2] == pytest.approx(-100 * 2 / 42, abs=1.0)
+    now = page_of("b/s5", report(barn[0]))
+    assert numbers("While it lasted it cost # %", now) == pytest.approx([100 * 2 / 42], abs=0.7)
+    assert numbers("Voc # V # V # %", now)[2] == pytest.approx(0.0, abs=0.5)
+    assert "lost more than" not in now
+
+
+def test_an_alert_that_ended_with_nothing_regained_is_not_listed_as_fixed(barn, tmp_path, report):
+    state = shutil.copytree(barn[0], tmp_path / "state")
+    with changing(state) as database:
+        database.execute("UPDATE alerts SET details = json_set(details, '$.recovered', NULL)")
+    owner = report(state)[0]
+    assert "Still open 2 0 fixed, 1 closed with nothing regained" in owner
+    assert "What was fixed" not in owner
+
+
+def test_failing_scans_are_no_fault_of_the_string(barn, tmp_path, report):
+    state = shutil.copytree(barn[0], tmp_path / "state")
+    with changing(state) as database:
+        database.execute(
+            "UPDATE alerts SET kind = 'bad_scans', power_loss = NULL, watts = NULL WHERE kind = 'series_resistance'"
+        )
+    sheets = report(state)
+    assert numbers("Faults found #", sheets[0]) == [2]
+    assert "Its scans keep failing on a/s3" in sheets[0]
+    assert len(sheets) == 4
+
+
+def test_a_loss_that_only_peers_could_show_is_never_called_within_the_warranty(tmp_path, report):
+    record(tmp_path, trio(), 22, irradiance_error=None)
+    page = report(tmp_path, "--string", "a/s1")[2]
+    assert "cannot show whether the loss is within what the warranty allows" in page
+    assert "The current rests on the strings beside it, which cannot show a loss that they share" in page
+    assert "lost in a year Unknown" in page
+    assert "line fitted" not in Html(report.file.read_text()).values("class")
+
+
+def test_days_that_an_earlier_release_stored_give_a_page_that_promises_nothing(barn, tmp_path, report):
+    def as_released(summary):
+        day = json.loads(zlib.decompress(summary))
+        return zlib.compress(
+            json.dumps(dict(itertools.takewhile(lambda item: item[0] != "measured", day.items()))).encode()
+        )
+
+    state = shutil.copytree(barn[0], tmp_path / "state")
+    with changing(state) as database:
+        database.create_function("as_released", 1, as_released)
+        database.execute("UPDATE days SET summary = as_released(summary)")
+    past = report(state, "--string", "a/s1", "--until", "2025-04-25")[2]
+    assert "That figure has no interval" in past
+    assert "no loss beyond" not in past
+    pattern = "It has lost # % (# % to # %)"
+    assert numbers(pattern, page_of("a/s3", report(state))) == numbers(pattern, page_of("a/s3", report(barn[0])))
 
 
 def test_a_past_period_is_told_as_it_then_stood(barn, report):
