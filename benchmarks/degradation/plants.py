@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.detection.physical.plants import DAY, NEW_YEAR, NO_SENSORS, Scene, healthy, weather
-
 from pvcore.simulate.physical import Fault, simulate
 
 YEAR, DAYS = 365.25, 1096

@@ -14,7 +14,7 @@ from pvcore.measured import Measured
 PYRANOMETER_DRIFT = 0.002  # a year, assumed: 95 % of sound sensors are taken to move by under 0.4 %
 THERMOMETER_DRIFT = 0.0003  # of Voc in a year, assumed: 0.1 K
 # The seasons move a pyranometer by the sun's angle and spectrum, and a thermometer by the wind behind the module.
-CURRENT = Habits(seasonal=0.008, sensor_drift=PYRANOMETER_DRIFT, soiling=True)
+CURRENT = Habits(seasonal=0.011, sensor_drift=PYRANOMETER_DRIFT, soiling=True)
 VOLTAGE = Habits(seasonal=0.002, sensor_drift=THERMOMETER_DRIFT)
 FILL_FACTOR = Habits(seasonal=0.002)
 
@@ -48,7 +48,8 @@ def yearly_rate(
     """
     if not (0.0 <= seasonal < 1.0 and 0.0 <= sensor_drift < 1.0):
         raise ValueError("seasonal and sensor_drift are fractions from 0 to below 1 (0.01 is 1 %)")
-    trend = _trend(times, values, Habits(max(Habits().yearly, 3.0 * seasonal), seasonal, sensor_drift, soiling))
+    yearly = max(Habits().yearly, 3.0 * seasonal)
+    trend = _trend(times, values, Habits(yearly, seasonal, sensor_drift, soiling, yearly))
     return rate_of(trend) if trend else Rate(None, None, (), "There are no positive values.")
 
 
@@ -61,8 +62,9 @@ def power_rates(
     pyranometer_drift: float = PYRANOMETER_DRIFT,
 ) -> PowerRates:
     """From values at reference conditions, given as to `yearly_rate`. Leave out what no sensor could put there."""
+    voltage = None if voc is None else _trend(times, voc, VOLTAGE)
     parts = (
-        ("Isc", isc, CURRENT._replace(sensor_drift=pyranometer_drift), ("pyranometer",)),
+        ("Isc", isc, beside(CURRENT._replace(sensor_drift=pyranometer_drift), voltage), ("pyranometer",)),
         ("Voc", voc, VOLTAGE, ("thermometer",)),
         ("fill factor", fill_factor, FILL_FACTOR, ()),
     )
@@ -78,6 +80,11 @@ def power_rates(
     both = "pyranometer", "thermometer"
     unknown = Rate(None, None, both, f"The rate of power needs that of {' and of '.join(missing)}.")
     return PowerRates(unknown if missing else rate_of(together(trends), both), *rates)
+
+
+def beside(habits: Habits, voltage: Trend | None) -> Habits:
+    """What takes the voltage quickly, as LeTID does, takes current too. So the current may then fall as fast."""
+    return habits._replace(yearly=math.hypot(habits.yearly, voltage.rate.value)) if voltage else habits
 
 
 def rate_of(trend: Trend, rests_on: tuple[str, ...] = ()) -> Rate:

@@ -14,8 +14,8 @@ FORTNIGHT = 14.0 * DAY  # errors that come by the day average out in it, and a s
 _MAD_TO_SIGMA = 1.48
 _SIDE = 3  # fortnights on either side of a step: their median ignores an outage of one
 _STEP_SIGMAS = 4.0  # of a jump between fortnights: noise makes one such in some centuries
-_SUDDEN = 0.6  # of a step must come between two fortnights, or it is a slope
-_UNDONE = 0.25  # of a step: what a repair may seem to leave of it
+_SUDDEN = 0.8  # of a step must come within a month, or it is a slope
+_UNDONE = 0.6  # of a step: a later one that takes back so much is its repair
 
 
 class Series(NamedTuple):
@@ -48,26 +48,33 @@ def _medians(times: Floats, values: Floats, width: float) -> tuple[Floats, Float
     return np.add.reduceat(times, starts) / counts, middles, counts
 
 
-def steps(series: Series, *, soiling: bool) -> list[tuple[int, int]]:
+def steps(series: Series, least: float, *, soiling: bool) -> list[tuple[int, int]]:
     """The stretches that a fault or a new sensor has shifted, as ranges of places. One that is not undone runs on.
 
-    With `soiling`, a rise to a level that has been seen before is only rain.
+    A step is at least `least`. With `soiling`, a rise to a level that has been seen before is only rain.
     """
-    values, count = series.values, len(series.values)
+    count = len(series.values)
     if count < 2 * (_SIDE - 1):
         return []
-    jumps = np.diff(values)
-    least = _STEP_SIGMAS * max(spread(jumps - np.median(jumps)) / np.sqrt(2.0), float(np.median(series.errors)))
+    jumps = np.diff(series.values)
+    jumps -= np.median(jumps)
+    values = np.append(0.0, np.cumsum(jumps))  # without their usual slope
+    least = max(least, _STEP_SIGMAS * max(spread(jumps) / np.sqrt(2.0), float(np.median(series.errors))))
+    # A fault may begin in the middle of a fortnight, which then shares its step between two jumps.
+    earlier, later = np.append(0.0, jumps[:-1]), np.append(jumps[1:], 0.0)
+    side = np.sign(jumps)
+    greatest = (side * jumps > side * earlier) & (side * jumps >= side * later)
+    sudden = np.abs(jumps) + np.maximum(np.maximum(side * earlier, side * later), 0.0)
     found: list[tuple[int, int, float]] = []
-    for place in (1 + np.flatnonzero(np.abs(jumps) > _SUDDEN * least)).tolist():
+    for place in (1 + np.flatnonzero(greatest & (sudden > _SUDDEN * _UNDONE * least))).tolist():
         before, after = values[max(place - _SIDE, 0) : place], values[place : place + _SIDE]
         size = float(np.median(after) - np.median(before))
-        if len(after) < 2 or abs(size) < least or jumps[place - 1] / size < _SUDDEN:
+        if len(after) < 2 or size * jumps[place - 1] <= 0.0 or sudden[place - 1] < _SUDDEN * abs(size):
             continue
         lasting = [k for k, (_, end, other) in enumerate(found) if end == count and other * size < 0.0]
-        undone = [k for k in lasting if abs(found[k][2] + size) < _UNDONE * abs(size) + 0.5 * least]
-        if undone:
+        if undone := [k for k in lasting if _UNDONE < -size / found[k][2] < 1.0 / _UNDONE]:
             found[undone[-1]] = found[undone[-1]][0], place, found[undone[-1]][2]
-        elif not (soiling and size > 0.0 and not lasting and after.min() < values[:place].max() + least):
-            found.append((place, count, size))
+        elif abs(size) > least:
+            rain = soiling and size > 0.0 and series.values[place] < series.values[:place].max() + least
+            found += [(place, count, size)] * (bool(lasting) or not rain)
     return [(start, end) for start, end, _ in found]

@@ -45,6 +45,8 @@ class Habits(NamedTuple):
     """Of its sensor's change in a year, which no record can tell from its own."""
     soiling: bool = False
     """Whether dirt lowers it between rains."""
+    step: float = 0.01
+    """The least that counts as a sudden step. Calling a lesser one so would cost the rate more than it saves."""
 
 
 class Trend(NamedTuple):
@@ -76,7 +78,7 @@ def fit_trend(series: Series, habits: Habits, first: float, last: float) -> Tren
     bends = np.arange(1, _MOST_BENDS) * max(_BEND, span / _MOST_BENDS)
     bends = bends[bends < span]
     places = np.arange(len(years))[:, None]
-    stretches = np.array(steps(series, soiling=habits.soiling), int).reshape(-1, 2).T
+    stretches = np.array(steps(series, habits.step, soiling=habits.soiling), int).reshape(-1, 2).T
     shifts = (places >= stretches[0]) & (places < stretches[1])
     terms = np.hstack([_slow(years, bends), _seasons(years), np.ones((len(years), 1)), shifts])
 

@@ -9,7 +9,7 @@ from pvcore.datasheet import Design
 from pvcore.degradation import Warranty
 from pvcore.diagnosis import Layout
 from pvcore.drift.days import DAY, HOUR, Calendar, OpenDay
-from pvcore.drift.observation import Observation, time_of
+from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of, time_of
 from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.report import healthy_circuit, status_of, summarise_day
 from pvcore.drift.results import Alert, Day, StringStatus, Update
@@ -148,9 +148,20 @@ class Plant:
         """The string's whole state. After `load`, it goes on exactly as it would have."""
         return self._shelf.dump(string)
 
-    def load(self, string: str, blob: bytes) -> None:
-        """Raises `ValueError` if the blob is damaged, or from a newer version."""
-        self._adopt(string, self._shelf.read(blob))
+    def load(self, string: str, blob: bytes, kept: Iterable[Observation] = ()) -> bool:
+        """Raises `ValueError` if the blob is damaged, or from a newer version.
+
+        Returns whether it was from an older one. Only then is `kept` read: the string's past observations, from which
+        its rates are corrected.
+        """
+        entry = self._adopt(string, self._shelf.read(blob))
+        if not self._shelf.is_old(blob):
+            return False
+        with np.errstate(all="ignore"):
+            sweeps = [each.packed for each in kept if not each.flags & (DARK | UNFITTED)]
+            self._shelf.track(string).upgrade(rows_of(sweeps))
+        entry.packed = b""
+        return True
 
     def _adopt(self, string: str, entry: Entry) -> Entry:
         prefix, slash, _ = string.rpartition("/")

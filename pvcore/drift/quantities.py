@@ -17,6 +17,7 @@ from pvcore.drift.thresholds import DETERMINED
 from pvcore.measured import Z95
 from pvcore.physics import REFERENCE_KELVIN
 
+_SHOULDER = 0.15  # relative: a shoulder of 3 % in a scan takes a sixth of Rs, and adds a quarter to the ideality
 _THERMOMETER_GAIN = 0.02  # relative: a sensor on a module's back follows the cells this well
 _BACK_COOLING = 2.0 / REFERENCE_KELVIN  # what the cells are warmer than that sensor by in full sun, which is not learnt
 
@@ -55,6 +56,9 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
     anchor, healthy = trend.anchor, reference.healthy
     now, share = assessment.circuit(), math.exp(assessment.scale)
     errors = reference.errors(view, view.now).tolist()
+    if trend.padded:
+        errors[RESISTANCE] = math.hypot(errors[RESISTANCE], _SHOULDER * healthy.series / anchor.ohms)
+        errors[NNSVTH] = math.hypot(errors[NNSVTH], _SHOULDER)
     by_light, by_temperature = (column.tolist() for column in reference.gradients(view))
     unsure = np.array(reference.gradient_errors(view)).T
     known_then, known_now = (trend.determined >= DETERMINED).tolist()

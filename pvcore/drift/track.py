@@ -12,6 +12,7 @@ from pvcore.diagnosis import Layout
 from pvcore.drift.ageing.assessment import Assessment, assess
 from pvcore.drift.ageing.course import Course
 from pvcore.drift.ageing.expectation import Aged
+from pvcore.drift.ageing.recall import recall
 from pvcore.drift.alerts import findings
 from pvcore.drift.alerts.degradation import judge_ageing
 from pvcore.drift.alerts.examination import Background, Examination
@@ -44,6 +45,7 @@ _FAR_BRIGHTER = 2.5  # times what was taken for full sun: a baseline of a few da
 _OWN_PATTERN = 10  # visits: dirt or a leaf that bends the fits seldom stays so long
 _SLIGHT = 0.4  # of the warning's loss: a day that has lost less is not diagnosed, which saves a third of the time
 _AGED_SHAPE = "aged_shape"  # among the losses that peers read: what ageing has taken of the fill factor
+_IN_FULL_SUN = 2.0  # times what it costs on a usual day: the most that aged joints cost in full sun
 _GAPS = 5  # between visits, for their usual interval
 _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 """These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
@@ -208,6 +210,12 @@ class Track:
             day.total, usable, assessment, [alert for alert in alerts if alert], leaks, self.usable_days > days_before
         )
 
+    def upgrade(self, kept: Rows) -> None:
+        """Give a state from before the measured series its trends, with the help of the sweeps that are kept."""
+        if self.trend and self.tracking:
+            recall(self.trend, kept, self._trust())
+            self._follow_ageing()
+
     def _follow_ageing(self) -> None:
         if self.trend and self.tracking and self.course.is_behind(self.trend):
             view, faults = self.trend.view(), [kind for kind, watch in self.ledger.watches.items() if watch.lasting]
@@ -223,7 +231,12 @@ class Track:
         shared = median(theirs) > 0.5 * lost if theirs else None
         watch = ledger.watches.pop("degradation", None)
         alert = judge_ageing(string, time, watch.alert if watch else None, now, lost, shared, terms, settings)
-        ledger.slow |= {"degradation": lost, _AGED_SHAPE: -float(self.aged.moved[FILL])}
+        shape = (
+            min(lost, -now.fill.slow.change.value, -_IN_FULL_SUN * float(self.aged.moved[FILL]))
+            if now.fill.slow
+            else 0.0
+        )
+        ledger.slow |= {"degradation": lost, _AGED_SHAPE: shape}
         if alert and alert.end is None:
             ledger.watches["degradation"] = Watch(alert=alert, size=lost)
         return alert
@@ -242,12 +255,13 @@ class Track:
         self.sight = self.sight or Sight()
         self.sight.adopt({kind: self.ledger.watches[kind].size for kind in inborn})
         trusted = not self.sensors.pyranometer.dead, not self.sensors.thermometer.dead
+        aged = self.ledger.slow.get(_AGED_SHAPE, 0.0)
         visit = Visit(
-            self.profile, peers, built, self.rarely, bool(self.trend), self.accepted, trusted, settings.warning
+            self.profile, peers, built, self.rarely, bool(self.trend), self.accepted, trusted, settings.warning, aged
         )
         found = self.sight.findings(visit, found, self.ledger)
         # Its first visits are the standard there, so a string that ages faster than its peers comes to differ from it.
-        aged = self.ledger.slow.get(_AGED_SHAPE, 0.0) - median([p.losses.get(_AGED_SHAPE, 0.0) for p in peers] or [0.0])
+        aged -= median([p.losses.get(_AGED_SHAPE, 0.0) for p in peers] or [0.0])
         for kind in SHAPE_KINDS if aged > 0.0 else ():
             loss = found[kind].loss if kind in found and kind in self.sight.watched else None
             if loss and loss.value - aged < settings.warning and not self.ledger.raised(kind):
@@ -276,10 +290,11 @@ class Track:
         assert self.profile
         assert self.trend
         lit = [peer for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(self.profile)]
-        excused = self.ledger.excused(lit, self.trend.anchor.thin_film)
-        excused["voltage_loss"] = max(excused.get("voltage_loss", 0.0), self.aged.creep)  # no diode shorts slowly
+        excused = self.ledger.excused(lit, self.trend.anchor.thin_film, self.aged.creep)
         unproven = 0.0 if self.tracking else _ONE_DAY / max(self.usable_days, 1)
-        return Setting(settings, before.healthy, rare, lit, self.sensors.freezing(rows), excused, unproven)
+        return Setting(
+            settings, before.healthy, rare, lit, self.sensors.freezing(rows), excused, unproven, self.aged.creep
+        )
 
     def _examine(
         self, rows: Rows, view: View, witnessed: Belief, setting: Setting, built: Design | Layout

@@ -141,6 +141,8 @@ def _part(
     """`sensed` and `among` are the last days' change by the sensor and by the peers."""
     by_sensor, by_peers = trends.get(name), trends.get(f"{name}_by_peers")
     slow = by_sensor or by_peers
+    if slow and name == "current":  # ageing adds none, so a slow gain is the witness's error, and must hide no loss
+        slow = slow._replace(change=slow.change._replace(value=min(slow.change.value, 0.0)))
     witness = sensor if by_sensor or (sensed and not by_peers) else "peers" if among or by_peers else ""
     beyond = [
         now and now._replace(value=now.value - (its.origin.value + its.change.value if its else 0.0))

@@ -16,6 +16,7 @@ from pvcore.drift.baseline.trend import Trend, View
 from pvcore.drift.circuit import Diode
 from pvcore.drift.thresholds import DETERMINED
 
+_MOST_HEAT = 0.2  # of Rs: 0.5 % for each of 40 K
 _LEAST_SHARE = 0.05  # of a healthy resistance or conductance: noise can take a fitted one to zero
 
 
@@ -43,10 +44,16 @@ def changes(
         light, log_temperature = reference.features[[LIGHT, LOG_TEMPERATURE]].tolist()
         dimmed = features_of(light + _or_zero(drift[PYRANOMETER]), np.full(len(fill), log_temperature))
         circuits = trend.circuits(view, np.vstack([features, dimmed]))
-        cases = zip(circuits, circuits[len(fill) :], _or_zero(ohms).tolist(), _or_zero(siemens).tolist(), strict=False)
-        seen, full = np.array(
-            [(_fill(then, r, g) - _fill(then), _fill(there, r, g)) for then, there, r, g in cases]
-        ).reshape(-1, 2).T  # fmt: skip
+        # Resistance that has grown in the cells follows the temperature as their own does.
+        per_heat = view.shape.slopes[RESISTANCE, LOG_TEMPERATURE] * anchor.ohms / (healthy.series or math.inf)
+        cooled = np.exp(np.clip(per_heat * (log_temperature - features[:, LOG_TEMPERATURE]), -_MOST_HEAT, _MOST_HEAT))
+        added = np.array([_or_zero(ohms), _or_zero(ohms) * cooled, _or_zero(siemens)]).T.tolist()
+        seen, full = np.zeros((2, len(fill)))
+        for k, (warm, cool, leak) in enumerate(added):
+            seen[k], full[k] = (
+                _fill(circuits[k], warm, leak) - _fill(circuits[k]),
+                _fill(circuits[len(fill) + k], cool, leak),
+            )
         fill = np.where(np.isnan(fill), 0.0 * ohms, fill - seen) + full - _fill(healthy)
 
     def relative(change: Floats, error: Floats, usual: float, sign: float = 1.0) -> tuple[Floats, Floats]:
@@ -54,8 +61,8 @@ def changes(
         return sign * np.log(share), error / (usual or math.nan) / share
 
     return {
-        "current": (drift[PYRANOMETER], errors[PYRANOMETER]),
         "voltage": (by_thermometer, errors[THERMOMETER] / misread[THERMOMETER]),
+        "current": (drift[PYRANOMETER], errors[PYRANOMETER]),
         "fill_factor": (fill, errors[FILL]),
         "resistance_series": relative(ohms, errors[RESISTANCE] * anchor.ohms, healthy.series),
         "resistance_shunt": relative(siemens, errors[CONDUCTANCE] / anchor.ohms, healthy.conductance, -1.0),
@@ -65,9 +72,8 @@ def changes(
 
 def _fill(circuit: Diode, ohms: float = 0.0, siemens: float = 0.0) -> float:
     photocurrent, junction, knee, series, conductance = circuit
-    return math.log(
-        Diode(photocurrent, junction, knee, max(series + ohms, 0.0), max(conductance + siemens, 0.0)).fill()
-    )
+    altered = Diode(photocurrent, junction, knee, max(series + ohms, 0.0), max(conductance + siemens, 0.0))
+    return math.log(max(altered.fill(), _LEAST_SHARE))
 
 
 def _or_zero(values: Floats) -> Floats:

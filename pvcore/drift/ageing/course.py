@@ -28,15 +28,16 @@ _HABITS = {
     "current": rates.CURRENT,
     "voltage": rates.VOLTAGE,
     "fill_factor": rates.FILL_FACTOR,
-    "resistance_series": Habits(0.1, 0.02),
-    "resistance_shunt": Habits(0.3, 0.08),
-    "ideality": Habits(0.02, 0.005),
+    "resistance_series": Habits(0.1, 0.02, step=0.15),
+    "resistance_shunt": Habits(0.3, 0.08, step=0.5),
+    "ideality": Habits(0.02, 0.005, step=0.04),
     "current_by_peers": Habits(seasonal=0.002, soiling=True),
     "voltage_by_peers": Habits(seasonal=0.001),
 }
-_RICHER = Habits(0.1, 0.03)
+_RICHER = Habits(0.1, 0.03, step=0.1)
 _THIN_FILM = {"voltage": 0.012, "fill_factor": 0.01, "resistance_series": 0.1}  # light and heat anneal it each summer
 _PER_VOLTAGE = {"fill_factor": 0.45, "resistance_series": 1.0, "ideality": 1.0}  # what lost voltage passes for
+_CARRYING = 0.05  # of a change: the error of taking it from the light and heat of the days to reference conditions
 _STALE = 0.25 * YEAR  # a sensor that has been absent for longer says nothing of the present
 _AHEAD = FORTNIGHT  # from the middle of the last fortnight to that of the next, in which the trends are used
 
@@ -71,7 +72,11 @@ class Course:
             known = np.isfinite(values) & np.isfinite(errors)
             if known.any() and self.fitted_to - of.times[known][-1] < _STALE:
                 series = Series(of.times[known], values[known], errors[known])
-                found[name] = fit_trend(series, habits, series.times[0] - 0.5 * FORTNIGHT, self.fitted_to + _AHEAD)
+                its = fit_trend(series, habits, series.times[0] - 0.5 * FORTNIGHT, self.fitted_to + _AHEAD)
+                change, rate = (
+                    m._replace(error=math.hypot(m.error, _CARRYING * m.value)) for m in (its.change, its.rate)
+                )
+                found[name] = its._replace(change=change, rate=rate)
 
         measured, voltage = fortnights.read(view.shape.slopes), None
         by_thermometer = np.isfinite(measured[0][THERMOMETER, -1])
@@ -79,7 +84,7 @@ class Course:
         if peers and not by_thermometer and (known := np.isfinite(among[VOLTAGE])).any():
             voltage = np.interp(fortnights.times, peers.fortnights.times[known], among[VOLTAGE, known])
         for name, (values, errors) in changes(trend, view, reference, measured, voltage).items():
-            habits = _HABITS[name]
+            habits = rates.beside(_HABITS[name], found.get("voltage")) if name == "current" else _HABITS[name]
             if trend.anchor.thin_film:
                 habits = habits._replace(seasonal=_THIN_FILM.get(name, habits.seasonal))
             if name in _PER_VOLTAGE and not by_thermometer:
@@ -104,7 +109,7 @@ def rate_per_year(times: Iterable[float], values: Iterable[float], error: float)
     seconds, numbers = np.array([*zip(times, values, strict=True)], np.float64).reshape(-1, 2).T
     if not seconds.size:
         return None
-    habits = Habits(max(10.0 * error, float(np.ptp(numbers)), Habits().yearly), error)
+    habits = Habits(max(10.0 * error, float(np.ptp(numbers)), Habits().yearly), error, step=5.0 * error)
     trend = fit_trend(
         by_fortnight(seconds, numbers - np.median(numbers)), habits, float(seconds[0]), float(seconds[-1])
     )

@@ -42,6 +42,7 @@ class Aged:
     """How far ageing has moved each of the surface's quantities, and last the two differences from the peers."""
     faulty: NDArray[Any] = field(default_factory=lambda: np.zeros(_PEERS + 2, "f4"))
     """The last day on which a fault was moving each."""
+    followed_to: float = 0.0
     creep: float = 0.0
     """The share of the voltage that the trend has lost since."""
 
@@ -53,11 +54,14 @@ class Aged:
         since = self.faulty.astype(np.float64) * DAY
         own = _earlier(fortnights, view.shape.slopes, since[:_PEERS], now) - view.baseline.value
         target = np.append(own, _earlier(peers.fortnights if peers else Fortnights(), NO_SLOPES, since[_PEERS:], now))
+        elapsed, self.followed_to = now - (self.followed_to if first <= self.followed_to < now else first), now
+        pace = self.moved / max(now - first, YEAR)
+        target += pace * (_BEHIND + _AVERAGED * FORTNIGHT)
         target[THERMOMETER:] = np.minimum(target[THERMOMETER:], 0.0)  # ageing adds no current and no voltage
-        elapsed = now - fortnights.times[-2] if len(fortnights.times) > 1 else FORTNIGHT
-        pace = self.moved / max(now - first - _BEHIND, YEAR) * (since > 0.0)
         most = _FASTEST * elapsed / YEAR / _POWER_PER_UNIT
-        self.moved += np.clip(np.where(np.isnan(target), pace * elapsed, target - self.moved), -most, most).astype("f4")
+        self.moved += np.clip(
+            np.where(np.isnan(target), pace * elapsed * (since > 0.0), target - self.moved), -most, most
+        ).astype("f4")
 
     def view(self, view: View) -> View:
         return view._replace(baseline=view.baseline._replace(value=view.baseline.value + self.moved[:_PEERS]))

@@ -12,6 +12,7 @@ from pvcore.drift.settings import DriftSettings
 from pvcore.measured import Z95
 
 _PAST_SETTLING = 2.0  # years: in a shorter record, the first year's allowance may be all that makes a rate steep
+_SETTLED = 0.75  # years: the least in which a sound module spends its first year's allowance as a steady fall
 _ALONE = 0.75  # of a loss: one part that has taken so much is the reason for it
 _WITNESSES = {"peers": " against its peers", "pyranometer": " by the pyranometer", "thermometer": " by the thermometer"}
 
@@ -33,7 +34,9 @@ def judge_ageing(
     whole = -math.expm1(trend.change.value)
     share = lost / whole if whole > 0.0 else 0.0
     allowed = terms.between(trend.first, trend.last)
-    slope = terms.per_year if trend.years >= _PAST_SETTLING else max(terms.per_year, allowed / max(trend.years, 1.0))
+    slope = (
+        terms.per_year if trend.years >= _PAST_SETTLING else max(terms.per_year, allowed / max(trend.years, _SETTLED))
+    )
     counts = trend.has_rate and (trend.years >= _PAST_SETTLING or lost > allowed)
     # It is raised on the ends of the intervals and held on their middles, so it does not flap.
     sigmas, over = 0.0 if raised else Z95, False

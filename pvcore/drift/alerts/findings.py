@@ -48,6 +48,8 @@ class Setting(NamedTuple):
     """By kind, the loss that is ordinary ageing."""
     unproven: float = 0.0
     """The loss that a baseline of so few days may show by its own error."""
+    creep: float = 0.0
+    """The voltage that has slowly gone in the last months. No diode shorts slowly, so that is ageing."""
 
     def shared(self, kind: str, loss: float) -> bool | None:
         if not self.peers:
@@ -105,6 +107,8 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
     creeping = watch.sudden is False and not watch.alert
     excused = setting.excused.get(kind, 0.0) if watch.onset is None or creeping else watch.excused
     excused *= kind != "current_loss" or belief.current_witness != "peers"  # they do not witness what they share
+    if kind in ("voltage_loss", "ideality") and not watch.alert:
+        excused = max(excused, _AGEING_VARIES[0] * setting.creep)
     unproven = 0.0 if watch.alert else setting.unproven
     beside = _beside(reading, kind) + unproven
     # Ageing is put down now to one cause and now to another, so the whole loss must be more than it too.

@@ -51,9 +51,9 @@ class Ledger:
         watched = {kind: watch.size for kind, watch in self.watches.items() if watch.present}
         return {kind: round(loss, 4) for kind, loss in (self.slow | watched).items() if loss > _LEAST_STEP}
 
-    def excused(self, peers: list[Peer], thin_film: bool) -> dict[str, float]:
+    def excused(self, peers: list[Peer], thin_film: bool, creep: float) -> dict[str, float]:
         """What crept up lately, and on the peers too, is no fault of a part. It is measured all the same."""
-        allowed = _THIN_FILM_SEASONS if thin_film else _SHARED_SEASONS * bool(peers)
+        allowed = _THIN_FILM_SEASONS if thin_film else (_SHARED_SEASONS + creep) * bool(peers)
         found: dict[str, float] = {}
         # Ageing is put down now to one cause and now to another, so it is their sum that peers share. Dirt is apart.
         for kinds in (AGEING_KINDS, ("current_loss",)):

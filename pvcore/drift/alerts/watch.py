@@ -126,8 +126,8 @@ class Watch:
 
     @property
     def lasting(self) -> bool:
-        """It is in the string's steady sweeps, and has not always been."""
-        return self.present and not (self.inborn or self.moves) and (self.alert is not None or self.run > 1)
+        """It is raised, is in the string's steady sweeps, and has not always been."""
+        return self.alert is not None and not (self.inborn or self.moves)
 
     def take(self, finding: Finding, time: float, may_come_and_go: bool) -> bool:
         """Count a visit. Returns whether the fault is established by it."""

@@ -24,6 +24,7 @@ _CLIP = 7.0  # these three are squares of standard errors
 _TAILS = 5.0  # Student's degrees of freedom
 _PRIOR_DAYS, _MEMORY_DAYS = 6, 60
 _LEAST_WANDER = 0.15**2  # of the prior's variance
+_THREE_DIGITS = 0xFFFF0000  # of a float: a weight needs no more, and the rest would not compress
 _AGES = np.arange(DAYS)
 
 
@@ -83,7 +84,9 @@ class RecentDays:
     def push(self, present: Mask, value: Floats, noise: Floats, dimness: Floats, features: Floats) -> None:
         """Add a day. `dimness` is how many times the variance of its wander exceeds that in full sun."""
         rows = slice(None) if present.all() else present
-        for ring, newest in ((self.ring, np.array([value, noise, dimness]).T), (self.conditions, features)):
+        day = np.array([value, noise, dimness], "f4")
+        day[_NOISE:].view("u4")[:] &= _THREE_DIGITS
+        for ring, newest in ((self.ring, day.T), (self.conditions, features)):
             ring[rows, 1:] = ring[rows, :-1]
             ring[rows, 0] = newest[rows]
         self.count += present

@@ -25,6 +25,7 @@ from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE, Shape, Surface
 from pvcore.drift.circuit import Diode
 from pvcore.drift.observation import GROUPS, NO_IDEALITY, NO_SERIES, NO_SHUNT, Rows, circuits_of, outlines_of
 from pvcore.drift.thresholds import MOST_IRRADIANCE, SUNNY
+from pvcore.inspection.scan import PADDED
 
 _MISFIT_FLOOR = 3e-4  # of Isc: far too small to matter
 _PATTERN_LEARNT = 60  # sweeps; after these it only has the seasons to follow
@@ -76,6 +77,8 @@ class Trend:
     scale: float = 0.0
     """The logarithm of the share of its voltage that the string has left. Shorted cells would pass for warm ones."""
     pattern: Pattern = field(default_factory=Pattern)
+    padded: bool = False
+    """Its sweeps are an inverter's scans, whose round shoulder bends every fit alike."""
 
     @classmethod
     def start(cls, anchor: Anchor) -> "Trend":
@@ -147,6 +150,7 @@ class Trend:
         # The brightest and the middle one teach how it changes with the light.
         chosen = np.argsort(-light)[:: -(-len(light) // _PATTERN_SWEEPS)]
         for k, seen, circuit in zip(chosen, outlines_of(rows[chosen]), circuits_of(rows[chosen]), strict=True):
+            self.padded = seen.flat > PADDED
             difference = vector_of(seen) - vector_of(circuit.outline())
             if not rows["flags"][k] & GROUPS and np.isfinite(difference).all():
                 self.pattern.add_day(float(light[k]), difference, seen.noise)

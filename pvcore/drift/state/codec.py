@@ -52,6 +52,10 @@ class Codec:
         text = json.dumps(plain(state), separators=(",", ":")).encode()
         return _HEAD.pack(_MAGIC, _VERSION, len(text), zlib.crc32(tail, zlib.crc32(text))) + text + tail
 
+    @staticmethod
+    def is_old(blob: bytes) -> bool:
+        return bool(_HEAD.unpack_from(blob)[1] < _VERSION)
+
     def load(self, blob: bytes) -> Any:
         if len(blob) < _HEAD.size or blob[:4] != _MAGIC:
             raise ValueError("this is not a string's drift state")

@@ -101,6 +101,10 @@ class Shelf:
             raise ValueError("this is not a string's drift state")
         return entry
 
+    @staticmethod
+    def is_old(blob: bytes) -> bool:
+        return _CODEC.is_old(blob)
+
     def _pack(self, string: str) -> None:
         entry = self.entries[string]
         if string in self._tracks and not entry.packed:

@@ -52,6 +52,8 @@ class Visit(NamedTuple):
     trusted: tuple[bool, bool]
     """The pyranometer and the thermometer."""
     warning: float
+    aged: float
+    """The share of its fill factor that it has slowly lost."""
 
 
 class Sighting(NamedTuple):
@@ -109,7 +111,9 @@ class Sight:
         following = any(sighting.sign == _STANDARD for sighting in self.watched.values())
         asked = light > _FOR_A_STANDARD and bool(own.design or self.blunt or unfitted or following)
         if asked:
-            heard |= self._by_standard(own, seen, found | {kind: both[0] for kind, both in heard.items()}, ledger)
+            heard |= self._by_standard(
+                own, seen, visit.aged, found | {kind: both[0] for kind, both in heard.items()}, ledger
+            )
         self._merge(heard, found, visit, ledger)
         self.clean = 0 if self.watched else self.clean + (asked or seen is not None)
         # A slight fall from the very first visit may as well be that visit's oddness.
@@ -202,12 +206,14 @@ class Sight:
         showing = by_baseline.get(kind, Finding(SILENT)).verdict == SHOWS
         return _lost(rivals, by_baseline, ledger) < 0.5 * finding.loss.value and (showing or kind not in ledger.watches)
 
-    def _by_standard(self, own: Scan, seen: Seen | None, found: dict[str, Finding], ledger: Ledger) -> Heard:
+    def _by_standard(
+        self, own: Scan, seen: Seen | None, aged: float, found: dict[str, Finding], ledger: Ledger
+    ) -> Heard:
         mine = {kind: sighting for kind, sighting in self.watched.items() if sighting.sign == _STANDARD}
         others = _lost([kind for kind in POWER_KINDS if kind not in mine], found, ledger)
         shared = None if seen is None else not others
         against, causes = standards.compare(
-            own, self.firsts * self.blunt, shared, present=any(map(ledger.raised, mine))
+            own, self.firsts * self.blunt, shared, aged, present=any(map(ledger.raised, mine))
         )
         if not against:
             return {}

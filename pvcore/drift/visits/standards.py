@@ -16,8 +16,13 @@ _FILL_PER_CURRENT, _FILL_PER_VOLTAGE = -0.085, 0.5  # the exponents by which lig
 _EASED = 0.6  # of the usual floors, for a fault that is there already, so that its alert does not flap
 
 
-def compare(own: Scan, firsts: list[bytes], shared: bool | None, *, present: bool) -> tuple[str, list[Cause]]:
-    """What it was set against, in words, and what that shows. `shared` is None if it has no peers."""
+def compare(
+    own: Scan, firsts: list[bytes], shared: bool | None, aged: float, *, present: bool
+) -> tuple[str, list[Cause]]:
+    """What it was set against, in words, and what that shows. `shared` is None if it has no peers.
+
+    `aged` is the share of the fill factor that it is known to have slowly lost.
+    """
     assert own.outline
     ease = _EASED if present else 1.0
     if own.design:
@@ -29,7 +34,7 @@ def compare(own: Scan, firsts: list[bytes], shared: bool | None, *, present: boo
         return FIRST * (shared is None), []
     earlier = sorted((scan_of(first, own.layout) for first in firsts), key=_fullness)[(len(firsts) - 1) // 2]
     assert earlier.outline
-    aged = _AGEING_A_YEAR * own.apart(earlier) / YEAR
+    aged = max(aged, _AGEING_A_YEAR * own.apart(earlier) / YEAR)
     allowed = ease * (_BY_WEATHER + _BESIDE_PEERS * (shared is not None)) + aged
     fell = _fullness(own) < (1.0 - allowed) * _fullness(earlier)
     sensed = (own.light and earlier.light) or (own.celsius is not None and earlier.celsius is not None)

@@ -154,8 +154,12 @@ class Pipeline:
             self._strings[string.name] = string
             self._heartbeat()
             try:
-                if dump is not None and self._tracking:
-                    self._plant.load(string.name, dump)
+                if (
+                    dump is not None
+                    and self._tracking
+                    and self._plant.load(string.name, dump, self._store.kept(string))
+                ):
+                    self._to_dump[string] = True  # it is from an older version, whose status may have been wrong
             except Exception as error:
                 assert dump is not None
                 self._start_afresh(string, dump, error)

@@ -8,7 +8,7 @@ import operator
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
-from itertools import accumulate, repeat
+from itertools import accumulate, islice, repeat
 from pathlib import Path
 
 from ivwatch.config import Config
@@ -34,6 +34,7 @@ from pvcore.drift import Observation, StringStatus
 _warnings = Throttle(logging.getLogger(__name__))
 
 KEPT_REJECTIONS = 5000
+_MOST_KEPT = 5000  # observations: a few for each day of years
 _PAGE = 256  # observations of one string that are in memory at once
 _progress_row = operator.attrgetter(*PROGRESS_COLUMNS, "id")
 _SAVE_PROGRESS = f"UPDATE strings SET {', '.join(f'{name} = ?' for name in PROGRESS_COLUMNS)} WHERE id = ?"
@@ -87,6 +88,14 @@ class Store:
     def backlog(self) -> dict[str, int]:
         """How many sweeps of each string its dump lacks."""
         return dict(self._connection.execute("SELECT name, serial - dumped FROM strings ORDER BY id"))
+
+    def kept(self, string: Progress) -> Iterator[Observation]:
+        """An even sample of the observations that retention has left."""
+        where = "FROM sweeps WHERE string = ? AND fit IS NOT NULL AND observation IS NOT NULL"
+        with _sparing(string):
+            (count,) = self._connection.execute(f"SELECT count(*) {where}", (string.id,)).fetchone()
+            rows = self._connection.execute(f"SELECT observation {where} ORDER BY time", (string.id,))
+            yield from [codec.unpack_observation(each) for (each,) in islice(rows, 0, None, 1 + count // _MOST_KEPT)]
 
     def observations_since_dump(self, string: Progress) -> Iterator[tuple[float, Progress, Observation]]:
         """In their order of arrival, each with its turn among other strings': the earliest time from it on."""

@@ -8,7 +8,7 @@ from pvcore.simulate import Fault, Site, String
 from pvcore.simulate.circuit import Shade
 from tests.support.tracking import APRIL, DAY, DEGRADATION, NO_SENSORS, observed, run, simulated, track
 
-POWER_KINDS = [kind for kind in KINDS if kind not in ("sensor", "silent")]
+POWER_KINDS = [kind for kind in KINDS if kind not in ("sensor", "silent", "bad_scans", "degradation", "unexplained")]
 SIZES = {"current_loss": 0.12, "voltage_loss": 0.05}
 
 
