@@ -18,6 +18,8 @@ CONDITIONS["ok"] = "OK"
 MODULE_FAULTS = ("ageing", "pid", "cell_damage", "bypass_diode", "barrier")
 """The suspects that lie within the modules."""
 
+_FOUND_ON = {"degradation": "Fast ageing", "unexplained": "An unexplained loss", "bad_scans": "Scans keep failing"}
+
 UNTRACKED_FLAGS = ("s_shaped", "unstable_light", "clipped")
 FLAGS = {
     "stepped": "has steps",
@@ -60,6 +62,11 @@ def quantity(name: str) -> Quantity:
 def check(alert: Alert) -> str:
     """What to do about it, in a few words."""
     return ADVICE[alert.suspects[0]].check if alert.suspects else KINDS[alert.kind].check
+
+
+def found_on(kind: str) -> str:
+    """A kind's headline, in a form that "on" and the names of strings can follow."""
+    return _FOUND_ON.get(kind, KINDS[kind].finding)
 
 
 def ending(alert: Alert) -> str:

@@ -44,7 +44,7 @@ def test_real_sweeps_give_their_baseline_and_their_drift_table_and_raise_nothing
     assert (status["alerts"], status["ended_alerts"], daemon.value("ivwatch_string_alert")) == ([], [], None)
     assert "A rate needs about six months" in page
     assert daemon.value("ivwatch_string_annual_drift_ratio") is None
-    for name in ("resistance_series", "resistance_shunt", "ideality", "pmp", "voc", "photocurrent"):
+    for name in ("resistance_series", "resistance_shunt", "ideality", "voc", "photocurrent"):
         shown = []
         for family, bounds, form in (
             ("drift_ratio", "drift_bound_ratio", formats.change),

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from pydantic_core import from_json, to_json
 
 from ivwatch.store import codec
-from ivwatch.store.records import DAY, Progress
+from ivwatch.store.records import DAY, DEGRADATION, Progress
 from pvcore.drift import Day
 
 HOUR = 3600.0
@@ -199,6 +199,9 @@ def _seen(readings: list[_Reading], day: Day, losses: dict[str, float]) -> Ledge
     lost = {kind: loss * kilowatts * total.of(kind) for kind, loss in losses.items()}
     if day.steady_loss is not None and (leaks := sum(lost.get(kind, 0.0) for kind in _LEAKS)):
         others = sum(kwh for kind, kwh in lost.items() if kind not in (*_LEAKS, "current_loss"))
+        # The steady loss leaves out the current, and so that part of the ageing.
+        dimmed = max(-day.drift.get("photocurrent", 0.0) - losses.get("current_loss", 0.0), 0.0)
+        others -= min(dimmed, losses.get(DEGRADATION, 0.0)) * kilowatts * share
         if others < leaks:  # or the error of their laws would be the larger part
             scale = max(day.steady_loss * kilowatts * share - others, 0.0) / leaks
             lost |= {kind: scale * lost[kind] for kind in _LEAKS if kind in lost}

@@ -11,6 +11,7 @@ _NOT_THEN = "No rate was measured in this period: one needs sound sensors and ab
 _NEARLY_DEAD = 0.99  # of the power lost: what is left has no curve to draw
 _READ_AS = {"pyranometer": "isc", "thermometer": "voc"}
 _LAST_DAYS = 30
+_SPOIL_SWEEPS = ("mismatch", "no_output")
 
 
 class Interval(NamedTuple):
@@ -25,6 +26,7 @@ class Standing(NamedTuple):
     """Losses are shares of the baseline's power, and a gain is negative."""
 
     day: float
+    """The last on which the string was measured."""
     baseline: dict[str, float]
     drift: dict[str, float]
     lost: Interval
@@ -61,8 +63,10 @@ def standing(days: Sequence[Day], status: StringStatus, *, current: bool) -> Sta
     # A day does not say what it rests on, but it has measured values only from the sensors that worked then.
     read = {name for day in days[-_LAST_DAYS:] for name in day.measured}
     idle = set() if current else {sensor for sensor, name in _READ_AS.items() if name not in read}
+    # A day with no usable sweep only repeats the day before, unless a fault is what spoilt its sweeps.
+    seen = (day for day in days[::-1] if day.usable_sweeps or any(map(day.power_loss.get, _SPOIL_SWEEPS)))
     return Standing(
-        days[-1].day,
+        next(seen, days[-1]).day,
         baseline,
         drift | source.drift,
         Interval(total, *(source.total_loss_interval or _NO_ENDS)),

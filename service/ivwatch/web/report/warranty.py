@@ -65,7 +65,7 @@ def decline(days: Sequence[Day], standing: Standing, alerted: bool, terms: Warra
     usual = np.quantile(lost, [_OFF_THE_CHART, 1.0 - _OFF_THE_CHART]).tolist() if measured else []
     shown = _power([0.0, allowed[-1], *usual, *(end for end in standing.lost if end is not None)])
     margin = max(1.0, 0.15 * float(np.ptp(shown)))
-    y = linear(max(shown.min() - margin, -2.0), shown.max() + margin, "Power, % of the baseline's", steps=4)
+    y = linear(max(shown.min() - margin, -2.0), shown.max() + margin, "Power, % of the baseline's", steps=5)
     x = calendar(first, last + 0.015 * (last - first), zone)  # with room for the mark of the loss
     chart = Chart("Power against the warranty's line", x, y)
     dots = "measured daily" if len(measured) > _FEW_DOTS else "measured"
@@ -85,7 +85,8 @@ def decline(days: Sequence[Day], standing: Standing, alerted: bool, terms: Warra
 def _draw_rate(chart: Chart, rate: Interval, first: float, last: float, aged: float) -> None:
     """The line ends at the loss to ageing, and the interval of its slope turns about its middle."""
     times = np.linspace(first, last, 3)
-    line = aged + rate.value * (times - last) / _YEAR
+    # Another alert may have been given a share of the slow loss.
+    line = max(aged, rate.value * (last - first) / _YEAR) + rate.value * (times - last) / _YEAR
     if rate.low is not None and rate.high is not None:
         ends = [_power(line[1] + slope * (times - times[1]) / _YEAR) for slope in (rate.low, rate.high)]
         chart.band("interval", times, np.minimum(*ends), np.maximum(*ends))

@@ -13,6 +13,7 @@ import pytest
 from click.testing import CliRunner
 
 from ivwatch.cli import cli
+from ivwatch.web import words
 from ivwatch.web.charts.chart import SIDE
 from pvcore.simulate.physical import MODULES, Fault, String
 from tests.deploy.stack import check_dashboard
@@ -20,6 +21,7 @@ from tests.support.browser import printed_pages
 from tests.support.datasheets import datasheet_of
 from tests.support.pages import Html, numbers, serving, sheets_of
 from tests.support.programs import Daemon, Prometheus
+from tests.support.states import changing
 
 VALUES = itertools.islice(dataclasses.asdict(datasheet_of(MODULES["mono"])).items(), 8)
 CONFIG = (
@@ -28,7 +30,7 @@ CONFIG = (
 ) + "".join(f"{key} = {value}\n" for key, value in VALUES)
 THREE_YEARS = "--start 2023-12-24 --days 1096 --points 50 --seed 7"
 S1, S2, S3 = (f"sim/inv1/s{k}" for k in (1, 2, 3))
-FAST, USUAL = 0.018, 0.0055  # sizes of `ageing`: the second costs 0.5 % a year
+FAST, USUAL = 0.018, 0.0047  # sizes of `ageing`: the second costs 0.5 % a year
 
 
 def run(*arguments):
@@ -73,18 +75,24 @@ def mixed(tmp_path_factory):
     return Replayed(tmp_path_factory.mktemp("mixed"), options)
 
 
+@pytest.fixture(scope="module")
+def letid(tmp_path_factory):
+    options = "--strings 3 --start 2024-03-01 --days 200 --sweeps-per-day 4 --points 50"
+    return Replayed(tmp_path_factory.mktemp("letid"), f"{options} --fault letid,string=0,day=25,ramp=120,cost=0.05")
+
+
 def true_loss(size, day=1095):
+    """In percent, at STC."""
     return 100 * String("s", faults=(Fault("ageing", size=size),)).power_loss(day)
 
 
 def test_a_plant_that_ages_beyond_its_warranty_has_a_page_that_says_so(browser, all_ageing):
     sheets = all_ageing.report()
     assert len(sheets) == printed_pages(browser, all_ageing.file) == 5
-    assert true_loss(FAST) == pytest.approx(4.9, abs=0.05)
     for page in sheets[2:]:
         assert "the string has lost more than the warranty allows" in page
         lost, low, high, allowed = numbers("It has lost # % (# % to # %) of its power, and # % is allowed", page)
-        assert allowed == 3.0 < low < true_loss(FAST) < high
+        assert allowed == 3.0 < low < 4.9 < true_loss(FAST) < high  # 4.9 % is the loss in the last day's own light
         assert lost == pytest.approx(true_loss(FAST), abs=0.7)
         rate, low, high = numbers("lost in a year # % # % to # %", page)
         assert low < true_loss(FAST) / 3 < high < low + 1.5
@@ -98,10 +106,12 @@ def test_the_verdict_the_tables_and_the_curves_have_the_one_loss_and_rate_of_the
     lost, rate = round(100 * status["total_power_loss"], 1), round(-100 * status["rate_per_year"]["pmp"], 2)
     assert numbers("It has lost # %", page) == numbers("Loss by 23 Dec 2026 # %", page) == [lost]
     assert numbers("It loses # % a year", page) == numbers("lost in a year # %", page) == [rate]
-    assert numbers("Pmp # kW # kW ± # % # %", page)[-1] == -lost
-    parts = [numbers(f"in {part} # %", page)[0] for part in ("current", "voltage", "fill factor")]
+    assert numbers("± # % # % Isc", page)[-1] == -lost
+    parts = [numbers(f"{part} # % # % to", page)[0] for part in ("Current", "Voltage", "Fill factor")]
     assert sum(parts) == pytest.approx(rate, abs=0.1)
-    assert "First days: the circuit that was fitted to the string's first days" in page
+    assert re.search(
+        r"First days: the sweep of \d+ (Dec 2023|Jan 2024).* Latest: the sweep of \d+ (Nov|Dec) 2026", page
+    )
 
     drawn = all_ageing.file.read_text().partition('aria-label="Curves before and after"')[2]
     before, after = (re.search(f'class="line {style}" d="M(.*?)h', drawn)[1] for style in ("healthy", "faulty"))
@@ -120,6 +130,26 @@ def test_the_owner_reads_the_energy_that_ageing_took_and_one_thing_to_do(all_age
     assert "What was fixed" not in owner
 
 
+def test_the_fullest_page_is_still_one_page(browser, all_ageing, tmp_path):
+    state, file = shutil.copytree(all_ageing.state, tmp_path / "state"), tmp_path / "report.html"
+    with changing(state) as database:
+        copy = "INSERT INTO alerts (kind, end, power_loss, details, string, severity, start, text, watts) "
+        copy += "SELECT ?, start + ?, ?, json_set(details, '$.recovered', 0.03), string, severity, start, text, watts "
+        for row in (
+            ("mismatch", None, 0.2),
+            *((kind, 1e6, 0.03) for kind in ("series_resistance", "shunt_resistance", "ideality")),
+            *((kind, None, None) for kind in ("sensor", "bad_scans", "silent")),
+        ):
+            database.execute(f"{copy} FROM alerts WHERE kind = 'degradation'", row)
+        for time in (1.72e9, 1.73e9):
+            database.execute("INSERT INTO log SELECT id, ?, 'note', ? FROM strings", (time, "Word " * 380))
+        database.execute("UPDATE strings SET name = ? WHERE name = ?", (S1.ljust(200, "w"), S1))
+    (tmp_path / "plant.toml").write_text(CONFIG)
+    run("report", "--state", state, "--config", tmp_path / "plant.toml", "--string", f"{S1}*", "-o", file)
+    assert "Parts of the rate" in sheets_of(file)[2]
+    assert printed_pages(browser, file) == 3
+
+
 def test_a_past_year_has_the_figures_of_its_own_end(all_ageing):
     page = all_ageing.report("--string", S1, "--until", "2025-12-24")[2]
     lost, _, _, allowed = numbers("It has lost # % (# % to # %) of its power, and # % is allowed", page)
@@ -132,10 +162,10 @@ def test_a_past_year_has_the_figures_of_its_own_end(all_ageing):
 def test_one_string_that_ages_is_blamed_on_neither_dirt_nor_a_connector(mixed):
     assert (mixed.kinds(S1), mixed.kinds(S3)) == (["degradation"], [])
     owner, _, page = mixed.report("--string", S1)
-    assert "Likeliest cause" in page and re.search("Likeliest causes?: ageing", page)
+    assert re.search("Likeliest causes?: ageing", page)
     assert "lost more than the warranty allows" in page
-    for words in ("does not usually cover", "Fire risk", "risk of fire", "What was fixed"):
-        assert words not in owner + page
+    for phrase in ("does not usually cover", "Fire risk", "risk of fire", "What was fixed"):
+        assert phrase not in owner + page
 
 
 def test_a_fuse_that_was_out_for_a_fortnight_is_in_neither_the_rate_nor_the_loss(mixed):
@@ -150,22 +180,23 @@ def test_a_fuse_that_was_out_for_a_fortnight_is_in_neither_the_rate_nor_the_loss
     assert "What was fixed" in owner
 
 
-def test_letid_on_all_strings_raises_degradation(tmp_path):
-    fault = "letid,string=0,day=25,ramp=120,cost=0.05"
-    plant = Replayed(
-        tmp_path, f"--start 2024-03-01 --strings 3 --days 200 --sweeps-per-day 4 --points 50 --fault {fault}"
-    )
-    assert [plant.kinds(name) for name in (S1, S2, S3)] == [["degradation"]] * 3
-    for page in plant.report()[2:]:
-        assert "lost more than the warranty allows" in page
+def test_letid_on_all_strings_raises_degradation(letid):
+    assert [[alert["kind"] for alert in status["alerts"]] for status in letid.strings.values()] == [["degradation"]] * 3
+    for page in letid.report()[2:]:
+        assert re.search("(lost more than|ageing faster than|age beyond what) the warranty allows", page)
         assert numbers("It has lost # %", page) == pytest.approx([5.0], abs=0.75)
+
+
+def test_letid_is_blamed_on_nothing_else_and_lists_no_repair(letid):
+    assert {alert["suspects"][0] for alert in letid.alerts} == {"ageing"}
+    assert "What was fixed" not in letid.report()[0]
 
 
 def test_status_and_the_page_give_each_parameter_its_drift_rate_and_dependences_with_intervals(all_ageing):
     status, printed = all_ageing.strings[S1], " ".join(all_ageing.run("status", S1).split())
     with serving(all_ageing.state) as pages:
         page = Html(pages.get("/string", id=S1)[1])
-    for name, label in (("resistance_series", "Series resistance"), ("ideality", "Ideality"), ("pmp", "Maximum power")):
+    for name in ("resistance_series", "resistance_shunt", "ideality", "voc", "photocurrent"):
         expected = [
             pytest.approx(scale * value, abs=0.51 * 10**-decimals)
             for values, intervals, scale, decimals in (
@@ -177,10 +208,13 @@ def test_status_and_the_page_give_each_parameter_its_drift_rate_and_dependences_
             for value in (status[values][name], *status[intervals][name])
         ]
         share, plain = "# % # % to # %", "# # to #"
-        assert numbers(f"{label} {share} {share} {share} {plain}", page.text) == expected
+        assert numbers(f"{words.quantity(name).label} {share} {share} {share} {plain}", page.text) == expected
         in_print = numbers(f"{name} # # {share} {share}", printed)[2:] + numbers(f"{name} {share} {plain}", printed)
         assert in_print == expected
-    assert "fill_factor - -" in printed
+    for name in ("pmp", "fill_factor"):
+        rate = [100 * value for value in (status["rate_per_year"][name], *status["rate_interval"][name])]
+        assert numbers(f"{words.quantity(name).label} {share} {share}", page.text)[3:] == pytest.approx(rate, abs=0.006)
+        assert "{:+.2f} % {:+.2f} % to {:+.2f} %".format(*rate) in printed
     assert "The voltage rests on the thermometer" in printed and "The voltage rests on the thermometer" in page.text
     assert page.values("class").count("dots day") == 7  # six charts and their legend
 

@@ -147,7 +147,7 @@ def test_failing_scans_are_no_fault_of_the_string(barn, tmp_path, report):
         )
     sheets = report(state)
     assert numbers("Faults found #", sheets[0]) == [2]
-    assert "Its scans keep failing on a/s3" in sheets[0]
+    assert "Scans keep failing on a/s3" in sheets[0]
     assert len(sheets) == 4
 
 
