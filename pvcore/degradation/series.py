@@ -15,6 +15,7 @@ _MAD_TO_SIGMA = 1.48
 _SIDE = 3  # fortnights on either side of a step: their median ignores an outage of one
 _STEP_SIGMAS = 4.0  # of a jump between fortnights: noise makes one such in some centuries
 _SUDDEN = 0.8  # of a step must come within a month, or it is a slope
+_UNWATCHED = 0.25 * YEAR  # nothing says that a change across a longer gap was sudden
 _UNDONE = 0.6  # of a step: a later one that takes back so much is its repair
 
 
@@ -56,8 +57,9 @@ def steps(series: Series, least: float, *, soiling: bool) -> list[tuple[int, int
     count = len(series.values)
     if count < 2 * (_SIDE - 1):
         return []
-    jumps = np.diff(series.values)
-    jumps -= np.median(jumps)
+    jumps, gaps = np.diff(series.values), np.diff(series.times)
+    jumps -= np.median(jumps / gaps) * gaps
+    jumps[gaps > max(_UNWATCHED, _SIDE * np.median(gaps))] = 0.0
     values = np.append(0.0, np.cumsum(jumps))  # without their usual slope
     least = max(least, _STEP_SIGMAS * max(spread(jumps) / np.sqrt(2.0), float(np.median(series.errors))))
     # A fault may begin in the middle of a fortnight, which then shares its step between two jumps.

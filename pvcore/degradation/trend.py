@@ -88,7 +88,8 @@ def fit_trend(series: Series, habits: Habits, first: float, last: float) -> Tren
     wanted[0, :count], wanted[1, :count] = slow[-1], centred @ slow / max(centred @ centred, 1e-12)
     wanted[2, count : count + 2 * len(_HARMONICS) + 1] = *_seasons(grid[-1:])[0], 1.0
 
-    seasonal = np.tile(habits.seasonal * _HARMONICS, 2) * (1.0 + _SEASONS_SEEN * min(max(span - 1.0, 0.0), 1.0))
+    watched = float(np.minimum(np.diff(years), _BEND).sum())
+    seasonal = np.tile(habits.seasonal * _HARMONICS, 2) * (1.0 + _SEASONS_SEEN * min(max(watched - 1.0, 0.0), 1.0))
     rest = np.concatenate([seasonal, np.full(1 + shifts.shape[1], _FREE * habits.yearly)])
     priors = [
         np.concatenate([habits.yearly * np.repeat(model[:3], [1, len(_SETTLING), len(bends)]), rest])

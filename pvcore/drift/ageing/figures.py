@@ -31,6 +31,10 @@ def rates_of(drifting: Collection[str], now: Assessment) -> tuple[dict[str, Meas
     reasons |= {name: reason for name, reason in blind.items() if reason}
     if unknown := [word for name, word in (("photocurrent", "current"), ("voc", "voltage")) if blind[name]]:
         reasons["pmp"] = f"The rate of power needs that of the {' and of the '.join(unknown)}, which no sensor shows."
+    elif not (now.current.slow and now.voltage.slow):
+        reasons["pmp"] = too_short(None)
+    if not now.voltage.slow:
+        trends["voc"] = None
     rates = {}
     for name in (name for name in drifting if name not in reasons):
         if (trend := trends.get(name)) and (rate := rate_of(trend).per_year):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from statistics import NormalDist, fmean
 
 from pvcore.degradation import Warranty
 from pvcore.degradation.rates import rate_of
@@ -12,7 +13,8 @@ from pvcore.drift.settings import DriftSettings
 from pvcore.measured import Z95
 
 _PAST_SETTLING = 2.0  # years: in a shorter record, the first year's allowance may be all that makes a rate steep
-_SETTLED = 0.75  # years: the least in which a sound module spends its first year's allowance as a steady fall
+_SURE = 0.975  # as the end of a 95 % interval is
+_QUANTILES = 50
 _ALONE = 0.75  # of a loss: one part that has taken so much is the reason for it
 _WITNESSES = {"peers": " against its peers", "pyranometer": " by the pyranometer", "thermometer": " by the thermometer"}
 
@@ -34,20 +36,12 @@ def judge_ageing(
     whole = -math.expm1(trend.change.value)
     share = lost / whole if whole > 0.0 else 0.0
     allowed = terms.between(trend.first, trend.last)
-    slope = (
-        terms.per_year if trend.years >= _PAST_SETTLING else max(terms.per_year, allowed / max(trend.years, _SETTLED))
-    )
-    counts = trend.has_rate and (trend.years >= _PAST_SETTLING or lost > allowed)
-    # It is raised on the ends of the intervals and held on their middles, so it does not flap.
-    sigmas, over = 0.0 if raised else Z95, False
-    # Ageing adds no current, so the other two parts prove a loss even where the pyranometer is too unsure to.
-    for found in (rate_of(each) for each in (trend, now.slow(current=0.0)) if each):
-        over |= found.change is not None and -share * found.change.value - sigmas * found.change.error > allowed
-        over |= (
-            counts
-            and found.per_year is not None
-            and -share * found.per_year.value - sigmas * found.per_year.error > slope
-        )
+    slope = terms.per_year if trend.years >= _PAST_SETTLING else max(terms.per_year, allowed / trend.years)
+    rate = rate_of(trend).per_year
+    # It is raised on what is sure and held on what is likely, so it does not flap.
+    over = _chance_beyond(now, allowed / max(share, 1e-9)) > (0.5 if raised else _SURE)
+    if rate and (trend.years >= _PAST_SETTLING or lost > allowed):
+        over |= -share * rate.value - (0.0 if raised else Z95) * rate.error > slope
     if not over or (lost < settings.warning and not raised):
         if raised is None:
             return None
@@ -57,7 +51,7 @@ def judge_ageing(
     months = round(12.0 * trend.years)
     span = f"{trend.years:.1f} years" if trend.years > 1.5 else f"{months} months"
     evidence = f"It has slowly lost {100 * lost:.1f} % of its power in {span}"
-    if rate := rate_of(trend).per_year:
+    if rate:
         high, low = (-100.0 * end for end in rate.interval)
         evidence += f". Its power falls by {-100 * rate.value:.1f} % a year ({low:.1f} to {high:.1f})"
     line = "Its warranty" if terms.stated else "With no terms set, the line"
@@ -73,6 +67,19 @@ def judge_ageing(
     look, start = advice(suspects), raised.start if raised else time
     severity, text = "critical" if critical else "warning", f"{evidence} {look}"
     return Alert(string, "degradation", severity, start, None, text, lost, watts, suspects, evidence, look, trend.first)
+
+
+def _chance_beyond(now: Assessment, allowed: float) -> float:
+    """That ageing has taken more than this. It adds no current, so an unsure pyranometer cannot hide the rest."""
+    rest, current = now.slow(current=0.0), now.trends.get("current") or now.trends.get("current_by_peers")
+    if rest is None or allowed >= 1.0:
+        return 0.0
+    lacking = NormalDist(-math.log1p(-allowed) + rest.change.value, max(rest.change.error, 1e-9))
+    if current is None:
+        return lacking.cdf(0.0)
+    lost = NormalDist(-current.change.value, max(current.change.error, 1e-9))
+    none = min(lost.cdf(0.0), 1.0 - 1e-6)
+    return fmean(lacking.cdf(lost.inv_cdf(none + (1.0 - none) * (k + 0.5) / _QUANTILES)) for k in range(_QUANTILES))
 
 
 def _parts(now: Assessment) -> str:
