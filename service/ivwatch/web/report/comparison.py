@@ -91,7 +91,7 @@ def compare(
     if obstacle:  # the last sweep stays in its own weather, and the first curve is brought to that
         measured = np.array([last.points.i_sc, last.points.v_oc, last.points.p_mp])
         return _charted(_through(first, (measured / left).tolist()), last, obstacle)
-    return _charted(_through(first, baseline), _through(last, (baseline * left).tolist()), None)
+    return _charted(_through(first, baseline), _through(last, (left * baseline).tolist()), None)
 
 
 def _during(sweep: StoredSweep, alert: StoredAlert) -> bool:
