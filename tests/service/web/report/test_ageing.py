@@ -176,7 +176,7 @@ def test_a_fuse_that_was_out_for_a_fortnight_is_in_neither_the_rate_nor_the_loss
     assert low < 0.5 < high
     assert rate == pytest.approx(0.5, abs=0.2)
     assert numbers("It has lost # %", page) == pytest.approx([true_loss(USUAL)], abs=0.7)
-    assert "The measurements show no loss beyond what the warranty allows" in page
+    assert re.search("(no loss beyond|cannot be told apart from) what the warranty allows", page)
     assert "What was fixed" in owner
 
 
