@@ -17,6 +17,7 @@ THERMOMETER_DRIFT = 0.0003  # of Voc in a year, assumed: 0.1 K
 CURRENT = Habits(seasonal=0.011, sensor_drift=PYRANOMETER_DRIFT, soiling=True)
 VOLTAGE = Habits(seasonal=0.002, sensor_drift=THERMOMETER_DRIFT)
 FILL_FACTOR = Habits(seasonal=0.002)
+_CURRENT_WITH_VOLTAGE = 0.5  # between none, for a surface that recombines, and as much, for a bulk that does
 
 
 class Rate(NamedTuple):
@@ -83,8 +84,9 @@ def power_rates(
 
 
 def beside(habits: Habits, voltage: Trend | None) -> Habits:
-    """What takes the voltage quickly, as LeTID does, takes current too. So the current may then fall as fast."""
-    return habits._replace(yearly=math.hypot(habits.yearly, voltage.rate.value)) if voltage else habits
+    """What takes the voltage, as LeTID does, takes some current too. A short record needs to know that."""
+    along = _CURRENT_WITH_VOLTAGE * min(voltage.rate.value, 0.0) if voltage else 0.0
+    return habits._replace(expected=along, yearly=math.hypot(habits.yearly, 0.5 * along))
 
 
 def rate_of(trend: Trend, rests_on: tuple[str, ...] = ()) -> Rate:

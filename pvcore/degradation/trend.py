@@ -47,6 +47,8 @@ class Habits(NamedTuple):
     """Whether dirt lowers it between rains."""
     step: float = 0.01
     """The least that counts as a sudden step. Calling a lesser one so would cost the rate more than it saves."""
+    expected: float = 0.0
+    """Its likeliest change in a year."""
 
 
 class Trend(NamedTuple):
@@ -74,8 +76,9 @@ class Trend(NamedTuple):
 def fit_trend(series: Series, habits: Habits, first: float, last: float) -> Trend:
     """Between two times, which may lie a little outside the series', since those are the middles of fortnights."""
     years, span = (series.times - first) / YEAR, (last - first) / YEAR
+    series = series._replace(values=series.values - habits.expected * years)
     grid = np.linspace(0.0, span, 2 * _MOST_BENDS)
-    bends = np.arange(1, _MOST_BENDS) * max(_BEND, span / _MOST_BENDS)
+    bends: Floats = np.arange(1.0, _MOST_BENDS, dtype=np.float64) * max(_BEND, span / _MOST_BENDS)
     bends = bends[bends < span]
     places = np.arange(len(years))[:, None]
     stretches = np.array(steps(series, habits.step, soiling=habits.soiling), int).reshape(-1, 2).T
@@ -104,6 +107,7 @@ def fit_trend(series: Series, habits: Habits, first: float, last: float) -> Tren
     variances = np.array([np.einsum("ij,jk,ik->i", wanted, covariance, wanted) for _, covariance, _ in fits])
     mean = shares @ means
     variance = shares @ (variances + (means - mean) ** 2) + (habits.sensor_drift * np.array([span, 1.0, 0.0])) ** 2
+    mean += habits.expected * np.array([span, 1.0, 0.0])
     change, rate, origin = map(Measured, mean.tolist(), np.sqrt(variance).tolist())
     return Trend(change, rate, origin, first, last, len(years))
 

@@ -114,7 +114,10 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
     placing = math.hypot(reference.light_error, 1.3 * volts[1] * reference.temperature_error)
     found["pmp"] = of_baseline(reference.pmp, assessment.power, placing, (math.nan, math.nan))
     fill = reference.pmp / (healthy.isc() * healthy.voc())
-    found["fill_factor"] = of_baseline(fill, assessment.fill.change, errors[FILL], (math.nan, math.nan))
+    found["fill_factor"] = of_baseline(
+        fill, assessment.fill.change, errors[FILL], (by_light[FILL], by_temperature[FILL])
+    )
+    found["fill_factor"] = found["fill_factor"]._replace(slope_errors=tuple(unsure[FILL].tolist()))
 
     if not tracking:
         found = {name: quantity._replace(baseline=None) for name, quantity in found.items()}

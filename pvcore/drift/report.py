@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pvcore import physics
+from pvcore.degradation.rates import added
 from pvcore.drift.ageing.assessment import Assessment
 from pvcore.drift.ageing.figures import last_day, rates_of
 from pvcore.drift.alerts.offsets import sensor_offsets
@@ -70,6 +71,9 @@ def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatu
         if now and quantity.baseline:
             for found, slope in zip((per_kelvin, exponents), dependence(quantity, name, now), strict=True):
                 found.update({name: slope} if slope and math.isfinite(slope.value + slope.error) else {})
+    for found in (per_kelvin, exponents):
+        if {"photocurrent", "voc", "fill_factor"} <= found.keys():
+            found["pmp"] = added(found[name] for name in ("photocurrent", "voc", "fill_factor"))
     rates, rate_notes = rates_of(drift, now) if now and track.tracking else ({}, {})
     parts = {"photocurrent": now.current, "voc": now.voltage, "fill_factor": now.fill} if now and drift else {}
     losses = track.losses(now)
@@ -108,9 +112,10 @@ def healthy_circuit(track: Track, observation: Observation) -> SingleDiode | Non
         return None
     anchor, row, now = track.trend.anchor, rows_of([observation.packed])[0], assessment
     light = float(np.log(float(row["photocurrent"]) / anchor.photocurrent))
-    voltage = now.voltage.change.value if track.ledger.raised("ideality") else now.scale
+    aged = [part.slow.change.value if part.slow else 0.0 for part in (now.voltage, now.current)]
+    voltage = now.voltage.change.value if track.ledger.raised("ideality") else now.scale + aged[0]
     log_temperature = float(anchor.log_temperature(light, float(row["junction"]) / math.exp(voltage)))
-    light -= now.current.change.value if track.ledger.raised("current_loss") else 0.0
+    light -= now.current.change.value if track.ledger.raised("current_loss") else aged[1]
     if not (-4.0 < light < 2.5 and abs(log_temperature) < 0.4):
         return None
     iph, junction, a, rs, g = track.trend.circuits(assessment.view, features_of(light, log_temperature)[None, :])[0]

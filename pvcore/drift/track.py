@@ -261,10 +261,12 @@ class Track:
         )
         found = self.sight.findings(visit, found, self.ledger)
         # Its first visits are the standard there, so a string that ages faster than its peers comes to differ from it.
-        aged -= median([p.losses.get(_AGED_SHAPE, 0.0) for p in peers] or [0.0])
-        for kind in SHAPE_KINDS if aged > 0.0 else ():
+        aged -= median([peer.losses.get(_AGED_SHAPE, 0.0) for peer in peers] or [0.0])
+        faster = dict.fromkeys(SHAPE_KINDS, aged) | {"current_loss": -self.aged.current("peers")}
+        faster["voltage_loss"] = -self.aged.voltage_by_peers
+        for kind, aged in faster.items():
             loss = found[kind].loss if kind in found and kind in self.sight.watched else None
-            if loss and loss.value - aged < settings.warning and not self.ledger.raised(kind):
+            if loss and aged > 0.0 and loss.value - aged < settings.warning and not self.ledger.raised(kind):
                 found[kind], self.sight.doubts = Finding(AGAINST, lasting=True), ()
         self.remarks = self.remarks if self.sight.notes is None else self.sight.notes
         return found

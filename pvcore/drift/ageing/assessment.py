@@ -17,12 +17,14 @@ from pvcore.drift.ageing.expectation import Aged
 from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
 from pvcore.drift.baseline.healthy import SEASONAL_CURRENT, SEASONAL_VOLTAGE, Belief
 from pvcore.drift.baseline.reference import Reference
+from pvcore.drift.baseline.surface import LOG_TEMPERATURE
 from pvcore.drift.baseline.trend import Trend, View
 from pvcore.drift.baseline.witnesses import Witnesses
 from pvcore.drift.circuit import Diode
-from pvcore.drift.thresholds import SIGNIFICANT, STALE_DAYS
+from pvcore.drift.thresholds import STALE_DAYS
 from pvcore.measured import Measured
 
+_EVEN_ODDS = 3.3  # standard errors: the last days were chosen as those since a change, so chance reaches so far
 _SEASON_LEFT = 0.2  # of a sensor's seasonal error: what differs from year to year
 _SHAPE_ALONE = 0.004  # the error in Voc that unseen mismatch leaves when nNsVth is the only witness
 
@@ -114,11 +116,12 @@ def assess(
         lost = trend.scale + aged.voltage(trend, view, voltage.witness)
         voltage = voltage._replace(change=Measured(lost, voltage.change.error))
 
+    misplaced = float(view.shape.slopes[PYRANOMETER, LOG_TEMPERATURE]) / anchor.cooling * voltage.change.value
+    pyranometer = sensed(PYRANOMETER, drift[PYRANOMETER] - misplaced, 1.0, SEASONAL_CURRENT)
+    current = _part("current", "pyranometer", pyranometer, peers.current, trends, years)
     now = view.now.value - np.array(true) * trend.scale
     level = now[:, None], np.sqrt(view.now.variance)[:, None], view.now.features[FILL][None, :]
-    lately = changes(trend, view, reference, level, np.array([voltage.change.value]))
-    pyranometer = sensed(PYRANOMETER, float(lately["current"][0][0]), 1.0, SEASONAL_CURRENT)
-    current = _part("current", "pyranometer", pyranometer, peers.current, trends, years)
+    lately = changes(trend, view, reference, level, np.array([voltage.change.value]), current.change.value)
     fuller = Measured(float(lately["fill_factor"][0][0]), math.sqrt(variance[FILL]))
     fill = _part("fill_factor", "curves", fuller, None, trends, years)
 
@@ -150,8 +153,8 @@ def _part(
     ]
     sudden = beyond[0] if sensor == "curves" else Witnesses(beyond[0], beyond[1]).choice(gains=True)[0]
     sudden = sudden or Measured(0.0, beyond[0].error if beyond[0] else 0.0)
-    z4 = (sudden.value / sudden.error) ** 4 if sudden.value else 0.0
-    belief = z4 / (z4 + SIGNIFICANT**4)
+    odds = (sudden.value / sudden.error / _EVEN_ODDS) ** 6 if sudden.value else 0.0
+    belief = odds / (odds + 1.0)
     # Either the last days are right, or the trend is. Until there is a trend, only they can say.
     doubt = math.sqrt(belief * sudden.error**2 + belief * (1.0 - belief) * sudden.value**2) if slow else sudden.error
     unseen = Measured(0.0, UNSEEN * years * (witness != sensor))

@@ -21,12 +21,17 @@ _LEAST_SHARE = 0.05  # of a healthy resistance or conductance: noise can take a 
 
 
 def changes(
-    trend: Trend, view: View, reference: Reference, measured: tuple[Floats, Floats, Floats], voltage: Floats | None
+    trend: Trend,
+    view: View,
+    reference: Reference,
+    measured: tuple[Floats, Floats, Floats],
+    voltage: Floats | None,
+    current: float | None = None,
 ) -> dict[str, tuple[Floats, Floats]]:
     """By name, the logarithms of the values over the baseline's, and their errors. NaN is unknown.
 
     `measured` is as `Fortnights.read` gives it. `voltage` is that change at equal light, where it is known better than
-    by the thermometer alone.
+    by the thermometer alone, and `current` the same beside the pyranometer.
     """
     values, errors, features = measured
     drift, anchor, healthy = values - view.baseline.value[:, None], trend.anchor, reference.healthy
@@ -42,7 +47,8 @@ def changes(
     if not anchor.barrier:
         # A resistance costs more in full sun than in the day's light, and a leak less. The circuit knows by how much.
         light, log_temperature = reference.features[[LIGHT, LOG_TEMPERATURE]].tolist()
-        dimmed = features_of(light + _or_zero(drift[PYRANOMETER]), np.full(len(fill), log_temperature))
+        lost = _or_zero(drift[PYRANOMETER]) if current is None else np.full(len(fill), current)
+        dimmed = features_of(light + lost, np.full(len(fill), log_temperature))
         circuits = trend.circuits(view, np.vstack([features, dimmed]))
         # Resistance that has grown in the cells follows the temperature as their own does.
         per_heat = view.shape.slopes[RESISTANCE, LOG_TEMPERATURE] * anchor.ohms / (healthy.series or math.inf)

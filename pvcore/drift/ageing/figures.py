@@ -60,7 +60,7 @@ def last_day(trend: Trend, now: Assessment) -> dict[str, Measured]:
     values, variance, features = (column[:, 0] for column in trend.surface.recent.days(view.shape.slopes))
     values = np.where(trend.surface.idle == 0, values - trend.responses(view.shape)[0] * now.scale, np.nan)
     day = values[:, None], np.sqrt(variance)[:, None], features[FILL][None, :]
-    found = changes(trend, view, now.reference, day, np.array([now.voltage.change.value]))
+    found = changes(trend, view, now.reference, day, np.array([now.voltage.change.value]), now.current.change.value)
     logs = {name: Measured(float(value[0]), float(error[0])) for name, (value, error) in found.items()}
     isc, voltage = logs.pop("current"), logs.pop("voltage")
     logs |= {"isc": isc, "voc": Measured(voltage.value + now.knee * now.current.change.value, voltage.error)}

@@ -13,7 +13,7 @@ from pvcore.drift.settings import DriftSettings
 from pvcore.measured import Z95
 
 _PAST_SETTLING = 2.0  # years: in a shorter record, the first year's allowance may be all that makes a rate steep
-_SURE = 0.975  # as the end of a 95 % interval is
+_SURE = 0.99  # it is asked each fortnight, and ordinary LID runs close to the line for a year
 _QUANTILES = 50
 _ALONE = 0.75  # of a loss: one part that has taken so much is the reason for it
 _WITNESSES = {"peers": " against its peers", "pyranometer": " by the pyranometer", "thermometer": " by the thermometer"}
@@ -40,8 +40,11 @@ def judge_ageing(
     rate = rate_of(trend).per_year
     # It is raised on what is sure and held on what is likely, so it does not flap.
     over = _chance_beyond(now, allowed / max(share, 1e-9)) > (0.5 if raised else _SURE)
-    if rate and (trend.years >= _PAST_SETTLING or lost > allowed):
-        over |= -share * rate.value - (0.0 if raised else Z95) * rate.error > slope
+    # The voltage and the fill factor need no pyranometer, so alone they can prove what all three are too unsure to.
+    rest = now.slow(current=0.0)
+    lines = (rate, slope), (rest and rate_of(rest).per_year, min(slope, max(terms.per_year, allowed)))
+    for pace, line in lines if trend.years >= _PAST_SETTLING or lost > allowed else ():
+        over |= pace is not None and -share * pace.value - (0.0 if raised else Z95) * pace.error > line
     if not over or (lost < settings.warning and not raised):
         if raised is None:
             return None

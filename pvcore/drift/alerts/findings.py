@@ -146,6 +146,8 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         days = max(PERSISTENCE + 1, setting.snow_days(loss.value, shared, uneven=False))  # rain often ends it first
         if cause.hypothesis == "less_light" and belief.current and -belief.current.value < 0.5 * loss.value:
             return Finding(SILENT, loss)  # only a witness can show it
+        if witness == "peers" and not watch.alert and loss.value + loss.error < 0.5 * watch.size:
+            return Finding(SILENT, loss)  # what it showed before was by the sensor, which needs more to be believed
         if witness == "sensor" and cause.hypothesis != "dirt_band":
             if unproven and shared:  # a pyranometer in another plane agrees under cloud, and then parts in the sun
                 return Finding(SILENT, loss)

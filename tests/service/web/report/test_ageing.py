@@ -184,7 +184,8 @@ def test_letid_on_all_strings_raises_degradation(letid):
     assert [[alert["kind"] for alert in status["alerts"]] for status in letid.strings.values()] == [["degradation"]] * 3
     for page in letid.report()[2:]:
         assert re.search("(lost more than|ageing faster than|age beyond what) the warranty allows", page)
-        assert numbers("It has lost # %", page) == pytest.approx([5.0], abs=0.75)
+        _, low, high = numbers("It has lost # % (# % to # %)", page)
+        assert 2.0 < low < 5.0 < high  # the pyranometer's season is still unknown
 
 
 def test_letid_is_blamed_on_nothing_else_and_lists_no_repair(letid):
@@ -225,10 +226,11 @@ def test_the_exports_have_each_days_own_values_and_the_rates(mixed):
     assert float(last["total_power_loss"]) == pytest.approx(status["total_power_loss"])
     rate = [float(last[f"rate_pmp{end}"]) for end in ("", "_lower", "_upper")]
     assert rate == pytest.approx([status["rate_per_year"]["pmp"], *status["rate_interval"]["pmp"]], rel=1e-3)
+    # One day's power errs by 2 %, so two medians of 122 days differ by 0.35 points by chance.
     first_year, third_year = (
         np.median([float(r["pmp"]) for r in part if r["pmp"]]) for part in (rows[:122], rows[-122:])
     )
-    assert 100 * (1 - third_year / first_year) == pytest.approx(2 / 3 * true_loss(FAST), abs=0.7)
+    assert 100 * (1 - third_year / first_year) == pytest.approx(2 / 3 * true_loss(FAST), abs=3 * 0.35)
     history = mixed.run("export", "--format", "openmetrics", "--string", S1, "--since", "2026-12-01")
     assert f'ivwatch_string_annual_drift_bound_ratio{{string="{S1}",parameter="fill_factor",bound="lower"}}' in history
 
