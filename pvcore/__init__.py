@@ -4,7 +4,8 @@
     noon = fit(Curve(voltage_2, current_2), start=morning)
     noon.parameters.resistance_series, noon.stderr.resistance_series
 
-The public names are those below and in the `__all__` of `pvcore.drift` and `pvcore.simulate`. Other modules may change.
+The public names are those below and in the `__all__` of `pvcore.drift`, `pvcore.degradation` and `pvcore.simulate`.
+Other modules may change.
 """
 
 import importlib

@@ -9,6 +9,7 @@ import click
 import pydantic
 
 import pvcore
+import pvcore.degradation
 import pvcore.drift
 import pvcore.simulate
 import pvcore.simulate.physical
@@ -32,7 +33,7 @@ def arguments(name, function):
 
 
 def library():
-    for module in (pvcore, pvcore.drift, pvcore.simulate, pvcore.simulate.physical):
+    for module in (pvcore, pvcore.degradation, pvcore.drift, pvcore.simulate, pvcore.simulate.physical):
         for short_name in module.__all__:
             name, value = f"{module.__name__}.{short_name}", getattr(module, short_name)
             yield name

@@ -20,7 +20,8 @@ from pvcore.measured import Measured
 LEAST_YEARS, LEAST_FORTNIGHTS = 0.45, 6  # for a rate: in less, the seasons would be all of its interval
 
 _HARMONICS = np.array([1.0, 0.5])  # the sizes of a year's and a half year's wave, in `Habits.seasonal`
-_SEASONS_SEEN = 4.0  # times wider is their prior for each year past the first, since the record then tells them itself
+# Past its first year a record tells the seasons itself. So a narrow prior is tried, and one that widens by this much.
+_SEASONS_SEEN = 0.25, 4.0
 _SETTLING = np.array([0.08, 0.4])  # years: the time constants of LID and of LeTID
 _BEND = 0.25  # years between the places at which the rate may change
 _MOST_BENDS = 16
@@ -92,17 +93,20 @@ def fit_trend(series: Series, habits: Habits, first: float, last: float) -> Tren
     wanted[2, count : count + 2 * len(_HARMONICS) + 1] = *_seasons(grid[-1:])[0], 1.0
 
     watched = float(np.minimum(np.diff(years), _BEND).sum())
-    seasonal = np.tile(habits.seasonal * _HARMONICS, 2) * (1.0 + _SEASONS_SEEN * min(max(watched - 1.0, 0.0), 1.0))
-    rest = np.concatenate([seasonal, np.full(1 + shifts.shape[1], _FREE * habits.yearly)])
+    widths = [1.0] if watched < 1.0 else [_SEASONS_SEEN[0], 1.0 + _SEASONS_SEEN[1] * min(watched - 1.0, 1.0)]
+    free = np.full(1 + shifts.shape[1], _FREE * habits.yearly)
+    models = [
+        (model, np.tile(width * habits.seasonal * _HARMONICS, 2)) for width in widths for model in (_STRAIGHT, _BENT)
+    ]
     priors = [
-        np.concatenate([habits.yearly * np.repeat(model[:3], [1, len(_SETTLING), len(bends)]), rest])
-        for model in (_STRAIGHT, _BENT)
+        np.concatenate([habits.yearly * np.repeat(model[:3], [1, len(_SETTLING), len(bends)]), seasonal, free])
+        for model, seasonal in models
     ]
     # Dirt would pass for bends, so the straight model says which fortnights are clean.
-    weights = _weights(terms, priors[not habits.soiling], series, soiling=habits.soiling)
+    weights = _weights(terms, priors[-1 - habits.soiling], series, soiling=habits.soiling)
     fits = [_posterior(terms, prior, series.values, weights) for prior in priors]
-    odds = np.log([_STRAIGHT[3], _BENT[3]]) + [evidence for *_, evidence in fits]
-    shares = np.exp(odds - np.logaddexp(*odds))
+    odds = np.log([model[3] for model, _ in models]) + [evidence for *_, evidence in fits]
+    shares = np.exp(odds - np.logaddexp.reduce(odds))
     means = np.array([wanted @ mean for mean, *_ in fits])
     variances = np.array([np.einsum("ij,jk,ik->i", wanted, covariance, wanted) for _, covariance, _ in fits])
     mean = shares @ means

@@ -17,7 +17,8 @@ from pvcore.drift.thresholds import DETERMINED
 from pvcore.measured import Z95
 from pvcore.physics import REFERENCE_KELVIN
 
-_SHOULDER = 0.15  # relative: a shoulder of 3 % in a scan takes a sixth of Rs, and adds a quarter to the ideality
+# What an inverter's round shoulder may take of Rs, in Voc/Isc, and add to the ideality, as a share.
+_SHOULDER_SERIES, _SHOULDER_IDEALITY = 0.013, 0.15
 _THERMOMETER_GAIN = 0.02  # relative: a sensor on a module's back follows the cells this well
 _BACK_COOLING = 2.0 / REFERENCE_KELVIN  # what the cells are warmer than that sensor by in full sun, which is not learnt
 
@@ -57,8 +58,8 @@ def quantities(trend: Trend, richer: Richer | None, assessment: Assessment, trac
     now, share = assessment.circuit(), math.exp(assessment.scale)
     errors = reference.errors(view, view.now).tolist()
     if trend.padded:
-        errors[RESISTANCE] = math.hypot(errors[RESISTANCE], _SHOULDER * healthy.series / anchor.ohms)
-        errors[NNSVTH] = math.hypot(errors[NNSVTH], _SHOULDER)
+        errors[RESISTANCE] = math.hypot(errors[RESISTANCE], _SHOULDER_SERIES)
+        errors[NNSVTH] = math.hypot(errors[NNSVTH], _SHOULDER_IDEALITY)
     by_light, by_temperature = (column.tolist() for column in reference.gradients(view))
     unsure = np.array(reference.gradient_errors(view)).T
     known_then, known_now = (trend.determined >= DETERMINED).tolist()

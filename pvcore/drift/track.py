@@ -214,6 +214,9 @@ class Track:
         """Give a state from before the measured series its trends, with the help of the sweeps that are kept."""
         if self.trend and self.tracking:
             recall(self.trend, kept, self._trust())
+            onsets = [w.onset for w in self.ledger.watches.values() if w.lasting and w.onset]
+            if onsets and self.trend.surface.fortnights.times.size:  # it had aged until its faults began
+                self.aged.follow(self.trend, self.trend.view(), self.comparison, [], min(onsets))
             self._follow_ageing()
 
     def _follow_ageing(self) -> None:

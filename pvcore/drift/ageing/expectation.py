@@ -4,6 +4,7 @@ The expectation follows the measured series from a season behind, and no faster 
 the last months is all there to be diagnosed, and so is most of anything quicker.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,10 +47,12 @@ class Aged:
     creep: float = 0.0
     """The share of the voltage that the trend has lost since."""
 
-    def follow(self, trend: Trend, view: View, peers: Comparison | None, faults: list[str]) -> None:
+    def follow(
+        self, trend: Trend, view: View, peers: Comparison | None, faults: list[str], until: float = math.inf
+    ) -> None:
         """Go a fortnight on. In what a fault is moving, it keeps the pace that it has had."""
         fortnights = trend.surface.fortnights
-        now, first = float(fortnights.times[-1]), float(fortnights.times[0])
+        now, first = min(float(fortnights.times[-1]), until), float(fortnights.times[0])
         self.faulty[[k for kind in faults for k in _MOVED_BY.get(kind, ())]] = (now + FORTNIGHT) / DAY
         since = self.faulty.astype(np.float64) * DAY
         own = _earlier(fortnights, view.shape.slopes, since[:_PEERS], now) - view.baseline.value

@@ -5,7 +5,7 @@ import numpy as np
 from pvcore.degradation.series import DAY, FORTNIGHT
 from pvcore.drift.baseline.anchor import well_fitted
 from pvcore.drift.baseline.recent import masked_median
-from pvcore.drift.baseline.surface import LIGHT
+from pvcore.drift.baseline.surface import FEATURES, LIGHT
 from pvcore.drift.baseline.trend import Trend, Trust
 from pvcore.drift.observation import Rows
 from pvcore.drift.thresholds import USABLE_LIGHT
@@ -15,6 +15,10 @@ def recall(trend: Trend, rows: Rows, trust: Trust) -> None:
     """Their fortnights replace what the series has of that time. A median leaves out the shaded sweeps."""
     surface, view = trend.surface, trend.view()
     fortnights, slopes = surface.fortnights, view.shape.slopes
+    if fortnights.rows is not None and fortnights.times.size:
+        # The first is the baseline, and the rest were made from it. Each quantity had conditions of its own there.
+        misplaced = np.nan_to_num(fortnights.read(slopes)[0][:, 0] - view.baseline.value)
+        fortnights.rows[:, FEATURES : FEATURES + len(slopes)] -= misplaced.astype("f2")
     rows = rows[well_fitted(rows, trend.anchor.barrier) & (rows["time"] < fortnights.closed)]
     rows = rows[trend.anchor.light(rows) > np.log(USABLE_LIGHT)]
     rows = rows[rows["time"] > fortnights.times[0] + 0.5 * FORTNIGHT] if fortnights.times.size else rows[:0]

@@ -19,6 +19,7 @@ _HOUR = 4096.0  # s, near enough
 _MOST = 80  # three years in full. After that the closest are thinned out, since a longer span makes up for them.
 _FIRST_KEPT, _LAST_KEPT = 4, 10
 _GRID = 32.0  # steps in each unit of a feature, for the same reason: the values are moved to the nearest
+_STEPS = 4.0  # of a value in its error, at the least: finer digits are noise, which does not compress
 _LEVELS = 2  # that an error may take in each doubling: it is known no better, and they pack well
 _LONGEST_GAP = 5.0 * YEAR  # a longer one is a wrong clock
 
@@ -54,7 +55,8 @@ class Fortnights:
         """`values` are those where every feature is 0, and `features` the conditions that they were measured in."""
         features = np.round(features * _GRID) / _GRID
         errors = 2.0 ** (np.round(_LEVELS * 0.5 * np.log2(np.minimum(variance, 1e6))) / _LEVELS)
-        row = np.concatenate([features, values + slopes @ features, errors]).astype("f2")
+        steps = 2.0 ** np.floor(np.log2(errors / _STEPS))
+        row = np.concatenate([features, np.round((values + slopes @ features) / steps) * steps, errors]).astype("f2")
         self.times = np.append(self.times, _HOUR * round(time / _HOUR))
         self.rows = row[None, :] if self.rows is None else np.vstack([self.rows, row])
         if len(self.times) > _MOST:

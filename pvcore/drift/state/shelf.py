@@ -109,4 +109,4 @@ class Shelf:
         entry = self.entries[string]
         if string in self._tracks and not entry.packed:
             rest = dataclasses.replace(self._tracks[string], profile=None)
-            entry.packed = zlib.compress(_CODEC.dump(rest), 1)
+            entry.packed = zlib.compress(_CODEC.dump(rest), 4)

@@ -22,6 +22,17 @@ def test_healthy_strings_raise_nothing_where_the_rivals_do_and_the_intervals_hol
     assert min(false_alarms.values()) > 0
 
 
+@pytest.mark.parametrize("setup", SETUPS)
+def test_the_interval_of_each_reference_value_holds_the_truth(setup):
+    hits = collections.defaultdict(list)
+    for seed in range(60, 70):
+        scene = make_scene(setup, seed, 45, count=1)
+        for (part, name), column in coverage(scene, track(scene).statuses).items():
+            hits[name] += column * (part == "value")
+    assert {"resistance_series", "ideality", "voc"} <= hits.keys()
+    assert {name: np.mean(column) for name, column in hits.items() if column and np.mean(column) < 0.9} == {}
+
+
 @pytest.mark.parametrize("kind", DEGRADATION)
 @pytest.mark.parametrize("seed", [1, 2])
 def test_sudden_fault_of_two_percent_is_named_within_five_usable_days(kind, seed):

@@ -169,3 +169,42 @@ def test_every_kind_of_state_of_the_first_release_loads_whole(string):
     assert len(result.days) >= 2
     assert plant.status(string).usable_days >= then["usable_days"]
     assert {alert.start for alert in plant.status(string).alerts} >= {alert["start"] for alert in then["alerts"]}
+
+
+SECOND_RELEASE = json.loads(gzip.decompress((Path(__file__).parent / "states-2.json.gz").read_bytes()))
+"""The same of the second. `kept` are the earlier observations that a daemon would still have had."""
+
+
+def unpacked(observations):
+    return [Observation.from_bytes(base64.b64decode(each)) for each in observations]
+
+
+@pytest.mark.parametrize("string", SECOND_RELEASE)
+def test_every_kind_of_state_of_the_second_release_loads_whole(string):
+    stored, plant = SECOND_RELEASE[string], Plant()
+    assert plant.load(string, base64.b64decode(stored["dump"]))
+    status, then = plant.status(string), stored["status"]
+    assert (status.state, status.usable_days) == (then["state"], then["usable_days"])
+    assert status.baseline == pytest.approx(then["baseline"])
+    assert json.loads(json.dumps([alert.to_dict() for alert in status.alerts])) == then["alerts"]
+    assert not Plant().load(string, plant.dump(string))
+    result = track([(string, observation) for observation in unpacked(stored["next"])], plant)
+    assert len(result.days) >= 2
+    now = {(alert.kind, alert.start) for alert in result.alerts if alert.kind != "degradation"}
+    assert now == {(alert["kind"], alert["start"]) for alert in then["alerts"]}
+
+
+def test_an_older_state_gives_a_corrected_rate_as_far_as_its_stored_days_and_sweeps_allow():
+    stored, bare, helped = SECOND_RELEASE["aged/s0"], Plant(), Plant()
+    bare.load("s", base64.b64decode(stored["dump"]))
+    helped.load("s", base64.b64decode(stored["dump"]), unpacked(stored["kept"]))
+    then, truth = stored["status"], stored["true_rate"]
+    assert then["rate_interval"]["pmp"][0] > truth
+    status = bare.status("s")
+    assert status.rate_per_year["resistance_series"] == pytest.approx(
+        then["rate_per_year"]["resistance_series"], rel=0.2
+    )
+    assert "pmp" in status.rate_notes.keys() - status.rate_per_year.keys()
+    status = helped.status("s")
+    assert status.rate_interval["pmp"][0] < truth < status.rate_interval["pmp"][1] < 0.0
+    assert abs(status.rate_per_year["pmp"] - truth) < 0.5 * abs(then["rate_per_year"]["pmp"] - truth)

@@ -25,6 +25,15 @@ def test_baseline_and_its_dependence_on_the_weather_are_the_modules_own():
     assert status.per_kelvin["ideality"] == pytest.approx(0.0, abs=0.0003)
     assert status.light_exponent["resistance_shunt"] == pytest.approx(-0.75, abs=0.15)
     assert status.light_exponent["resistance_series"] == pytest.approx(0.0, abs=0.03)
+    for intervals, name, truth in (
+        (status.per_kelvin_interval, "resistance_series", 0.005),
+        (status.per_kelvin_interval, "ideality", 0.0),
+        (status.per_kelvin_interval, "pmp", string.at(0, 1000.0, 26.0)[0].pmp() / true.pmp() - 1.0),
+        (status.light_exponent_interval, "resistance_shunt", -0.75),
+        (status.light_exponent_interval, "resistance_series", 0.0),
+    ):
+        assert intervals[name][0] < truth < intervals[name][1]
+    assert np.ptp(status.per_kelvin_interval["resistance_series"]) < 0.005
 
 
 @pytest.mark.parametrize("days", [1, 5, 14, 30])
