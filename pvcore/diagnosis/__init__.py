@@ -7,6 +7,7 @@ diagnosis.total.value, [(cause.kind, cause.suspects) for cause in diagnosis.caus
 from pvcore.diagnosis.advice import ADVICE, advice
 from pvcore.diagnosis.diagnose import diagnose
 from pvcore.diagnosis.expectation import Expectation, Known, Layout
+from pvcore.diagnosis.finding import Finding
 from pvcore.diagnosis.kinds import KINDS
 from pvcore.diagnosis.outline import Outline
 from pvcore.diagnosis.results import Cause, Diagnosis, Measured
@@ -20,6 +21,7 @@ __all__ = [
     "Circumstances",
     "Diagnosis",
     "Expectation",
+    "Finding",
     "Known",
     "Layout",
     "Measured",

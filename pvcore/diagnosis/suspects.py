@@ -52,5 +52,7 @@ def rank_suspects(cause: Cause | str, circumstances: Circumstances | None = None
     for suspect in odds:
         for fact, habit in zip(circumstances or Circumstances(), _HABITS[suspect], strict=True):
             odds[suspect] *= 1.0 if fact is None else habit if fact else 1.0 - habit
+    if circumstances and not circumstances.freezing and circumstances.shared is False and len(odds) > 1:
+        odds.pop("snow", None)  # it falls on all the strings, and nothing says that it was cold
     ranked = sorted(odds, key=lambda suspect: -odds[suspect])[:_MOST]
     return tuple(suspect for suspect in ranked if odds[suspect] > _LONG_SHOT * odds[ranked[0]])

@@ -8,7 +8,10 @@ import bisect
 import math
 from dataclasses import dataclass, field
 
-from pvcore.drift.observation import DARK, UNFITTED, WIRED, Observation, temperature_of, time_of
+import numpy as np
+from numpy.typing import NDArray
+
+from pvcore.drift.observation import DARK, MISSED, UNFITTED, WIRED, Observation, temperature_of, time_of
 from pvcore.drift.thresholds import MOST_IRRADIANCE, SUNNY
 from pvcore.limits import POSSIBLE_TIMES
 
@@ -17,6 +20,7 @@ HOUR, DAY = 3600.0, 86400.0
 _CAPACITY = 28  # sweeps: one each half hour of a long day
 _FINEST_SLOT = 1800.0 / 2**10
 _LONGEST_GAP = 400.0 * DAY  # between the visits of a yearly inspection
+_MOST_AN_HOUR = 2**16 - 1
 _LEAP = 7.5 * DAY  # a longer gap may be a wrong clock
 
 
@@ -41,6 +45,8 @@ class OpenDay:
     dark_in_sun: float = -math.inf
     """The time of the last dark sweep in strong sun."""
     wired: bool = False
+    tally: NDArray[np.uint16] = field(default_factory=lambda: np.zeros((2, 24), "u2"))
+    """How many sweeps of each hour (UTC) were not dark, and how many were. The faint ones are in neither."""
 
     def excludes(self, time: float) -> bool:
         """Whether `time` belongs to another day."""
@@ -50,6 +56,9 @@ class OpenDay:
     def add(self, observation: Observation) -> None:
         time = observation.time
         self.count += time != self.last
+        place = observation.flags & DARK, int(time // HOUR % 24)
+        if observation.flags & (UNFITTED | MISSED) != UNFITTED | MISSED:
+            self.tally[place] = min(self.tally.item(place) + 1, _MOST_AN_HOUR)
         if observation.flags & (DARK | UNFITTED):
             if not self.sweeps:
                 self.first, self.last = min(self.first, time), max(self.last, time)
@@ -94,13 +103,13 @@ class Calendar:
     leap_to: float = -math.inf
     """The last leap that was believed. If sweeps then come from inside it, the clock has been put right."""
 
-    def add(self, observation: Observation) -> list[OpenDay]:
-        """Returns the days that it closes."""
+    def add(self, observation: Observation, *, dated: bool = False) -> list[OpenDay]:
+        """Returns the days that it closes. The time of one that is `dated` is believed, however far it leaps."""
         time = observation.time
         if not POSSIBLE_TIMES[0] < time < POSSIBLE_TIMES[1]:
             return []
         latest = max(self.open.last, self.closed_last)
-        if abs(time - latest) > _LEAP and time > self.closed_last and latest > 0.0:
+        if abs(time - latest) > _LEAP and time > self.closed_last and latest > 0.0 and not dated:
             return self._leap(observation, latest)
         self.held = b""
         if self.leap_from < time < self.leap_to - _LEAP:

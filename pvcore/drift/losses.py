@@ -7,6 +7,7 @@ from pvcore.drift.alerts.ledger import Ledger
 from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
 from pvcore.drift.results import Values
 
+_MEASURED = ("degradation", "unexplained")  # their alerts take their losses from here
 _A_SEASON = 0.25  # years: in a shorter record, nothing has shown itself to be slow
 _ROUGH = 0.15  # of a fault's loss: the series and the diagnosis each carry it to full sun, and differ by as much
 _LEAST_REST = 0.009  # of the power: less is within the error of an alert's own loss, or of a padded scan's
@@ -17,7 +18,7 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
 
     A fault from the first day, or one that only some sweeps show, is not in the series, and adds to it.
     """
-    faults = {kind: watch for kind, watch in ledger.watches.items() if watch.alert and kind != "degradation"}
+    faults = {kind: watch for kind, watch in ledger.watches.items() if watch.alert and kind not in _MEASURED}
     raised = {a.kind: 0.0 if a.recovering else a.power_loss for a in ledger.alerts if a.power_loss is not None}
     losses: Values = {}
     if now:
@@ -41,7 +42,7 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
             share = min(rest / sum(lesser.values()), 2.0) if lesser else 0.0
             losses |= {kind: share * loss for kind, loss in lesser.items()}
             losses["unexplained"] = max(rest - share * sum(lesser.values()), 0.0)
-    if raised.get("no_output"):
+    if raised.get("no_output") == 1.0:
         return dict.fromkeys(losses | raised, 0.0) | {"no_output": 1.0}
-    losses |= {kind: loss for kind, loss in raised.items() if kind != "degradation" or not now}
+    losses |= {kind: loss for kind, loss in raised.items() if kind not in _MEASURED or not now}
     return {kind: float(loss / max(sum(losses.values()), 1.0)) for kind, loss in losses.items()}

@@ -18,9 +18,9 @@ Rows = NDArray[np.void]
 """Fitted sweeps, with the fields of `ROW`."""
 
 DARK, UNFITTED, STEPPED, KINKED, UNSTABLE, PATTERN, BARRIER, CELLS_GIVEN = (1 << bit for bit in range(8))
-NO_SERIES, NO_SHUNT, NO_IDEALITY, MISSED, GROUPS, WIRED = (1 << bit for bit in range(8, 14))
+NO_SERIES, NO_SHUNT, NO_IDEALITY, MISSED, GROUPS, WIRED, CUT_FLAT, STRAIGHT_TAIL = (1 << bit for bit in range(8, 16))
 """PATTERN: the residuals are more than noise. BARRIER: the values are those of an opposed-diode fit's junction.
-NO_...: the curve does not determine it. MISSED: the fit misses the curve, so its values mean nothing.
+NO_...: the curve does not determine it. MISSED: the fit misses the curve, or there is too little light for one.
 GROUPS: the values are those of the healthy cells in a fit with weak groups. WIRED: a dark one of no unused input."""
 
 RICHER = {
@@ -51,7 +51,8 @@ _FLAGS = {
     "stepped": STEPPED,
     "s_shaped": KINKED,
     "unstable_light": UNSTABLE,
-    "clipped": UNSTABLE,  # its Isc is not the light's
+    "clipped": UNSTABLE | CUT_FLAT,  # its Isc is not the light's
+    "straight_tail": UNSTABLE | STRAIGHT_TAIL,
     "resistance_series": NO_SERIES,
     "resistance_shunt": NO_SHUNT,
     "resistance_shunt_1": NO_SHUNT,
@@ -132,7 +133,7 @@ class Observation(NamedTuple):
         wired: bool = False,
     ) -> "Observation":
         """A sweep that could not be fitted. Dark ones in daylight raise `no_output`: on a new string, if `wired`."""
-        flags = DARK | WIRED * wired if reason == "dark" else UNFITTED
+        flags = DARK | WIRED * wired if reason == "dark" else UNFITTED | MISSED * (reason == "too_noisy")
         return cls.from_bytes(_REFUSED.pack(_VERSION, 0, flags, time, _reading(irradiance), _reading(temperature)))
 
     def to_bytes(self) -> bytes:

@@ -1,7 +1,10 @@
 """All the strings."""
 
 import bisect
-from collections.abc import Callable, Iterable
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +18,16 @@ from pvcore.drift.report import healthy_circuit, status_of, summarise_day
 from pvcore.drift.results import Alert, Day, StringStatus, Update
 from pvcore.drift.settings import DriftSettings
 from pvcore.drift.state.shelf import Entry, Shelf
-from pvcore.drift.thresholds import RARE
+from pvcore.drift.thresholds import OF_A_VISIT, RARE
+from pvcore.drift.track import KEPT_BY_REBASELINE
+from pvcore.drift.verdict import Judgement, Look, judgement
+from pvcore.ids import group_of, place_of
 from pvcore.models.parallel import SingleDiode
 
 _REACH = 3  # a string is compared with this many peers on each side of it, in the order of their ids
-_OF_A_VISIT = 3  # sweeps: a string that sends more in a day has a tracer of its own
+_WITNESSES = 48  # strings of the site on each side, which are asked whether it was day
+_SAME_TIME = 0.5 * HOUR
+_LIT = 0.15  # of a string's full sun
 # Seconds of quiet: once all the peers are in, while some are not or the rhythm is unknown, and for a daily tracer.
 _VISIT_OVER, _STRAGGLERS, _DAY_OVER = 300.0, 2.0 * HOUR, 26.0 * HOUR
 
@@ -28,17 +36,18 @@ class _Changes:
     def __init__(self) -> None:
         self.strings: dict[str, None] = {}
         self.days: list[Day] = []
+        self.errors: list[tuple[str, Exception]] = []
         self.alerts: dict[tuple[str, str, float], Alert] = {}
 
     def update(self) -> Update:
-        return Update(tuple(self.strings), tuple(self.days), tuple(self.alerts.values()))
+        return Update(tuple(self.strings), tuple(self.days), tuple(self.alerts.values()), tuple(self.errors))
 
 
 class Plant:
     """Tracks strings from their observations, which should come roughly in order of time. It has no clock.
 
-    Strings whose ids differ only after the last `/` are peers. `status`, `dump` and `rebaseline` raise `KeyError` for
-    an unknown id. It is not safe to share between threads.
+    Strings whose ids differ only after the last `/` are peers, and so are all whose ids have none. `status`,
+    `dump` and `rebaseline` raise `KeyError` for an unknown id. It is not safe to share between threads.
     """
 
     def __init__(
@@ -55,6 +64,7 @@ class Plant:
         self._shelf = Shelf()
         self._entries = self._shelf.entries
         self._groups: dict[str, list[str]] = {}
+        self._sites: dict[str | None, list[str]] = {}
         self._built = built or (lambda _string, _time: Layout())
         self._warranty = warranty or (lambda _string: Warranty())
 
@@ -68,8 +78,11 @@ class Plant:
     def strings(self) -> list[str]:
         return list(self._entries)
 
-    def observe(self, string: str, observation: Observation) -> Update | None:
-        """Returns None unless the string is new or the observation closes a day."""
+    def observe(self, string: str, observation: Observation, *, dated: bool = False) -> Update | None:
+        """Returns None unless the string is new or the observation closes a day.
+
+        A time that leaps by over a week waits for another to bear it out, unless the sweep is known to be `dated`.
+        """
         entry = self._entries.get(string)
         if entry is None:
             self._adopt(string, Entry()).calendar.add(observation)
@@ -81,7 +94,7 @@ class Plant:
                 if (calendar := self._entries[other].calendar).holds(then, then):
                     for day in calendar.believe():
                         self._close(other, day, changes)
-        closed = entry.calendar.add(observation)
+        closed = entry.calendar.add(observation, dated=dated)
         if not (closed or changes.strings):
             return None
         for day in closed:
@@ -104,7 +117,7 @@ class Plant:
         group = self._group(string) if string in self._entries else []
         entries = [self._entries[other] for other in group]
         begun = [entry for entry in entries if entry.calendar.open.count or entry.calendar.held]
-        if any(entry.calendar.open.count > _OF_A_VISIT for entry in begun):
+        if any(entry.calendar.open.count > OF_A_VISIT for entry in begun):
             return group, _DAY_OVER
         rare = [
             self._is_rare(other)
@@ -117,7 +130,7 @@ class Plant:
 
     def rebaseline(self, string: str) -> Update:
         """End the string's alerts and learn it afresh, as after new modules. `no_output` ends only with current."""
-        ended, old = self._end_alerts(string, but="no_output"), self._shelf.track(string)
+        ended, old = self._end_alerts(string, but=KEPT_BY_REBASELINE), self._shelf.track(string)
         self._adopt(string, Entry(self._entries[string].generation + 1))
         self._shelf.replace(string, old.afresh(accepted=True))
         return Update((string,), alerts=ended)
@@ -127,17 +140,28 @@ class Plant:
             return Update()
         ended = self._end_alerts(string)
         self._shelf.remove(string)
-        prefix, slash, _ = string.rpartition("/")
-        if slash:
-            group = self._groups[prefix]
-            del group[bisect.bisect_left(group, string)]
-            if not group:
-                del self._groups[prefix]
+        for index, key in self._places(string):
+            del index[key][bisect.bisect_left(index[key], string)]
+            if not index[key]:
+                del index[key]
         return Update(alerts=ended)
 
     def status(self, string: str) -> StringStatus:
-        with np.errstate(all="ignore"):
-            return status_of(string, self._shelf.track(string), self.settings)
+        if string not in self._entries:
+            raise KeyError(string)
+        alerts: tuple[Alert, ...] = ()
+        try:
+            track = self._shelf.track(string)
+            alerts = track.ledger.alerts
+            with np.errstate(all="ignore"):
+                return status_of(string, track, self.settings)
+        except Exception as error:  # one string's trouble must not hide the others
+            return StringStatus(string, alerts=alerts, notes=(_defect("Its status could not be worked out", error),))
+
+    def judgement(self, string: str) -> tuple[Judgement, float]:
+        """The verdict of `status` with only its own notes, and the time of the sweep that was judged, or 0."""
+        track = self._shelf.track(string)
+        return judgement(track.look, track.ledger, self.settings), track.look.time
 
     def healthy(self, string: str, observation: Observation) -> SingleDiode | None:
         """The baseline's circuit in the light and temperature of a sweep. None if either is unknown."""
@@ -164,23 +188,24 @@ class Plant:
         return True
 
     def _adopt(self, string: str, entry: Entry) -> Entry:
-        prefix, slash, _ = string.rpartition("/")
-        if slash and string not in self._entries:
-            bisect.insort(self._groups.setdefault(prefix, []), string)
+        for index, key in self._places(string) if string not in self._entries else ():
+            bisect.insort(index.setdefault(key, []), string)
         self._shelf.put(string, entry)
         return entry
+
+    def _places(self, string: str) -> tuple[tuple[dict[Any, list[str]], str | None], ...]:
+        return (self._groups, group_of(string)), (self._sites, place_of(string).site)
 
     def _is_rare(self, string: str) -> bool | None:
         """Whether its open day is a rare visit. None if it is the first."""
         calendar, last = self._entries[string].calendar, self._entries[string].profile
         if calendar.held or not last:
             return bool(calendar.held) or None
-        sparse = last.sweeps.shape[1] <= _OF_A_VISIT
+        sparse = last.sweeps.shape[1] <= OF_A_VISIT
         return sparse and (calendar.open.first - last.last > RARE or self._shelf.track(string).rarely)
 
     def _group(self, string: str) -> list[str]:
-        prefix, slash, _ = string.rpartition("/")
-        return self._groups[prefix] if slash else [string]
+        return self._groups[group_of(string)]
 
     def _neighbours(self, string: str) -> list[str]:
         group = self._group(string)
@@ -197,10 +222,8 @@ class Plant:
             theirs = self._entries[other].profile
             if old and theirs and theirs.first <= old.last:
                 self._judge(other, changes)
-        with np.errstate(all="ignore"):
+        with self._guarded(string, changes):
             self._shelf.track(string).close(day)
-        self._shelf.changed(string)
-        changes.strings[string] = None
         for candidate in (string, *neighbours):
             if self._entries[candidate].pending and not self._waits(candidate):
                 self._judge(candidate, changes)
@@ -219,8 +242,40 @@ class Plant:
         return False
 
     def _judge(self, string: str, changes: _Changes) -> None:
-        if not self._entries[string].pending:
-            return
+        if self._entries[string].pending:
+            with self._guarded(string, changes):
+                self._judge_day(string, changes)
+
+    @contextlib.contextmanager
+    def _guarded(self, string: str, changes: _Changes) -> Iterator[None]:
+        """A defect of ours costs the string that day, and shows in its status. It stops nothing else."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except Exception as error:
+            changes.errors.append((string, error))
+            track = self._shelf.salvaged(string)
+            track.pending, track.look = None, Look(notes=(_defect("Its last day could not be judged", error),))
+        self._shelf.changed(string)
+        changes.strings[string] = None
+
+    def _site_was_lit(self, string: str, first: float, last: float) -> bool:
+        """Whether a string of another inverter gave a fair current at about that time."""
+        site = self._sites[place_of(string).site]
+        place, own = bisect.bisect_left(site, string), group_of(string)
+        for other in site[max(place - _WITNESSES, 0) : place + _WITNESSES]:
+            calendar, theirs = self._entries[other].calendar, self._entries[other].profile
+            if not theirs or group_of(other) == own:
+                continue
+            held = bool(calendar.held) and not Observation.from_bytes(calendar.held).flags & (DARK | UNFITTED)
+            rows = rows_of(calendar.open.sweeps + [calendar.held] * held)
+            times = np.append(rows["time"], theirs.first + theirs.sweeps[0].astype(np.float64))
+            lit = np.append(np.log(rows["photocurrent"]), theirs.sweeps[2]) > theirs.full_sun + math.log(_LIT)
+            if (lit & (times > first - _SAME_TIME) & (times < last + _SAME_TIME)).any():
+                return True
+        return False
+
+    def _judge_day(self, string: str, changes: _Changes) -> None:
         others = {other: self._entries[other] for other in self._neighbours(string)}
         track = self._shelf.track(string)
         assert track.profile
@@ -233,17 +288,19 @@ class Plant:
         inborn = {
             kind for kind, watch in track.ledger.watches.items() if watch.inborn and watch.alert and kind != "no_output"
         }
-        with np.errstate(all="ignore"):
-            judged = track.judge(string, peers, self.settings, self._built(string, time), self._warranty(string))
-            changes.days.append(summarise_day(string, track, judged, track.profile.last))
-        self._shelf.changed(string)
+        site_lit = track.output.today < 0 and self._site_was_lit(string, track.profile.first, time)
+        judged = track.judge(string, peers, self.settings, self._built(string, time), self._warranty(string), site_lit)
+        changes.alerts |= {(string, alert.kind, alert.start): alert for alert in judged.alerts}
+        changes.days.append(summarise_day(string, track, judged, time))
         if inborn and not track.ledger.alerts:  # its baseline was learnt with the fault that has been mended
             self._entries[string].generation += 1
             self._shelf.replace(string, track.afresh(accepted=False))
-        changes.strings[string] = None
-        changes.alerts |= {(string, alert.kind, alert.start): alert for alert in judged.alerts}
 
-    def _end_alerts(self, string: str, but: str = "") -> tuple[Alert, ...]:
+    def _end_alerts(self, string: str, but: tuple[str, ...] = ()) -> tuple[Alert, ...]:
         calendar, watches = self._entries[string].calendar, self._shelf.track(string).ledger.watches
         time = max(calendar.open.last, calendar.closed_last)
-        return tuple(alert for kind, watch in watches.items() if kind != but and (alert := watch.end(time)))
+        return tuple(alert for kind, watch in watches.items() if kind not in but and (alert := watch.end(time)))
+
+
+def _defect(what: str, error: Exception) -> str:
+    return f"{what}, through a defect of ivwatch ({type(error).__name__}: {error}). Please report it."

@@ -15,6 +15,8 @@ from pvcore.drift.quantities import Quantity, dependence, quantities
 from pvcore.drift.results import Day, Intervals, StringStatus, Values
 from pvcore.drift.settings import DriftSettings
 from pvcore.drift.track import Judged, Track
+from pvcore.drift.verdict import judgement
+from pvcore.ids import place_of
 from pvcore.measured import Measured
 from pvcore.models.parallel import SingleDiode
 
@@ -76,7 +78,7 @@ def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatu
             found["pmp"] = added(found[name] for name in ("photocurrent", "voc", "fill_factor"))
     rates, rate_notes = rates_of(drift, now) if now and track.tracking else ({}, {})
     parts = {"photocurrent": now.current, "voc": now.voltage, "fill_factor": now.fill} if now and drift else {}
-    losses = track.losses(now)
+    losses, verdict = track.losses(now), judgement(track.look, track.ledger, settings)
     return StringStatus(
         string,
         "tracking" if track.tracking else "learning",
@@ -100,7 +102,11 @@ def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatu
         total_power_loss=min(sum(losses.values()), 1.0) if losses else None,
         total_loss_interval=_total_interval(losses, named),
         alerts=track.ledger.alerts,
-        notes=tuple(_notes(track, now, reference, settings)),
+        notes=tuple(dict.fromkeys([*_notes(track, now, reference, settings), *verdict.notes])),
+        verdict=verdict.verdict,
+        findings=verdict.findings,
+        site=place_of(string).site,
+        inverter=place_of(string).inverter,
         visit_interval=track.visit_interval,
         shade=track.shade.table(),
     )
@@ -154,7 +160,7 @@ def _short(value: float) -> float:
 def _notes(track: Track, assessment: Assessment | None, reference: Values, settings: DriftSettings) -> list[str]:
     notes = []
     if not track.full_sun:
-        return ["It has never given current: it is open, or it is an unused input to forget."] * bool(track.profile)
+        return []
     if not track.tracking:
         notes.append(f"Learning its baseline: {track.usable_days} of {settings.learning_days} usable days.")
     if track.unusable_days >= _LONG_WAIT:

@@ -139,6 +139,15 @@ class StringStatus(_Plain):
     rests_on: dict[str, str] = field(default_factory=dict)
     """What witnesses the drift of `photocurrent`, `voc` and `fill_factor`: the `pyranometer`, the `thermometer`, the
     `peers`, which cannot show what they share, or the `curves` alone. A part that nothing witnesses is absent."""
+    verdict: str = "unknown"
+    """`ok`, `fault` or `unknown`, from its first visit on. The notes say why it is unknown."""
+    findings: tuple[diagnosis.Finding, ...] = ()
+    """Costliest first. An alert is a finding that has lasted."""
+    site: str | None = None
+    inverter: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"findings": [finding.to_dict() for finding in self.findings]}
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,3 +159,5 @@ class Update:
     days: tuple[Day, ...] = ()
     alerts: tuple[Alert, ...] = ()
     """Those raised, changed or ended."""
+    errors: tuple[tuple[str, Exception], ...] = ()
+    """The strings that lost a day to a defect of the tracker, each with what was raised."""

@@ -13,4 +13,5 @@ VOC_PER_LIGHT = 0.048  # d ln Voc / d ln Iph, which is nNsVth / Voc, for silicon
 SIGNIFICANT = 2.5  # standard errors: enough to look further, not to alert
 PERSISTENCE = 3  # days: weather and passing shadows seldom repeat for longer
 STALE_DAYS = 3  # a witness that has been absent for longer says nothing of today
+OF_A_VISIT = 3  # sweeps: a string that sends more in a day has a tracer of its own
 RARE = 2.5 * 86400.0  # s between visits: so far apart, two of them share no weather

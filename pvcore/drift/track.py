@@ -1,5 +1,6 @@
 """One string. A day is first closed, on the string's own sweeps, and then judged, once its peers have closed theirs."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from pvcore.drift.alerts.ledger import Ledger
 from pvcore.drift.alerts.reading import CELL_KINDS, POWER_KINDS, SHAPE_KINDS
 from pvcore.drift.alerts.shade import Shade
 from pvcore.drift.alerts.symptoms import Output, Sensors
-from pvcore.drift.alerts.watch import AGAINST, SHOWS, Finding, Watch
+from pvcore.drift.alerts.watch import AGAINST, SHOWS, Sighting, Watch
 from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, RESISTANCE, median, well_fitted
 from pvcore.drift.baseline.healthy import Belief, Healthy
 from pvcore.drift.baseline.learning import ANCHOR_DAYS, Learning, is_odd
@@ -31,12 +32,20 @@ from pvcore.drift.baseline.richer import Richer
 from pvcore.drift.baseline.trend import Trend, Trust, View
 from pvcore.drift.days import DAY, OpenDay
 from pvcore.drift.losses import divide
-from pvcore.drift.observation import GROUPS, UNSTABLE, Rows, rows_of
+from pvcore.drift.observation import GROUPS, Rows, rows_of
 from pvcore.drift.peers.comparison import Comparison, Peer, Profile
 from pvcore.drift.results import Alert, Values
+from pvcore.drift.screen import FAILURES, Screen
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.thresholds import BRIGHT, DETERMINED, PERSISTENCE, RARE, SIGNIFICANT
+from pvcore.drift.thresholds import BRIGHT, DETERMINED, OF_A_VISIT, PERSISTENCE, RARE, SIGNIFICANT, STALE_DAYS
+from pvcore.drift.verdict import Look
+from pvcore.drift.visits.glance import scan_of
 from pvcore.drift.visits.sight import Sight, Visit
+from pvcore.expectation import alone
+from pvcore.expectation.scan import DIM, FLAWS, sunshine, too_dim
+from pvcore.measured import Measured
+
+KEPT_BY_REBASELINE = ("no_output", "bad_scans")  # no new baseline mends these
 
 _SEASON = 60.0 * DAY
 _ONE_DAY = 0.02  # of the power: what a baseline of one day may be off by, with an instrument that bends the curve
@@ -46,6 +55,9 @@ _OWN_PATTERN = 10  # visits: dirt or a leaf that bends the fits seldom stays so 
 _SLIGHT = 0.4  # of the warning's loss: a day that has lost less is not diagnosed, which saves a third of the time
 _AGED_SHAPE = "aged_shape"  # among the losses that peers read: what ageing has taken of the fill factor
 _IN_FULL_SUN = 2.0  # times what it costs on a usual day: the most that aged joints cost in full sun
+_NO_STANDARD = "It has no sound peers, no datasheet and no earlier visit, so only steps and gross faults can show."
+_UNUSED = "It has never given current: it is open, or it is an unused input to forget."
+_NO_SWEEP = "Its last visit gave no sweep that was bright and steady enough to judge by."
 _GAPS = 5  # between visits, for their usual interval
 _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 """These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
@@ -66,6 +78,8 @@ class Closed(NamedTuple):
     sweeps: list[bytes]
     """Those that were kept. There are none under snow."""
     wired: bool = False
+    refused: int = 0
+    """A bit for each hour (UTC) of its sweeps, if none of them made a curve."""
 
 
 class Judged(NamedTuple):
@@ -89,6 +103,8 @@ class Track:
     comparison: Comparison | None = None
     sensors: Sensors = field(default_factory=Sensors)
     shade: Shade = field(default_factory=Shade)
+    screen: Screen = field(default_factory=Screen)
+    look: Look = field(default_factory=Look)
     output: Output = field(default_factory=Output)
     ledger: Ledger = field(default_factory=Ledger)
     course: Course = field(default_factory=Course)
@@ -130,9 +146,17 @@ class Track:
 
     def afresh(self, *, accepted: bool) -> "Track":
         """A new baseline to learn. It is still known to have given current, so a dead string stays dead."""
-        dead = {kind: watch for kind, watch in self.ledger.watches.items() if kind == "no_output"}
+        dead = {kind: watch for kind, watch in self.ledger.watches.items() if kind in KEPT_BY_REBASELINE}
         learning = Learning(full_sun=self.full_sun)
-        return Track(accepted, learning, output=self.output, ledger=Ledger(dead), profile=self.profile, gaps=self.gaps)
+        return Track(
+            accepted,
+            learning,
+            output=self.output,
+            screen=self.screen,
+            ledger=Ledger(dead),
+            profile=self.profile,
+            gaps=self.gaps,
+        )
 
     def assess(self) -> Assessment | None:
         if self.trend is None or not self.usable_days:
@@ -147,7 +171,15 @@ class Track:
         return divide(self.ledger, now if self.tracking else None, padded=padded)
 
     def close(self, day: OpenDay) -> None:
-        rows = rows_of(day.sweeps)
+        rows, screen = rows_of(day.sweeps), self.screen
+        if self.full_sun and len(rows) and not screen.scale:  # a state from before there was a screen
+            screen.scale = self.full_sun, self.trend.anchor.junction if self.trend else float(rows["junction"].max())
+        sound, other_unit = screen.sound(rows, self.full_sun, settled=self.tracking or self.usable_days >= PERSISTENCE)
+        if other_unit:
+            self._discard_first_days()
+            self.learning.full_sun, self.sight = 0.0, None
+        refused = 0 if len(rows) else sum(1 << hour for hour in np.flatnonzero(day.tally[0]).tolist())
+        rows, sweeps = rows[sound], list(itertools.compress(day.sweeps, sound))
         if len(rows) and not self.trend:
             self.learning.full_sun = self.learning.full_sun or float(rows["photocurrent"].max())
         bright = rows["photocurrent"] > BRIGHT * self.full_sun
@@ -155,17 +187,22 @@ class Track:
             self.sensors.check(rows[bright])
         snow = bool(self.trend) and self.sensors.under_snow(rows, self.full_sun)
         self.output.add_day(day, rows, self.full_sun, self.sensors)
+        self.output.today *= not screen.failure
         if self.profile and day.first > self.profile.first:
             self.gaps = (*self.gaps, float(round(day.first - self.profile.first)))[-_GAPS:]
         lit = not snow and self.output.today >= 0
         output = self.output.today if self.full_sun else 0  # an unused input is no witness
-        self.profile = Profile.of(
-            day, rows[(rows["flags"] & UNSTABLE == 0) & lit], self.full_sun, output, self.output.hours
-        )
-        self.pending = Closed(day.count, day.sweeps if lit else [], day.wired)
+        self.profile = Profile.of(day, rows if lit else rows[:0], self.full_sun, output, self.output.hours)
+        self.pending = Closed(day.count, sweeps if lit else [], day.wired, refused)
 
     def judge(
-        self, string: str, peers: list[Peer], settings: DriftSettings, built: Design | Layout, terms: Warranty
+        self,
+        string: str,
+        peers: list[Peer],
+        settings: DriftSettings,
+        built: Design | Layout,
+        terms: Warranty,
+        site_lit: bool,
     ) -> Judged:
         assert self.pending
         assert self.profile
@@ -184,9 +221,8 @@ class Track:
             if exam and not self.tracking and _outshines(exam, self.usable_days):
                 self._discard_first_days()
                 exam, before, setting = None, None, None
-        found, excused = self._findings(rows, exam, setting, peers, rare), setting.excused if setting else {}
-        if not self.full_sun and (day.wired or built.modules):
-            found["no_output"] = findings.no_output(self.output, self.profile, peers, rare)._replace(inborn=True)
+        found, excused = self._findings(rows, exam, setting), setting.excused if setting else {}
+        found = self._output_sightings(day, peers, built, rare, site_lit) | found
         found = self._with_sight(found, peers, built, settings)
 
         alerts, pmp = [], before.pmp if before else None
@@ -205,6 +241,8 @@ class Track:
         self._carry_over(None if self.sight and self.sight.blunt else exam, assessment, peers, settings, rare)
         if assessment and usable and self.tracking:
             alerts.append(self._judge_ageing(string, time, assessment, peers, terms, settings))
+            alerts.append(self._judge_the_rest(string, time, assessment, settings))
+        self.look = self._look(rows, exam, assessment, peers, built)
         leaks = exam.steady_loss() if exam and self.ledger.showing("shunt_resistance", "ideality") else None
         return Judged(
             day.total, usable, assessment, [alert for alert in alerts if alert], leaks, self.usable_days > days_before
@@ -244,12 +282,44 @@ class Track:
             ledger.watches["degradation"] = Watch(alert=alert, size=lost)
         return alert
 
+    def _judge_the_rest(self, string: str, time: float, now: Assessment, settings: DriftSettings) -> Alert | None:
+        sighting = findings.unexplained(Measured(self.losses(now)["unexplained"], now.power.error), settings)
+        return self.ledger.step(string, "unexplained", time, sighting, 0.0, now.reference.pmp, settings)
+
+    def _look(
+        self, rows: Rows, exam: Examination | None, now: Assessment | None, peers: list[Peer], built: Design | Layout
+    ) -> Look:
+        assert self.profile
+        own, sight = self.profile, self.sight
+        scan = scan_of(own.sample, built) if own.sample else None
+        by_baseline = bool(exam and exam.reading and not (sight and sight.blunt))
+        if scan and scan.outline and (by_baseline or (sight and sight.sharp is not None)):
+            notes = (*self.remarks, *sight.standard_notes) if sight else self.remarks
+            sound = by_baseline or bool(sight and sight.sharp)
+            nameplate = alone.of_nameplate(scan, scan.outline, scan.design) if scan.design else ()
+            if scan.design and nameplate and now and self.tracking and not self.ledger.raised("sensor"):
+                share = now.reference.pmp * math.exp(now.power.value) / scan.design.p_mp  # one sweep's would flap
+                nameplate = share, *nameplate[1:]
+            return Look(sound, notes if sound or notes else (_NO_STANDARD,), scan.time or 0.0, nameplate)
+        if self.screen.failure:
+            return Look(notes=(FAILURES[self.screen.failure],))
+        if not self.full_sun:
+            return Look(notes=(_UNUSED if self.output.today < 0 else _NO_SWEEP,))
+        if self.output.today < 0:
+            return Look(notes=("It gave no current at its last visit.",))
+        if self.look.sound and own.last - self.look.time < STALE_DAYS * DAY:
+            return self.look  # a dull day takes nothing back
+        if scan is None:
+            return Look(notes=(FLAWS["unstable_light"] if len(rows) else _NO_SWEEP,))
+        light = sunshine(scan, [scan_of(p.profile.sample, p.built) for p in peers if p.profile.sample])
+        return Look(notes=(too_dim(scan, light) if light < DIM else _NO_SWEEP,), time=scan.time or 0.0)
+
     def _discard_first_days(self) -> None:
         self.learning, self.trend, self.richer, self.comparison = Learning(full_sun=self.full_sun), None, None, None
 
     def _with_sight(
-        self, found: dict[str, Finding], peers: list[Peer], built: Design | Layout, settings: DriftSettings
-    ) -> dict[str, Finding]:
+        self, found: dict[str, Sighting], peers: list[Peer], built: Design | Layout, settings: DriftSettings
+    ) -> dict[str, Sighting]:
         assert self.profile
         inborn = [kind for kind, watch in self.ledger.watches.items() if watch.inborn and kind in POWER_KINDS]
         if self.tracking and not (self.rarely or inborn or (self.sight and self.sight.watched)):
@@ -270,7 +340,7 @@ class Track:
         for kind, aged in faster.items():
             loss = found[kind].loss if kind in found and kind in self.sight.watched else None
             if loss and aged > 0.0 and loss.value - aged < settings.warning and not self.ledger.raised(kind):
-                found[kind], self.sight.doubts = Finding(AGAINST, lasting=True), ()
+                found[kind], self.sight.doubts = Sighting(AGAINST, lasting=True), ()
         self.remarks = self.remarks if self.sight.notes is None else self.sight.notes
         return found
 
@@ -319,13 +389,29 @@ class Track:
         )
         return Examination(Healthy(self.trend, view, rows, self._trust()), witnessed, background)
 
-    def _findings(
-        self, rows: Rows, exam: Examination | None, setting: Setting | None, peers: list[Peer], rare: bool
-    ) -> dict[str, Finding]:
-        assert self.profile
+    def _output_sightings(
+        self, day: Closed, peers: list[Peer], built: Design | Layout, rare: bool, site_lit: bool
+    ) -> dict[str, Sighting]:
+        """Whether it gave no current, or its scans failed."""
+        own, output, screen = self.profile, self.output, self.screen
+        assert own
+        lit = [peer.profile for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(own)]
+        current = median([math.exp(each.sweeps[2].max()) for each in lit if each.sweeps.size] or [0.0])
+        if day.refused & (output.usual_hours or -1):
+            screen.failure = "refused"
+        zero = output.today < 0 and not (day.wired or screen.failure) and current > 0.0
+        found = {"bad_scans": screen.add_visit(current, lit=output.today > 0, zero=zero, rare=day.total <= OF_A_VISIT)}
+        if output.open_share and self.trend and self.trend.padded and screen.overloaded(current, came_back=True):
+            output.open_share = 0.0
+        if screen.failure:
+            self.profile = own._replace(output=0)
+        elif self.full_sun or day.wired or built.modules:
+            dead = findings.no_output(output, own, peers, rare, site_lit)
+            found["no_output"] = dead if self.full_sun else dead._replace(inborn=True, against="datasheet")
+        return found
+
+    def _findings(self, rows: Rows, exam: Examination | None, setting: Setting | None) -> dict[str, Sighting]:
         found, freezing = {}, setting.freezing if setting else None
-        if self.full_sun:
-            found["no_output"] = findings.no_output(self.output, self.profile, peers, rare)
         if (exam.reading if exam else len(rows)) or self.sensors.any_dead:
             found["sensor"] = findings.sensor(self.sensors, exam if self.tracking else None, freezing)
         if exam and exam.reading and setting and self.trend:
@@ -343,7 +429,7 @@ class Track:
         sweeps: list[bytes],
         rows: Rows,
         exam: Examination | None,
-        found: dict[str, Finding],
+        found: dict[str, Sighting],
         settings: DriftSettings,
     ) -> int:
         """Returns how many of the sweeps were usable."""

@@ -1,41 +1,12 @@
 """What an inspection says."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from pvcore.datasheet import KeyPoints
-from pvcore.diagnosis import Cause, advice
-from pvcore.inspection.scan import Scan
+from pvcore.diagnosis import Finding
+from pvcore.expectation.scan import Scan
 from pvcore.translation import Translation
-
-
-@dataclass(frozen=True, slots=True)
-class Finding:
-    kind: str
-    """A kind of alert."""
-    suspects: tuple[str, ...]
-    """Likeliest first."""
-    power_loss: float
-    """A share of the healthy string's power, in the light of the scan."""
-    error: float
-    """The standard error of that."""
-    against: str
-    """What showed it: the `peers`, the `datasheet`, an `earlier` visit, or the curve's own `shape`."""
-    evidence: str
-    """What was seen, and its cost."""
-    cause: Cause | None = field(default=None, repr=False, compare=False)
-
-    @property
-    def advice(self) -> str:
-        return advice(self.suspects)
-
-    @property
-    def text(self) -> str:
-        return f"{self.evidence} {self.advice}"
-
-    def to_dict(self) -> dict[str, Any]:
-        names = "kind", "suspects", "power_loss", "error", "against", "evidence", "advice", "text"
-        return {name: getattr(self, name) for name in names} | {"suspects": list(self.suspects)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,16 +59,3 @@ class Verdict:
             "stc": self.stc and asdict(self.stc),
             "performance": self.performance,
         }
-
-
-class Opinion(NamedTuple):
-    """What one source of expectation says."""
-
-    findings: tuple[Finding, ...] = ()
-    notes: tuple[str, ...] = ()
-    sharp: bool = True
-    """Whether it would have found a fault of ordinary size, so that no finding means `ok`."""
-
-    @property
-    def power_loss(self) -> float:
-        return sum(finding.power_loss for finding in self.findings)

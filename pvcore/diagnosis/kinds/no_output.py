@@ -7,6 +7,8 @@ _PEERS = {
     "dark": ". Nor do its peers, so suspect what they share",
     "dark and warm": ". Nor do its peers, in sunshine and with no snow, so suspect what they share",
     " and warm": ", in sunshine and with no snow",
+    "site": ", while another inverter of the site does",
+    "itself": " at times, between sweeps that are sound",
     "": ". With no peer to compare, thick snow would look the same",
 }
 

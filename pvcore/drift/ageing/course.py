@@ -103,7 +103,8 @@ class Course:
                 fit(f"richer_{name}", richer.surface.fortnights, values[k], errors[k], _RICHER)
         self.names = tuple(found)
         rows = [(*t.change, *t.rate, *t.origin, t.first / DAY, t.last / DAY, t.fortnights) for t in found.values()]
-        self.numbers = np.array(rows, "f4")
+        self.numbers = np.array(rows, "f4").reshape(-1, 9)
+        self.numbers[:, :6] = self.numbers[:, :6].astype("f2")  # three digits are enough, and pack well
 
 
 def rate_per_year(times: Iterable[float], values: Iterable[float], error: float) -> Measured | None:

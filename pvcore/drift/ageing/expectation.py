@@ -66,6 +66,8 @@ class Aged:
             np.where(np.isnan(target), pace * elapsed * (since > 0.0), target - self.moved), -most, most
         ).astype("f4")
 
+        self.moved = self.moved.astype("f2").astype("f4")
+
     def view(self, view: View) -> View:
         return view._replace(baseline=view.baseline._replace(value=view.baseline.value + self.moved[:_PEERS]))
 

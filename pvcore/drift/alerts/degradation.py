@@ -43,8 +43,8 @@ def judge_ageing(
     # The voltage and the fill factor need no pyranometer, so alone they can prove what all three are too unsure to.
     rest = now.slow(current=0.0)
     lines = (rate, slope), (rest and rate_of(rest).per_year, min(slope, max(terms.per_year, allowed)))
-    for pace, line in lines if trend.years >= _PAST_SETTLING or lost > allowed else ():
-        over |= pace is not None and -share * pace.value - (0.0 if raised else Z95) * pace.error > line
+    for pace, steepest in lines if trend.years >= _PAST_SETTLING or lost > allowed else ():
+        over |= pace is not None and -share * pace.value - (0.0 if raised else Z95) * pace.error > steepest
     if not over or (lost < settings.warning and not raised):
         if raised is None:
             return None

@@ -11,7 +11,7 @@ from pvcore.drift.alerts.examination import Examination
 from pvcore.drift.alerts.reading import AGEING_KINDS, CELL_KINDS, SHAPE_KINDS, Reading
 from pvcore.drift.alerts.shade import SHADE_DAYS, Shade
 from pvcore.drift.alerts.symptoms import Output, Sensors
-from pvcore.drift.alerts.watch import AGAINST, NEVER, SHOWS, SILENT, Finding, Watch
+from pvcore.drift.alerts.watch import AGAINST, DAILY_ODDS, NEVER, ONE_SCAN, SHOWS, SILENT, Sighting, Watch
 from pvcore.drift.circuit import Diode
 from pvcore.drift.peers.comparison import Peer, Profile
 from pvcore.drift.settings import DriftSettings
@@ -31,6 +31,7 @@ _SEASONS_KELVIN = 3.5  # more, in another season: light and heat move some cells
 _SEASONS_LIGHT = 0.05  # the same, of the current: a bifacial module's back gets more of a high sun
 _SNOW_LIKE = 0.35  # of the power: dirt seldom takes more
 _SNOW_DAYS, _WINTER_DAYS = 10, 30  # how long snow may lie, in a thaw and in frost
+_LEAST_OPEN, _MOST_OPEN = 0.03, 0.75  # of the sweeps: a tracer may miss the first, and some were lit beside any more
 _STILL = 0.55  # of a day's sweeps: if fewer share one loss, it moves with the sun
 
 
@@ -72,7 +73,7 @@ class Setting(NamedTuple):
         return _WINTER_DAYS if self.freezing and shared else _SNOW_DAYS if shared or loss > _SNOW_LIKE else 0
 
 
-def degradation(kind: str, exam: Examination, setting: Setting, watch: Watch) -> Finding:
+def degradation(kind: str, exam: Examination, setting: Setting, watch: Watch) -> Sighting:
     assert exam.reading
     reading, warning, share = exam.reading, setting.settings.warning, 1.0
     finding = _steady(kind, reading, exam, setting, watch)
@@ -84,7 +85,7 @@ def degradation(kind: str, exam: Examination, setting: Setting, watch: Watch) ->
     return finding
 
 
-def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, watch: Watch) -> Finding:
+def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, watch: Watch) -> Sighting:
     loss, cause, belief, warning = (
         reading.losses[kind],
         reading.causes.get(kind),
@@ -92,18 +93,18 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         setting.settings.warning,
     )
     if not (cause or watch.onset):
-        return Finding(AGAINST)
+        return Sighting(AGAINST)
     if watch.inborn and not cause:  # it is in the baseline, so only a gain on that is its repair
         change = {"voltage_loss": exam.voltage.peers, "current_loss": exam.current.peers}.get(kind)
         gain = -exam.fill.value if kind in SHAPE_KINDS else change.value if change else 0.0
-        return Finding(AGAINST if gain > 0.5 * watch.size else SILENT, Measured(0.0, loss.error))
+        return Sighting(AGAINST if gain > 0.5 * watch.size else SILENT, Measured(0.0, loss.error))
     band = watch.hypothesis == "dirt_band"
     if cause and cause.hypothesis == "dirt_band":  # its shape tells its size, with no witness of the light
         loss = Measured(loss.value, cause.loss.error)
     elif band and not belief.current:
         loss = Measured(loss.value, exam.fill.error)
     if not reading.diagnosis.explained or (kind == "current_loss" and not (belief.current or cause or band)):
-        return Finding(SILENT)
+        return Sighting(SILENT)
     creeping = watch.sudden is False and not watch.alert
     excused = setting.excused.get(kind, 0.0) if watch.onset is None or creeping else watch.excused
     excused *= kind != "current_loss" or belief.current_witness != "peers"  # they do not witness what they share
@@ -128,10 +129,10 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         gone = loss.value - excused < max(_GONE * warning, min(loss.error, 0.5 * watch.size))
         could_see &= beside - unproven < 0.5 * watch.size or kind != "series_resistance"
         verdict = AGAINST if gone and could_see and not (hidden and (watch.alert or kind == "current_loss")) else SILENT
-        return Finding(verdict, loss, gone=setting.rare or watch.size - loss.value > 2.0 * _SURE * loss.error)
+        return Sighting(verdict, loss, gone=setting.rare or watch.size - loss.value > 2.0 * _SURE * loss.error)
 
     if kind in SHAPE_KINDS and reading is exam.reading and not (watch.alert or _is_measured(exam, cause)):
-        return Finding(SILENT, loss)
+        return Sighting(SILENT, loss)
     shared, least = setting.shared(kind, loss.value), warning + excused + unproven + 0.5 * loss.error
     witness = {"current_loss": belief.current_witness, "voltage_loss": belief.voltage_witness}.get(kind, "")
     among = {"current_loss": exam.current.peers, "voltage_loss": exam.voltage.peers}.get(kind)
@@ -145,15 +146,15 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
     if kind == "current_loss":
         days = max(PERSISTENCE + 1, setting.snow_days(loss.value, shared, uneven=False))  # rain often ends it first
         if cause.hypothesis == "less_light" and belief.current and -belief.current.value < 0.5 * loss.value:
-            return Finding(SILENT, loss)  # only a witness can show it
+            return Sighting(SILENT, loss)  # only a witness can show it
         if witness == "peers" and not watch.alert and loss.value + loss.error < 0.5 * watch.size:
-            return Finding(SILENT, loss)  # what it showed before was by the sensor, which needs more to be believed
+            return Sighting(SILENT, loss)  # what it showed before was by the sensor, which needs more to be believed
         if witness == "sensor" and cause.hypothesis != "dirt_band":
             if unproven and shared:  # a pyranometer in another plane agrees under cloud, and then parts in the sun
-                return Finding(SILENT, loss)
+                return Sighting(SILENT, loss)
             least = max(least, _BY_PYRANOMETER[watch.run >= _SNOW_DAYS] * loss.error)
             witness = "sensor and peers" if setting.peers else witness
-    return Finding(
+    return Sighting(
         SHOWS,
         loss,
         KINDS[kind].evidence(_change(cause, setting.reference, witness)),
@@ -163,6 +164,8 @@ def _steady(kind: str, reading: Reading, exam: Examination, setting: Setting, wa
         days,
         2 if setting.is_clear(loss, shared) and days < _SNOW_DAYS else NEVER,
         weight=min(brightest, 1.0) ** 2,
+        against="peers" if witness == "peers" else "earlier",
+        odds=ONE_SCAN if setting.rare else DAILY_ODDS,
     )
 
 
@@ -205,17 +208,17 @@ def _change(cause: Cause, reference: Diode, witness: str) -> Change:
     return Change(witness=witness, seen=cause.evidence)
 
 
-def barrier(exam: Examination, setting: Setting) -> Finding:
+def barrier(exam: Examination, setting: Setting) -> Sighting:
     """A barrier that the string has always had takes whatever fill factor the junction's changes leave."""
     assert exam.reading
     fill, warning = exam.healthy.fill_loss(exam.judged), setting.settings.warning
     others = sum(cause.loss.value for cause in exam.reading.diagnosis.causes if cause.kind in SHAPE_KINDS)
     loss = Measured(fill.value - others, fill.error)
     verdict = SHOWS if loss.value > max(warning, _SURE * loss.error) else AGAINST if loss.value < loss.error else SILENT
-    return Finding(verdict, loss, KINDS["s_shape"].evidence(Change(witness="baseline")), least=warning)
+    return Sighting(verdict, loss, KINDS["s_shape"].evidence(Change(witness="baseline")), least=warning)
 
 
-def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
+def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Sighting:
     """Also adds the day to `shade`."""
     assert exam.reading
     reading, judged, warning = exam.reading, exam.judged, setting.settings.warning
@@ -230,14 +233,14 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
     back[judged] = shade.add_day(exam.healthy.rows["time"][judged], exam.light[judged], losses[judged], seen[judged])
     if shade.today <= 0 or shade.loss is None or shade.loss < 0.5 * warning:
         hidden = shade.all_day and shade.loss and _unclaimed(reading) > 0.5 * shade.loss
-        return Finding(
+        return Sighting(
             AGAINST if shade.today and not hidden else SILENT, Measured(0.0, 0.0), to_end=_shade_ending(shade)
         )
     if not everywhere:
         causes = exam.read_typical(back).diagnosis.causes
         cause = next((c for c in causes if c.kind in ("mismatch", "s_shape") or c.hypothesis == "dirt_band"), None)
     if cause is None:
-        return Finding(SILENT)
+        return Sighting(SILENT)
     # One size at every hour is damage, or something that lies on the glass. Shadows move.
     moving = not everywhere or exam.steady.sum() < _STILL * judged.sum()
     loss = Measured(shade.loss if moving else shade.add_steady(exam.brightest, steady.value), steady.error)
@@ -250,7 +253,7 @@ def mismatch(exam: Examination, shade: Shade, setting: Setting) -> Finding:
     clear = (setting.rare or sweeps > 2) and setting.is_clear(loss, shared)
     error = exam.fill.error if exam.fill.value > _SURE * exam.fill.error else steady.error
     when = shade.when() if sweeps > 2 or not everywhere else ""
-    return Finding(
+    return Sighting(
         SHOWS,
         loss,
         KINDS["mismatch"].evidence(Change(witness=when, seen=cause.evidence)),
@@ -269,33 +272,55 @@ def _shade_ending(shade: Shade) -> int:
     return SHADE_DAYS - 1 if shade.all_day else 2 * SHADE_DAYS
 
 
-def no_output(output: Output, own: Profile, peers: list[Peer], rare: bool) -> Finding:
+def no_output(output: Output, own: Profile, peers: list[Peer], rare: bool, site_lit: bool) -> Sighting:
+    """`site_lit` is whether another inverter of the site gave current at the time."""
+    if output.open_share > _LEAST_OPEN:
+        evidence = KINDS["no_output"].evidence(Change(witness="itself"))
+        return Sighting(
+            SHOWS, Measured(1.0, 0.0), evidence, to_raise=PERSISTENCE + 1, share=min(output.open_share, _MOST_OPEN)
+        )
     others = [peer.profile for peer in peers if peer.profile.overlaps(own) and peer.profile.hours & own.hours]
     company = "lit" if any(p.output > 0 for p in others) else "dark" if any(p.output < 0 for p in others) else ""
     if output.snowless and company != "lit":
         days = 1
+    elif site_lit:
+        days = 2
     elif company == "dark" and any(peer.profile.output < 0 and "no_output" not in peer.alerts for peer in peers):
         days = _WINTER_DAYS if output.freezing else _SNOW_DAYS  # a peer that went dark long ago says nothing of snow
     else:
         days = 2 + output.freezing + (not company and (output.freezing or output.daylight == "habit"))
-    dark = output.today < 0 and (company == "lit" or bool(output.daylight))
-    cold = False if output.snowless else output.freezing or None
-    return Finding(
+    dark = output.today < 0 and (company == "lit" or site_lit or bool(output.daylight))
+    cold = False if output.snowless or site_lit else output.freezing or None
+    witness = company if company == "lit" else "site" if site_lit else company + " and warm" * output.snowless
+    witnessed = company == "lit" or site_lit or output.snowless or (output.daylight == "sensor" and not company)
+    return Sighting(
         SHOWS if dark else AGAINST if output.today > 0 else SILENT,
         Measured(1.0, 0.0),
-        KINDS["no_output"].evidence(Change(witness=company + " and warm" * (output.snowless and company != "lit"))),
+        KINDS["no_output"].evidence(Change(witness=witness)),
         circumstances=Circumstances(shared=company == "dark" if company else None, freezing=cold),
         to_raise=min(days, 2 + (company != "lit")) if rare else days,
         to_end=1,
+        against="peers" if company == "lit" else "earlier",
+        odds=ONE_SCAN if witnessed else 1.0,
     )
 
 
-def sensor(sensors: Sensors, exam: Examination | None, freezing: bool | None) -> Finding:
+def unexplained(rest: Measured, settings: DriftSettings) -> Sighting:
+    """`rest` is the measured loss that no cause has taken."""
+    least = 2.0 * settings.warning + _MEASURED * rest.error
+    evidence = KINDS["unexplained"].evidence(
+        Change(seen="Its curves have lost power in a way that no one fault gives.")
+    )
+    verdict = SHOWS if rest.value > least else AGAINST if rest.value < _GONE * least else SILENT
+    return Sighting(verdict, rest, evidence, to_raise=2 * PERSISTENCE, odds=0.5 * DAILY_ODDS)
+
+
+def sensor(sensors: Sensors, exam: Examination | None, freezing: bool | None) -> Sighting:
     """The worst of the ways in which the two sensors can fail."""
     for name, one in (("temperature", sensors.thermometer), ("irradiance", sensors.pyranometer)):
         if one.dead:
             return _of_sensor(SHOWS, Change(now=one.value, witness=f"{name} {one.state}"))._replace(to_raise=2)
-    found = [Finding(AGAINST)]
+    found = [Sighting(AGAINST)]
     if exam and exam.reading and (volts := exam.voltage.shared):
         per_kelvin = exam.healthy.trend.anchor.per_kelvin
         kelvin = Measured(volts.value / per_kelvin, volts.error / per_kelvin)
@@ -318,8 +343,8 @@ def _verdict(misreading: Measured, threshold: float) -> int:
     return AGAINST if misreading.value < max(_GONE * threshold, misreading.error) else SILENT
 
 
-def _of_sensor(verdict: int, change: Change) -> Finding:
+def _of_sensor(verdict: int, change: Change) -> Sighting:
     words = KINDS["sensor"]
     if verdict != SHOWS or not words.advice:
-        return Finding(verdict)
-    return Finding(verdict, evidence=words.evidence(change), advice=words.advice(change), to_raise=PERSISTENCE + 1)
+        return Sighting(verdict)
+    return Sighting(verdict, evidence=words.evidence(change), advice=words.advice(change), to_raise=PERSISTENCE + 1)

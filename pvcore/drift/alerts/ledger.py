@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 from pvcore.diagnosis import Known, Measured
 from pvcore.drift.alerts.reading import AGEING_KINDS, CELL_KINDS, Reading
-from pvcore.drift.alerts.watch import AGAINST, SHOWS, Finding, Watch
-from pvcore.drift.alerts.wording import alert_of
+from pvcore.drift.alerts.watch import AGAINST, SHOWS, Sighting, Watch
+from pvcore.drift.alerts.wording import alert_of, suspects_of
 from pvcore.drift.baseline.anchor import median
 from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.results import Alert
@@ -96,7 +96,7 @@ class Ledger:
         string: str,
         kind: str,
         time: float,
-        finding: Finding,
+        finding: Sighting,
         excused: float,
         pmp: float | None,
         settings: DriftSettings,
@@ -106,21 +106,24 @@ class Ledger:
             if finding.verdict != SHOWS:
                 return None
             before, loss = self.slow.get(kind, 0.0), finding.loss.value if finding.loss else None
-            sudden = None if finding.inborn or loss is None else before < _SUDDEN * loss
+            sudden = None if finding.inborn or loss is None else bool(before < _SUDDEN * loss)
             if sudden and loss and finding.circumstances.shared and loss < _SHARED_SEASONS + settings.warning:
                 sudden = False  # parts do not fail together, and so slight a change can creep up unseen
             washed = self.washed and kind == "current_loss"
             self.watches[kind] = Watch(excused=excused, sudden=sudden, inborn=finding.inborn, washed=washed)
         watch, may_come_and_go = self.watches[kind], kind == "series_resistance" and not finding.lasting
+        may_come_and_go |= kind == "no_output" and (finding.share < 1.0 or watch.share < 1.0)
         watch.inborn = finding.inborn if finding.verdict == SHOWS and not watch.alert else watch.inborn
         established = watch.take(finding, time, may_come_and_go)
         renamed = finding.cause is not None and finding.cause.kind != kind
         if finding.verdict == SHOWS and not (watch.evidence and (watch.odd or renamed)):
             watch.evidence = finding.evidence
+        if finding.verdict == SHOWS:
+            watch.suspects = suspects_of(kind, watch, finding)
         if finding.verdict == SHOWS and (established or watch.alert):
             watch.alert = alert_of(string, kind, time, watch, finding, pmp, settings)
             return watch.alert
-        if watch.forgotten and kind != "no_output":
+        if watch.forgotten and kind not in ("no_output", "bad_scans"):
             del self.watches[kind]
         if finding.verdict != AGAINST:
             return None

@@ -106,11 +106,13 @@ class Output:
     """When it gave that fair current, or none."""
     snowless: bool = False
     """Whether the darkness is surely not snow."""
+    open_share: float = 0.0
+    """Of the sweeps between the day's first and last with a fair current, those that gave none."""
 
     def add_day(self, day: OpenDay, rows: Rows, full_sun: float, sensors: Sensors) -> None:
         sensor_alive = not sensors.pyranometer.dead
         light = rows["photocurrent"] / (full_sun or 1.0)
-        self.today, self.daylight, self.hours = 0, "", 0
+        self.today, self.daylight, self.hours, self.open_share = 0, "", 0, 0.0
         fair = light.max(initial=0.0) > _FAIR_CURRENT
         if fair and sensor_alive and day.dark_in_sun > day.last + _TRIPPED:
             self.today, self.daylight, self.hours = -1, "sensor", day.dark_hours
@@ -119,6 +121,10 @@ class Output:
             self.today = 1
             self.usual_hours = sum({hour_bit(time) for time in rows["time"][light > 0.5 * light.max()].tolist()})
             self.hours = self.usual_hours
+            if day.dark_hours:
+                hours = (rows["time"][light > _FAIR_CURRENT] // HOUR).astype(int)
+                lit, dark = day.tally[:, np.arange(hours[0] + 1, hours[-1]) % 24].sum(1).tolist()
+                self.open_share = dark / max(lit + dark, 1)
         elif light.max(initial=0.0) < _NO_CURRENT and (day.dark_hours or len(rows)):
             self.today = -1
             readings = [g for g in rows["irradiance"].tolist() if g < MOST_IRRADIANCE]

@@ -9,7 +9,11 @@ from pvcore.drift.thresholds import PERSISTENCE
 
 SHOWS, SILENT, AGAINST = 1, 0, -1
 NEVER = 10**6  # visits
+# What a sighting multiplies the odds by. A daily one may be slight, so it takes two to make a fault likely.
+DAILY_ODDS, ONE_SCAN = 5.0, 25.0
 
+_PRIOR_ODDS = 0.06
+_UNRAISED, _RAISED = 0.85, 0.97  # the most for what has not lasted, whose errors may; and the least for what has
 _SIGHTINGS = 4  # of a fault that comes and goes, to raise it
 _LEAST_SHARE = 0.12  # of the visits since the first of those: rarer sightings may be chance
 _PATIENCE = 30  # visits: a fault that shows on 30 % of days stays away for longer once in a century
@@ -20,7 +24,7 @@ _RECENT = 6.0  # the visits in full sun that the loss is a mean of
 _AGREES = 0.3  # of the loss, and of a step's size: two sightings within it are of the same thing
 
 
-class Finding(NamedTuple):
+class Sighting(NamedTuple):
     """What one visit says of one kind of fault."""
 
     verdict: int
@@ -49,6 +53,10 @@ class Finding(NamedTuple):
     """It is against, beyond doubt."""
     lasting: bool = False
     """Its witness cannot see a fault come and go, so a clean spell is a repair."""
+    against: str = "earlier"
+    """What it was seen against, as a `Finding` has it."""
+    odds: float = DAILY_ODDS
+    """How much likelier such a visit is with the fault than without."""
 
 
 @dataclass(slots=True)
@@ -98,6 +106,18 @@ class Watch:
     washed: bool = False
     """It has grown slowly and then gone at once."""
 
+    odds_for: float = _PRIOR_ODDS
+    """That the fault is there, after the visits in a row that have shown it."""
+    error: float = 0.0
+    against: str = "earlier"
+    suspects: tuple[str, ...] = ()
+    """These three are those of the last sighting."""
+
+    @property
+    def probability(self) -> float:
+        chance = round(self.odds_for / (1.0 + self.odds_for), 3)
+        return min(max(chance, _RAISED), 0.999) if self.alert else min(chance, _UNRAISED)
+
     @property
     def intermittent(self) -> bool:
         return self.share < _MOSTLY or (self.missed >= 2.0 and self.seen < _MOSTLY * (self.seen + self.missed))
@@ -129,11 +149,11 @@ class Watch:
         """It is raised, is in the string's steady sweeps, and has not always been."""
         return self.alert is not None and not (self.inborn or self.moves)
 
-    def take(self, finding: Finding, time: float, may_come_and_go: bool) -> bool:
+    def take(self, finding: Sighting, time: float, may_come_and_go: bool) -> bool:
         """Count a visit. Returns whether the fault is established by it."""
         self.idle = self.idle + 1 if finding.verdict == SILENT else 0
         if finding.verdict == AGAINST:
-            self.run, self.gone = min(self.run, 0) - 1, finding.gone
+            self.run, self.gone, self.odds_for = min(self.run, 0) - 1, finding.gone, _PRIOR_ODDS
         if finding.verdict != SHOWS:
             return False
         if self.run < 0:
@@ -160,11 +180,13 @@ class Watch:
         self.first = self.size if self.seen <= _STEADY else self.first
         if self.sudden and self.size > _GROWN * self.first > 0.0 and self.agreed > _STEADY:
             self.sudden = False
+        self.odds_for = min(self.odds_for * finding.odds, 1e3) if self.size >= finding.least else _PRIOR_ODDS
+        self.error, self.against = float(finding.loss.error) if finding.loss else 0.0, finding.against
         scattered = self.seen >= _SIGHTINGS and self.seen >= _LEAST_SHARE * (self.seen + self.missed)
         lasts = self.run >= finding.to_raise or self.agreed >= finding.alike or (may_come_and_go and scattered)
         return lasts and self.size >= finding.least
 
-    def is_over(self, finding: Finding, may_come_and_go: bool) -> bool:
+    def is_over(self, finding: Sighting, may_come_and_go: bool) -> bool:
         """After `take`. Until a fault has been steady for a while, a clean spell may be only a pause."""
         if self.alert is None:
             return -self.run > (_PATIENCE // 2 if may_come_and_go else 0)
@@ -179,7 +201,7 @@ class Watch:
         back = None if left is None or alert.power_loss is None else max(alert.power_loss - max(left, 0.0), 0.0)
         return replace(alert, end=max(time, alert.start), recovering=False, recovered=back)
 
-    def _measure(self, finding: Finding) -> bool:
+    def _measure(self, finding: Sighting) -> bool:
         """Returns whether the finding agrees with the last."""
         if finding.loss is None:
             return True

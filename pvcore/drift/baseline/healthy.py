@@ -15,7 +15,7 @@ from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE, features_of
 from pvcore.drift.baseline.trend import Trend, Trust, View
 from pvcore.drift.circuit import Diode
 from pvcore.drift.observation import PATTERN, Rows, circuits_of, outlines_of
-from pvcore.inspection.scan import PADDED, SHOULDERS
+from pvcore.expectation.scan import PADDED, SHOULDERS
 
 # What a sensor comes to miss as the sun's path, the spectrum and the wind change with the season, as shares.
 SEASONAL_VOLTAGE, SEASONAL_CURRENT = 0.001, 0.015

@@ -15,8 +15,9 @@ from pvcore.drift.baseline.fortnights import Fortnights
 from pvcore.drift.baseline.healthy import Belief
 from pvcore.drift.baseline.recent import RecentDays
 from pvcore.drift.days import HOUR, OpenDay
-from pvcore.drift.observation import Rows, outlines_of
+from pvcore.drift.observation import UNSTABLE, Rows, outlines_of
 from pvcore.drift.thresholds import GROSS_CURRENT, STALE_DAYS, VOC_PER_LIGHT
+from pvcore.expectation.scan import is_unsteady
 
 VOLTAGE, CURRENT = range(2)
 
@@ -54,6 +55,8 @@ class Profile(NamedTuple):
 
     @classmethod
     def of(cls, day: OpenDay, rows: Rows, full_sun: float, output: int, hours: int) -> "Profile":
+        calm = rows["flags"] & UNSTABLE == 0
+        rows = rows[calm if calm.any() or not len(rows) else np.array([not is_unsteady(o) for o in outlines_of(rows)])]
         # Voc itself, which no fit of a faulty curve can get wrong.
         first, current = day.first, np.log(rows["photocurrent"])
         voltage = np.log([outline.voc for outline in outlines_of(rows)]) - VOC_PER_LIGHT * current

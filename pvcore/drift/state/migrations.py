@@ -105,6 +105,9 @@ def _from_version_2(tree: Any) -> Any:
     if tree[0] != "Track":
         return tree
     track = tree[1]
+    for followed in track["sight"][1]["watched"].values() if track.get("sight") else ():
+        followed[0] = "Followed"
+    track["look"] = ["Look", {"notes": ["t", "It has not been judged since the upgrade."]}]
     history = track.pop("history")[1]
     if not (track["trend"] and history["bins"]):
         return tree

@@ -22,11 +22,13 @@ from pvcore.drift.baseline.trend import Trend, Trust
 from pvcore.drift.days import Calendar, OpenDay
 from pvcore.drift.peers.comparison import Comparison, Pair, Profile
 from pvcore.drift.results import Alert
+from pvcore.drift.screen import Screen
 from pvcore.drift.state.codec import Codec
 from pvcore.drift.track import Closed, Track
+from pvcore.drift.verdict import Look
 from pvcore.drift.visits.glance import Glance
 from pvcore.drift.visits.record import Record
-from pvcore.drift.visits.sight import Sight, Sighting
+from pvcore.drift.visits.sight import Followed, Sight
 
 _UNPACKED = 128
 
@@ -48,8 +50,8 @@ class Entry:
 
 _CODEC = Codec(
     Entry, Calendar, OpenDay, Profile, Track, Learning, Trust, Trend, Anchor, Surface, RecentDays, Pattern, Richer,
-    Comparison, Pair, Sensors, Sensor, Shade, Output, Ledger, Watch, Alert, Closed, Sight, Sighting,
-    Glance, Record, Fortnights, Course, Aged,
+    Comparison, Pair, Sensors, Sensor, Shade, Output, Ledger, Watch, Alert, Closed, Sight, Followed,
+    Glance, Record, Fortnights, Course, Aged, Screen, Look,
 )  # fmt: skip
 
 
@@ -79,6 +81,14 @@ class Shelf:
             self._tracks.popitem(last=False)
         self._tracks[string] = track
         return track
+
+    def salvaged(self, string: str) -> Track:
+        """As `track`, but a new one if it cannot be read."""
+        try:
+            return self.track(string)
+        except (ValueError, zlib.error):
+            self.entries[string].packed = b""
+            return self.track(string)
 
     def replace(self, string: str, track: Track) -> None:
         self.track(string)

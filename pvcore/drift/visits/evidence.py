@@ -18,7 +18,7 @@ from pvcore.compiled.jit import Floats
 from pvcore.drift.baseline.anchor import median
 from pvcore.drift.visits.glance import Glance
 from pvcore.drift.visits.signs import FILL, SERIES, SHUNT, SIGNS
-from pvcore.inspection import levels
+from pvcore.expectation import levels
 
 CURRENT, VOLTAGE = SIGNS, SIGNS + 1
 PROOF, SUSPICION = 9.5, 4.5  # ln of the odds. The first raises an alert, and the second a doubt.

@@ -13,10 +13,10 @@ from pvcore.drift.observation import CELLS_GIVEN, ROW, outlines_of
 from pvcore.drift.peers.comparison import Peer, Profile
 from pvcore.drift.thresholds import VOC_PER_LIGHT
 from pvcore.drift.visits.signs import filters
-from pvcore.inspection import Scan, levels
-from pvcore.inspection.alone import voc_per_kelvin
-from pvcore.inspection.peers import Alike, in_one_light, levels_of, like
-from pvcore.inspection.scan import PADDED
+from pvcore.expectation import levels
+from pvcore.expectation.alone import voc_per_kelvin
+from pvcore.expectation.peers import Alike, in_one_light, levels_of, like
+from pvcore.expectation.scan import PADDED, Scan
 
 _ONE_SUN = 0.02  # in ln current: strings whose ratio varies by more within a day face different ways
 _MOST_WARMING = 30.0  # K, between two bright sweeps of one day
@@ -98,16 +98,16 @@ def glance_at(own: Scan, profile: Profile, peers: list[Peer], light: float) -> S
         _OF_THE_MEDIAN * levels.spread(column, error) for column, error in zip(theirs.T.tolist(), errors, strict=True)
     ]
     change = vector_of(seen) - vector_of(healthy)
-    low, notes = _levels(own, seen, in_one_sun)
+    low, notes = _levels(seen, in_one_sun)
     signs = np.array([matrix @ change, spreads], "f2")
     glance = Glance(round(light, 3), several, change.astype("f2"), signs, tuple(names), np.array(gaps, "f4"), low)
     return Seen(glance, healthy, seen.flat, notes)
 
 
-def _levels(own: Scan, seen: Outline, peers: list[Alike]) -> tuple[tuple[float, float], tuple[str, ...]]:
+def _levels(seen: Outline, peers: list[Alike]) -> tuple[tuple[float, float], tuple[str, ...]]:
     if not peers:
         return (math.nan, math.nan), ()
-    both = levels_of(own, seen, peers)
+    both = levels_of(seen, peers)
     # Against one peer, a string that has always been lower may as well be built so.
     current, voltage = (round(level.gap, 4) * (level.low and len(peers) > 1) for level in both)
     return (current, voltage), tuple(level.note for level in both if level.note and level.error < 1.0)

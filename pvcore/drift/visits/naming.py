@@ -10,9 +10,9 @@ from pvcore.drift.baseline.anchor import median
 from pvcore.drift.visits.evidence import CURRENT, SUSPICION, VOLTAGE, Case, light_factors, middle, usual_change
 from pvcore.drift.visits.glance import Seen
 from pvcore.drift.visits.signs import FILL, SERIES, SHUNT, SIGNS
-from pvcore.inspection.levels import Gap, Level
-from pvcore.inspection.peers import of_level
-from pvcore.inspection.scan import PADDED, SHOULDERS
+from pvcore.expectation.levels import Gap, Level
+from pvcore.expectation.peers import of_level
+from pvcore.expectation.scan import PADDED, SHOULDERS
 
 SIGN_OF = {"series_resistance": SERIES, "shunt_resistance": SHUNT, "current_loss": CURRENT, "voltage_loss": VOLTAGE}
 

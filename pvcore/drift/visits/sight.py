@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pvcore.datasheet import Design
-from pvcore.diagnosis import Cause, Circumstances, Layout, Measured
+from pvcore.diagnosis import Cause, Circumstances, Expectation, Layout, Measured
 from pvcore.drift.alerts.ledger import Ledger
 from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
-from pvcore.drift.alerts.watch import AGAINST, NEVER, SHOWS, SILENT, Finding
+from pvcore.drift.alerts.watch import AGAINST, DAILY_ODDS, NEVER, ONE_SCAN, SHOWS, SILENT, Sighting
 from pvcore.drift.baseline.anchor import median
-from pvcore.drift.observation import MISSED, ROW, outlines_of
+from pvcore.drift.observation import GROUPS, MISSED, ROW, outlines_of
 from pvcore.drift.peers.comparison import Peer, Profile
 from pvcore.drift.thresholds import PERSISTENCE, USABLE_LIGHT
 from pvcore.drift.visits import standards
@@ -22,9 +22,9 @@ from pvcore.drift.visits.glance import Seen, glance_at, scan_of
 from pvcore.drift.visits.naming import SIGN_OF, Named, causes_of, is_of_shape
 from pvcore.drift.visits.record import Record, surest, was_always_so
 from pvcore.drift.visits.signs import FILL
-from pvcore.inspection import Scan
-from pvcore.inspection.judgement import sunshine
-from pvcore.inspection.scan import PADDED
+from pvcore.expectation import levels
+from pvcore.expectation.peers import of_level
+from pvcore.expectation.scan import DIM, PADDED, Scan, sunshine
 
 _STANDARD = -1  # in place of a sign
 _GONE, _COULD_SEE = 0.35, 0.5  # of a sign's size: what a visit may still read, and its greatest error
@@ -34,6 +34,13 @@ _BEYOND_PEERS = 0.04  # of the power: what a datasheet must show beyond the othe
 _GROSS = 0.1  # of the power: no healthy scan is so odd twice
 _FOR_A_STANDARD = 0.45  # of full sun: models of a string are poor in less
 _TWILIGHT = 0.12  # of a usual string's current: less is dim, even for a string that has known no better
+_SIGMAS, _BLIND = 3.0, 0.06  # peers that could hide so much of the power within so many errors vouch for nothing
+_AGAINST = {
+    "peers": "against its peers",
+    "datasheet": "against its datasheet",
+    "earlier": "against its first visits",
+    "shape": "by the shape of the curve alone",
+}
 _VISITS_TO_END = 2
 _ENOUGH = 3  # clean days, after which a daily string is left to its baseline
 
@@ -56,13 +63,13 @@ class Visit(NamedTuple):
     """The share of its fill factor that it has slowly lost."""
 
 
-class Sighting(NamedTuple):
+class Followed(NamedTuple):
     sign: int
     size: float
     inborn: bool
 
 
-Heard = dict[str, tuple[Finding, Sighting]]
+Heard = dict[str, tuple[Sighting, Followed]]
 
 
 @dataclass(slots=True)
@@ -70,7 +77,7 @@ class Sight:
     record: Record = field(default_factory=Record)
     firsts: list[bytes] = field(default_factory=list)
     """Its first bright sweeps."""
-    watched: dict[str, Sighting] = field(default_factory=dict)
+    watched: dict[str, Followed] = field(default_factory=dict)
     """By kind, the faults that were found here, and so are followed here."""
     notes: tuple[str, ...] | None = None
     """How it differed from its peers when they were last compared, short of a fault."""
@@ -80,14 +87,18 @@ class Sight:
     """Visits in a row at which nothing was even hinted at."""
     blunt: bool = False
     """Whether the baseline is no witness: a few scans do not say what the weather does, and a padded one is rough."""
+    sharp: bool | None = None
+    """Whether the last visit would have shown a fault. None if it was too dim, or was not looked at here."""
+    standard_notes: tuple[str, ...] = ()
 
     def adopt(self, inborn: dict[str, float]) -> None:
         """Follow these losses too, which an earlier version found."""
         for kind, size in inborn.items():
-            self.watched.setdefault(kind, Sighting(SIGN_OF.get(kind, FILL), size, inborn=True))
+            self.watched.setdefault(kind, Followed(SIGN_OF.get(kind, FILL), size, inborn=True))
 
-    def findings(self, visit: Visit, by_baseline: dict[str, Finding], ledger: Ledger) -> dict[str, Finding]:
+    def findings(self, visit: Visit, by_baseline: dict[str, Sighting], ledger: Ledger) -> dict[str, Sighting]:
         """In place of `by_baseline`. It also keeps the visit."""
+        self.sharp, self.standard_notes = None, ()
         self.watched = {kind: sighting for kind, sighting in self.watched.items() if kind in ledger.watches}
         if not any(ledger.raised(kind) and not s.inborn for kind, s in self.watched.items()):
             self.record.end_fault(_VISITS_TO_END)
@@ -99,30 +110,43 @@ class Sight:
         self.blunt = visit.rarely and (bool(peers) or any(outline.flat > PADDED for outline in outlines_of(rows)))
         unheard = {*self.watched, *(kind for kind in POWER_KINDS if self.blunt and kind not in ledger.watches)}
         found = {kind: finding for kind, finding in by_baseline.items() if kind not in unheard}
-        own, light = _bright_scan(visit, peers)
+        own, light, absolute = _bright_scan(visit, peers)
         if own is None:
             return found
 
         seen, heard = glance_at(own, profile, peers, light), Heard()
+        hidden = _SIGMAS * float(seen.glance.signs[1, FILL]) * levels.caution(len(seen.glance.peers)) if seen else 1.0
+        self.sharp = hidden < _BLIND
         if seen:
             by_peers = self._by_peers(seen, own.built, visit, ledger)
             heard = {kind: both for kind, both in by_peers.items() if self._is_heard(kind, both[0], found, ledger)}
-        unfitted = not (seen or visit.has_baseline) and rows["flags"][0] & MISSED
+        unfitted = not (seen or visit.has_baseline) and rows["flags"][0] & (MISSED | GROUPS)
         following = any(sighting.sign == _STANDARD for sighting in self.watched.values())
-        asked = light > _FOR_A_STANDARD and bool(own.design or self.blunt or unfitted or following)
+        asked = light > DIM and bool(own.design or self.blunt or unfitted or following)
         if asked:
-            heard |= self._by_standard(
+            by_standard = self._by_standard(
                 own, seen, visit.aged, found | {kind: both[0] for kind, both in heard.items()}, ledger
             )
+            heard |= (
+                by_standard
+                if light > _FOR_A_STANDARD
+                else {
+                    kind: (each._replace(to_raise=NEVER, alike=NEVER), how)
+                    for kind, (each, how) in by_standard.items()
+                    if each.verdict == SHOWS
+                }
+            )
+        if absolute < DIM:
+            self.sharp, heard = None, {kind: (each._replace(odds=1.0), how) for kind, (each, how) in heard.items()}
         self._merge(heard, found, visit, ledger)
-        self.clean = 0 if self.watched else self.clean + (asked or seen is not None)
+        self.clean = 0 if self.watched else self.clean + ((asked and light > _FOR_A_STANDARD) or seen is not None)
         # A slight fall from the very first visit may as well be that visit's oddness.
         faulty = any(s.sign != _STANDARD or _lost([kind], found, ledger) > _GROSS for kind, s in self.watched.items())
         if light > _FOR_A_STANDARD and len(self.firsts) < standards.FIRST_VISITS and not faulty:
             self.firsts.append(profile.sample)
         return found
 
-    def _merge(self, heard: Heard, found: dict[str, Finding], visit: Visit, ledger: Ledger) -> None:
+    def _merge(self, heard: Heard, found: dict[str, Sighting], visit: Visit, ledger: Ledger) -> None:
         self.doubts = ()
         for kind, (finding, sighting) in heard.items():
             if finding.verdict != SHOWS:
@@ -130,7 +154,7 @@ class Sight:
             elif sighting.inborn and visit.accepted:
                 self.notes = (*(self.notes or ()), f"A rebaseline has accepted it as it is. {finding.evidence}")[-4:]
                 if kind in self.watched:
-                    found[kind] = Finding(AGAINST, lasting=True)
+                    found[kind] = Sighting(AGAINST, lasting=True)
             elif kind in found and found[kind].verdict == SHOWS:  # the baseline's words say more, as of the hours
                 if finding.to_raise == 1 and not found[kind].circumstances.some_hours:
                     found[kind] = found[kind]._replace(to_raise=1)
@@ -161,32 +185,39 @@ class Sight:
                     by_design = each.cause.loss.value < _PEERS_DIFFER and was_always_so(case, each.sign)
                     if kind not in heard and (ledger.raised(kind) or not by_design):
                         heard[kind] = self._sighted(kind, each, case, ledger)
+        if (gap := seen.glance.low[0]) > 0.0 and not (heard or record.usual or len(record.recent) > 1):
+            # A cloud may have done it, which later visits will tell. At the first, nothing says so.
+            cause = of_level("less_light", levels.Level(gap, 0.1 * gap), Expectation(seen.healthy, layout=layout))
+            heard[cause.kind] = _finding(cause, "peers", NEVER, inborn=True, shared=False), Followed(CURRENT, gap, True)
         for kind, sighting in self.watched.items():
             if kind not in heard and sighting.sign != _STANDARD:
                 heard[kind] = (
-                    self._absent(sighting) if ledger.raised(kind) else Finding(AGAINST, lasting=True),
+                    self._absent(sighting) if ledger.raised(kind) else Sighting(AGAINST, lasting=True),
                     sighting,
                 )
         return heard
 
-    def _sighted(self, kind: str, named: Named, case: Case, ledger: Ledger) -> tuple[Finding, Sighting]:
+    def _sighted(self, kind: str, named: Named, case: Case, ledger: Ledger) -> tuple[Sighting, Followed]:
         # Two passing shadows are now and then alike.
         sure = len(case.window) > 1 + (named.cause.kind == "mismatch" and not case.window[-1].several)
         raised = kind in self.watched and ledger.raised(kind)
         if raised and not sure:
-            return Finding(SILENT), self.watched[kind]
+            return Sighting(SILENT), self.watched[kind]
         inborn = self.watched[kind].inborn if raised else was_always_so(case, named.sign)
         if sure and not inborn:
             self.record.begin_fault(case)
-        finding = _finding(named.cause, "against its peers", 1 if sure else NEVER, inborn=inborn, shared=False)
-        return finding, Sighting(named.sign, float(case.sizes[named.sign]), inborn)
+        finding = _finding(named.cause, "peers", 1 if sure else NEVER, inborn=inborn, shared=False)
+        finding = finding._replace(against="peers" if case.inborn else "earlier")
+        if named.sign == CURRENT and not (sure or inborn):  # in a real fleet, most such strings were under a cloud
+            finding = finding._replace(odds=DAILY_ODDS)
+        return finding, Followed(named.sign, float(case.sizes[named.sign]), inborn)
 
-    def _absent(self, sighting: Sighting) -> Finding:
+    def _absent(self, sighting: Followed) -> Sighting:
         value, error = self.record.last_reading(sighting.sign, inborn=sighting.inborn)
         if not (value < _GONE * sighting.size and error < _COULD_SEE * sighting.size):
-            return Finding(SILENT)
+            return Sighting(SILENT)
         to_end = PERSISTENCE if self.record.recent[-1].several else _VISITS_TO_END
-        return Finding(AGAINST, Measured(max(value, 0.0), error), to_end=to_end, gone=True, lasting=True)
+        return Sighting(AGAINST, Measured(max(value, 0.0), error), to_end=to_end, gone=True, lasting=True)
 
     def _name(self, cause: Cause, causes: list[Cause], ledger: Ledger) -> str:
         """A change of shape keeps the name that it has an alert under."""
@@ -194,7 +225,7 @@ class Sight:
         unnamed = [kind for kind in unnamed if all(other.kind != kind for other in causes)]
         return unnamed[0] if unnamed and is_of_shape(cause) and not ledger.raised(cause.kind) else cause.kind
 
-    def _is_heard(self, kind: str, finding: Finding, by_baseline: dict[str, Finding], ledger: Ledger) -> bool:
+    def _is_heard(self, kind: str, finding: Sighting, by_baseline: dict[str, Sighting], ledger: Ledger) -> bool:
         """Not if the baseline has a name of its own for it."""
         if kind in self.watched or finding.loss is None:
             return True
@@ -203,37 +234,39 @@ class Sight:
             for other in (SHAPE_KINDS if kind in SHAPE_KINDS else POWER_KINDS)
             if other not in (kind, *self.watched)
         ]
-        showing = by_baseline.get(kind, Finding(SILENT)).verdict == SHOWS
+        showing = by_baseline.get(kind, Sighting(SILENT)).verdict == SHOWS
         return _lost(rivals, by_baseline, ledger) < 0.5 * finding.loss.value and (showing or kind not in ledger.watches)
 
     def _by_standard(
-        self, own: Scan, seen: Seen | None, aged: float, found: dict[str, Finding], ledger: Ledger
+        self, own: Scan, seen: Seen | None, aged: float, found: dict[str, Sighting], ledger: Ledger
     ) -> Heard:
         mine = {kind: sighting for kind, sighting in self.watched.items() if sighting.sign == _STANDARD}
         others = _lost([kind for kind in POWER_KINDS if kind not in mine], found, ledger)
         shared = None if seen is None else not others
-        against, causes = standards.compare(
+        against, opinion = standards.compare(
             own, self.firsts * self.blunt, shared, aged, present=any(map(ledger.raised, mine))
         )
-        if not against:
+        causes, self.standard_notes = list(opinion.causes), opinion.notes
+        self.sharp = bool(against and opinion.sharp) or (bool(self.sharp) and against != "datasheet")
+        if not against or (against == "datasheet" and not opinion.sharp):
             return {}
         if others and not (own.design and sum(cause.loss.value for cause in causes) > others + _BEYOND_PEERS):
             causes = [cause for cause in causes if cause.kind in mine]
-        heard = {kind: (Finding(AGAINST, lasting=True), sighting) for kind, sighting in mine.items()}
+        heard = {kind: (Sighting(AGAINST, lasting=True), sighting) for kind, sighting in mine.items()}
         for cause in causes:
             kind = self._name(cause, causes, ledger)
-            if kind in mine or (kind not in ledger.watches and found.get(kind, Finding(SILENT)).verdict != SHOWS):
-                inborn = mine[kind].inborn if kind in mine else against != standards.FIRST and not self.firsts
+            if kind in mine or (kind not in ledger.watches and found.get(kind, Sighting(SILENT)).verdict != SHOWS):
+                inborn = mine[kind].inborn if kind in mine else against != "earlier" and not self.firsts
                 clear = cause.kind != "mismatch" and (bool(own.design) or cause.loss.value > _GROSS)
                 finding = _finding(cause, against, PERSISTENCE + 2, inborn=inborn, shared=shared)
-                heard[kind] = finding._replace(alike=PERSISTENCE - clear), Sighting(_STANDARD, 0.0, inborn)
+                heard[kind] = finding._replace(alike=PERSISTENCE - clear), Followed(_STANDARD, 0.0, inborn)
         return heard
 
 
-def _bright_scan(visit: Visit, peers: list[Peer]) -> tuple[Scan | None, float]:
-    """Its best sweep if that is bright enough, and the share of full sun."""
+def _bright_scan(visit: Visit, peers: list[Peer]) -> tuple[Scan | None, float, float]:
+    """Its best sweep if that is bright enough, and the share of full sun: as it has known it, and as any string has."""
     if not visit.profile.sample:
-        return None, 0.0
+        return None, 0.0, 0.0
     own = scan_of(visit.profile.sample, visit.built)
     light, celsius = (
         reading if trusted else None for reading, trusted in zip((own.light, own.celsius), visit.trusted, strict=True)
@@ -244,14 +277,14 @@ def _bright_scan(visit: Visit, peers: list[Peer]) -> tuple[Scan | None, float]:
         float(each.sweeps[2].max()) - each.full_sun for each in (visit.profile, *(peer.profile for peer in peers))
     ]
     share = absolute if own.light is not None or own.design else min(math.exp(max(shares[0], median(shares))), 1.2)
-    return own if share > USABLE_LIGHT and absolute > _TWILIGHT else None, share
+    return own if share > USABLE_LIGHT and absolute > _TWILIGHT else None, share, absolute
 
 
 def _of_shape(causes: Iterable[Cause | None]) -> float:
     return sum(cause.loss.value for cause in causes if cause and is_of_shape(cause))
 
 
-def _lost(kinds: list[str], found: dict[str, Finding], ledger: Ledger) -> float:
+def _lost(kinds: list[str], found: dict[str, Sighting], ledger: Ledger) -> float:
     total = 0.0
     for kind in kinds:
         if (finding := found.get(kind)) and finding.verdict == SHOWS and finding.loss:
@@ -261,8 +294,17 @@ def _lost(kinds: list[str], found: dict[str, Finding], ledger: Ledger) -> float:
     return total
 
 
-def _finding(cause: Cause, against: str, to_raise: int, *, inborn: bool, shared: bool | None) -> Finding:
-    text, plain = f"{cause.evidence} This is seen {against}.", cause._replace(fitted=())
-    return Finding(
-        SHOWS, cause.loss, text, plain, Circumstances(shared=shared), to_raise=to_raise, inborn=inborn, lasting=True
+def _finding(cause: Cause, against: str, to_raise: int, *, inborn: bool, shared: bool | None) -> Sighting:
+    text, plain = f"{cause.evidence} This is seen {_AGAINST[against]}.", cause._replace(fitted=())
+    return Sighting(
+        SHOWS,
+        cause.loss,
+        text,
+        plain,
+        Circumstances(shared=shared),
+        to_raise=to_raise,
+        inborn=inborn,
+        lasting=True,
+        against=against,
+        odds=ONE_SCAN,
     )

@@ -1,11 +1,11 @@
 """What all the peers may share, and what a lone string has: its datasheet shows that, or else its own first visits."""
 
 from pvcore.degradation.series import YEAR
-from pvcore.diagnosis import Cause
 from pvcore.drift.visits.glance import scan_of
-from pvcore.inspection import Finding, Scan, alone
+from pvcore.expectation import alone
+from pvcore.expectation.opinion import Opinion
+from pvcore.expectation.scan import Scan
 
-FIRST = "against its first visits"
 FIRST_VISITS = 3  # of which the middle one is the standard, since any one may be odd
 
 _AGEING_A_YEAR = 0.004  # of the fill factor
@@ -16,22 +16,19 @@ _FILL_PER_CURRENT, _FILL_PER_VOLTAGE = -0.085, 0.5  # the exponents by which lig
 _EASED = 0.6  # of the usual floors, for a fault that is there already, so that its alert does not flap
 
 
-def compare(
-    own: Scan, firsts: list[bytes], shared: bool | None, aged: float, *, present: bool
-) -> tuple[str, list[Cause]]:
-    """What it was set against, in words, and what that shows. `shared` is None if it has no peers.
+def compare(own: Scan, firsts: list[bytes], shared: bool | None, aged: float, *, present: bool) -> tuple[str, Opinion]:
+    """What it was set against, as a `Finding` has it, and what that shows. `shared` is None if it has no peers.
 
     `aged` is the share of the fill factor that it is known to have slowly lost.
     """
     assert own.outline
     ease = _EASED if present else 1.0
     if own.design:
-        opinion = alone.against_datasheet(own, own.outline, own.design, shared, ease)
-        return "against its datasheet" * opinion.sharp, _causes(opinion.findings)
-    if shared is None and (misshapen := _causes(alone.by_shape(own, own.outline))):
-        return "by the shape of the curve alone", misshapen
+        return "datasheet", alone.against_datasheet(own, own.outline, own.design, shared, ease)
+    if shared is None and (misshapen := alone.by_shape(own, own.outline)):
+        return "shape", Opinion(misshapen)
     if not firsts:
-        return FIRST * (shared is None), []
+        return "earlier" * (shared is None), Opinion(sharp=False)
     earlier = sorted((scan_of(first, own.layout) for first in firsts), key=_fullness)[(len(firsts) - 1) // 2]
     assert earlier.outline
     aged = max(aged, _AGEING_A_YEAR * own.apart(earlier) / YEAR)
@@ -39,13 +36,9 @@ def compare(
     fell = _fullness(own) < (1.0 - allowed) * _fullness(earlier)
     sensed = (own.light and earlier.light) or (own.celsius is not None and earlier.celsius is not None)
     if not (fell or sensed or own.outline.voc < _BEYOND_WARMTH * earlier.outline.voc):
-        return FIRST, []
-    causes = _causes(alone.against_earlier(own, own.outline, earlier, earlier.outline, aged, ease).findings)
-    return FIRST, [cause for cause in causes if fell or cause.kind in ("current_loss", "voltage_loss")]
-
-
-def _causes(findings: tuple[Finding, ...]) -> list[Cause]:
-    return [finding.cause for finding in findings if finding.cause]
+        return "earlier", Opinion()
+    causes = alone.against_earlier(own, own.outline, earlier, earlier.outline, aged, ease).causes
+    return "earlier", Opinion(tuple(c for c in causes if fell or c.kind in ("current_loss", "voltage_loss")))
 
 
 def _fullness(scan: Scan) -> float:

@@ -190,7 +190,8 @@ def test_modules_of_other_types_are_no_peers():
 
 def test_many_processes_give_the_same_verdicts(monkeypatch):
     monkeypatch.setattr(visits, "_STRINGS_FOR_A_PROCESS", 2)
-    visit = scans(fleet.visit(1, "series_resistance", 0.06))
+    one = scans(fleet.visit(1, "series_resistance", 0.06))
+    visit = {f"{site}/{name}": scan for site in "ab" for name, scan in one.items()}
     alone, shared = ([(k, v.to_dict()) for k, v in pvcore.inspect(visit, jobs=n).items()] for n in (1, 2))
     assert alone == shared
 

@@ -7,12 +7,11 @@ import numpy as np
 from pvcore import physics
 from pvcore.compiled.jit import Floats
 from pvcore.datasheet import Design
-from pvcore.diagnosis import Circumstances, Expectation, Outline, diagnose
+from pvcore.diagnosis import Cause, Circumstances, Expectation, Outline, diagnose
 from pvcore.diagnosis.explanation.alteration import DIAGONALS
 from pvcore.diagnosis.outline import SILICON_VOC_PER_KELVIN
-from pvcore.inspection.findings import Floors, finding_of, opinion_of
-from pvcore.inspection.results import Finding, Opinion
-from pvcore.inspection.scan import PADDED, SHOULDERS, Scan
+from pvcore.expectation.opinion import Floors, Opinion, opinion_of
+from pvcore.expectation.scan import DIM, PADDED, SHOULDERS, Scan
 
 _PYRANOMETER, _THERMOMETER = 0.03, 3.0  # standard errors of field sensors: relative, and K
 _UNREAD_LIGHT, _UNREAD_KELVIN, _USUAL_CELSIUS = 1.0, 15.0, 40.0
@@ -67,10 +66,20 @@ def against_datasheet(own: Scan, seen: Outline, design: Design, shared: bool | N
         voc_per_kelvin=voc_per_kelvin(own),
         knows_knee=False,
     )
-    opinion = _opinion(seen, expected, "datasheet", Circumstances(shared=shared), 2.0 * shoulder, ease)
+    opinion = _opinion(seen, expected, Circumstances(shared=shared), 2.0 * shoulder, ease)
     unread = [name for name, value in (("current", own.light), ("voltage", own.celsius)) if value is None]
     blind = f"With no sensor's reading, the datasheet says little of its {' and '.join(unread)}."
     return opinion._replace(notes=(*counted, *opinion.notes, *[blind] * bool(unread)))
+
+
+def of_nameplate(own: Scan, seen: Outline, design: Design) -> tuple[float, ...]:
+    """The share of the nameplate's power that it gives, its error, and the share that is promised, if sensors say."""
+    if own.light is None or own.celsius is None or own.light < DIM * physics.REFERENCE_IRRADIANCE:
+        return ()
+    due = design.circuit(own.light, own.celsius).key_points().p_mp / design.circuit().key_points().p_mp
+    share, warmth = seen.pmp / due / design.p_mp, 0.01 * design.module.gamma_pmp_percent * _THERMOMETER
+    error = math.hypot(_PYRANOMETER, warmth, _SHOULDER * (seen.flat > PADDED))
+    return share, share * error, design.warranted_p_mp / design.p_mp
 
 
 def _unstated(photocurrent: float, saturation: float, series: float, shunt: float, knee: float) -> Floats:
@@ -113,23 +122,19 @@ def against_earlier(
         layout=own.built,
         voc_per_kelvin=voc_per_kelvin(own),
     )
-    opinion = _opinion(seen, expected, "earlier", Circumstances(), aged, ease)
-    note = "It has no peers and no datasheet, so a fault that it had at the earlier visit too may not show."
-    return opinion._replace(notes=(*opinion.notes, note))
+    return _opinion(seen, expected, Circumstances(), aged, ease)
 
 
-def _opinion(
-    seen: Outline, expected: Expectation, against: str, known: Circumstances, allowance: float, ease: float
-) -> Opinion:
+def _opinion(seen: Outline, expected: Expectation, known: Circumstances, allowance: float, ease: float) -> Opinion:
     shape = math.hypot(expected.series, expected.shunt, _FILL_PER_KELVIN * expected.temperature)
     voltage = math.hypot(expected.voltage, expected.voc_per_kelvin * expected.temperature)
     floors = Floors(
         ease * _SIGMAS * shape + allowance, ease * (_SIGMAS - 0.5) * voltage, ease * _SIGMAS * expected.light
     )
-    return opinion_of(diagnose(seen, expected, known), seen, floors, against)
+    return opinion_of(diagnose(seen, expected, known), seen, floors)
 
 
-def by_shape(own: Scan, seen: Outline) -> tuple[Finding, ...]:
+def by_shape(own: Scan, seen: Outline) -> tuple[Cause, ...]:
     """Steps and kinks, which no healthy string has, and a fill factor that no module has."""
     dented = dent(seen) > max(_STEP, _STEP_SIGMAS * seen.noise)
     poor = seen.fill < _POOR_FILL and seen.voc > _LEAST_MODULE
@@ -140,7 +145,7 @@ def by_shape(own: Scan, seen: Outline) -> tuple[Finding, ...]:
     causes = diagnose(seen, Expectation(ordinary, _UNREAD_LIGHT, 10.0, 1.0, *errors, 0.003, layout=own.built)).causes
     kinds = ("mismatch", "s_shape") * dented + ("series_resistance", "shunt_resistance") * poor
     costliest = {c.kind: c for c in reversed(causes) if c.kind in kinds or (dented and c.hypothesis == "dirt_band")}
-    return tuple(finding_of(cause, "shape") for cause in costliest.values() if cause.loss.value > _COSTLY_STEP)
+    return tuple(cause for cause in costliest.values() if cause.loss.value > _COSTLY_STEP)
 
 
 def dent(outline: Outline) -> float:

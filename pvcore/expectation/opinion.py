@@ -3,8 +3,6 @@
 from typing import NamedTuple
 
 from pvcore.diagnosis import Cause, Diagnosis, Outline
-from pvcore.inspection.results import Finding, Opinion
-from pvcore.inspection.scan import PADDED
 
 _COMPANION = 0.6  # of the floor: what a second change of shape must cost to be reported beside the first
 _BY_DESIGN = 0.025  # of the power: a long cable, or modules of another batch, take less
@@ -12,12 +10,6 @@ _UNMISTAKABLE = 4.8  # standard errors: a change of shape that is so plain need 
 _SHOWN, _SHOWN_IF_DIMMED = 0.6, 0.35  # of the floor
 _DIMMED = 0.02  # of Isc, with the light within as much of that believed
 _NOTED = 0.5  # of the floor
-_AGAINST = {
-    "peers": "against its peers",
-    "datasheet": "against the datasheet",
-    "earlier": "against an earlier visit",
-    "shape": "by the shape of the curve alone",
-}
 
 
 class Floors(NamedTuple):
@@ -28,7 +20,16 @@ class Floors(NamedTuple):
     current: float
 
 
-def opinion_of(diagnosis: Diagnosis, seen: Outline, floors: Floors, against: str) -> Opinion:
+class Opinion(NamedTuple):
+    """What one standard says."""
+
+    causes: tuple[Cause, ...] = ()
+    notes: tuple[str, ...] = ()
+    sharp: bool = True
+    """Whether it would have shown a fault of ordinary size."""
+
+
+def opinion_of(diagnosis: Diagnosis, seen: Outline, floors: Floors) -> Opinion:
     """Changes of shape are summed, since two hypotheses may share one fault."""
     by_kind: dict[str, Cause] = {}
     for cause in diagnosis.causes:  # costliest first
@@ -42,14 +43,12 @@ def opinion_of(diagnosis: Diagnosis, seen: Outline, floors: Floors, against: str
     # Under a padded top, or in other weather, much of a loss is inferred. The fill factor must bear it out.
     dimmed = diagnosis.healthy.isc > seen.isc * (1.0 + _DIMMED) and abs(diagnosis.light.value) < _DIMMED
     fall = 1.0 - seen.fill / diagnosis.healthy.fill
-    shown = (against == "peers" and seen.flat < PADDED) or fall > (
-        _SHOWN_IF_DIMMED if dimmed else _SHOWN
-    ) * floors.shape
+    shown = fall > (_SHOWN_IF_DIMMED if dimmed else _SHOWN) * floors.shape
     least = floors.shape
     if shapes and shapes[0].strength > _UNMISTAKABLE:
         least = min(least, max(_COMPANION * least, _BY_DESIGN))
     misshapen = shown and max(sum(cause.loss.value for cause in shapes), fall) > least
-    findings = []
+    causes = []
     for cause in by_kind.values():
         loss = cause.loss.value
         if cause in shapes:
@@ -57,13 +56,7 @@ def opinion_of(diagnosis: Diagnosis, seen: Outline, floors: Floors, against: str
         else:
             found = loss > scales[cause.kind]
         if found:
-            findings.append(finding_of(cause, against))
+            causes.append(cause)
         elif cause in shapes and loss > _NOTED * floors.shape:
-            notes.append(f"{finding_of(cause, against).evidence} One scan cannot be sure of that.")
-    return Opinion(tuple(findings), tuple(notes))
-
-
-def finding_of(cause: Cause, against: str) -> Finding:
-    loss = min(cause.loss.value, 1.0)
-    evidence = f"{cause.evidence} It costs {100 * loss:.1f} % of the power, {_AGAINST[against]}."
-    return Finding(cause.kind, cause.suspects, loss, cause.loss.error, against, evidence, cause)
+            notes.append(f"{cause.evidence} That would cost {100 * loss:.1f} %, and one scan cannot be sure of that.")
+    return Opinion(tuple(causes), tuple(notes))

@@ -19,7 +19,6 @@ _SAME_CURRENT, _SAME_VOLTAGE = 0.04, 0.009  # about two of them
 _LEAST_CURRENT_GAP, _CURRENT_SIGMAS = 0.115, 0.8  # one healthy string in twenty is lower, mostly under a cloud
 _BEYOND_CLOUD, _CLOUD_SIGMAS = 0.155, 2.5  # for a string whose Voc is as a cloud would leave it
 _LEAST_VOLTAGE_GAP, _VOLTAGE_SIGMAS = 0.006, 2.6  # 2 K between two roofs, and what chance adds
-_CHANGED_CURRENT, _CHANGED_VOLTAGE = 0.33, 0.028  # between visits; twice what one healthy string in twenty shows
 _WORTH_A_NOTE = 0.08  # of the current
 _LONGEST_STRING, _MODULE_OF_LONG_STRINGS = 32, 37.0  # modules, and V: more would pass 1500 V
 _WHOLE_SUBSTRINGS = 0.04  # of one module's Voc: how near a loss must be to a third or a half
@@ -47,8 +46,6 @@ class Level(NamedTuple):
     low: bool = False
     """Whether the gap is a fault's."""
     note: str = ""
-    changed: bool = False
-    """Whether it took an earlier visit to show that."""
 
 
 def spread(values: Sequence[float], usual: float) -> float:
@@ -63,8 +60,7 @@ def caution(peers: int) -> float:
     return 1.0 + 0.6 / math.pow(peers, 1.5)
 
 
-def current_level(peers: Sequence[Gap], changes: Sequence[float]) -> Level:
-    """`changes` are how the gaps have grown since an earlier visit."""
+def current_level(peers: Sequence[Gap]) -> Level:
     gaps = [peer.current for peer in peers if peer.current is not None]
     if not gaps:
         return _unread("current")
@@ -77,8 +73,6 @@ def current_level(peers: Sequence[Gap], changes: Sequence[float]) -> Level:
     least, sigmas = (_LEAST_CURRENT_GAP, _CURRENT_SIGMAS) if _lasts(peers) else (_BEYOND_CLOUD, _CLOUD_SIGMAS)
     if not company and gap > max(least, sigmas * error) * caution(len(gaps)) ** 2:
         return Level(gap, min(error, gap / 5.0), low=True)
-    if change := _sure_change(changes, _CHANGED_CURRENT, _CURRENT_SPREAD):
-        return Level(change, _CURRENT_SPREAD, low=True, changed=True)
     if abs(gap) < _WORTH_A_NOTE:
         return Level(gap, error)
     note = f"Its current is {100 * abs(math.expm1(-gap)):.0f} % {'below' if gap > 0.0 else 'above'} most of its peers'"
@@ -89,7 +83,7 @@ def current_level(peers: Sequence[Gap], changes: Sequence[float]) -> Level:
     return Level(statistics.median(alike) if alike else 0.0, max(error, _WORTH_A_NOTE), note=note)
 
 
-def voltage_level(peers: Sequence[Gap], changes: Sequence[float], voc: float, counted: bool) -> Level:
+def voltage_level(peers: Sequence[Gap], voc: float, counted: bool) -> Level:
     """As `current_level`, but in one light. If `counted`, the gaps are module for module."""
     gaps = [peer.in_one_light for peer in peers if peer.in_one_light is not None]
     if not gaps:
@@ -109,8 +103,6 @@ def voltage_level(peers: Sequence[Gap], changes: Sequence[float], voc: float, co
         least = (_LEAST_VOLTAGE_GAP + _VOLTAGE_SIGMAS * error) * caution(max(len(cluster), min(len(gaps), 2))) + slack
         if gap > least and (counted or not _by_design(gap, voc)):
             return Level(gap, min(error, gap / 5.0), low=True)
-    if change := _sure_change(changes, _CHANGED_VOLTAGE + slack, _VOLTAGE_SPREAD):
-        return Level(change, _VOLTAGE_SPREAD, low=True, changed=True)
     gap, note = statistics.median_low(gaps), ""
     if abs(gap) > 1.0 / _LONGEST_STRING + slack:
         volts, side = voc * abs(math.expm1(gap)), "below" if gap > 0.0 else "above"
@@ -147,10 +139,3 @@ def _by_design(gap: float, voc: float) -> bool:
     if full < LARGEST_MODULE:
         return min(abs(volts / full - share) for share in (1 / 3, 1 / 2, 2 / 3)) > _WHOLE_SUBSTRINGS
     return volts > max(SMALLEST_MODULE, min(full / _LONGEST_STRING, _MODULE_OF_LONG_STRINGS))
-
-
-def _sure_change(changes: Sequence[float], least: float, usual: float) -> float:
-    if not changes:
-        return 0.0
-    change = statistics.median(changes)
-    return change if change > max(least, 4.0 * spread(changes, usual)) * caution(len(changes) + 1) else 0.0

@@ -1,5 +1,6 @@
 """One sweep, with what is known of its string and its weather."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,20 @@ from pvcore.diagnosis import Layout, Outline
 from pvcore.diagnosis.explanation.alteration import DIAGONALS
 
 SAME_MOMENT = 900.0  # s: an inverter scans all its inputs in less, and the sun has barely moved
-SAME_VISIT = 12 * 3600.0
+DIM = 0.3  # of full sun. Below it a resistance barely shows, and the sky's unevenness does.
 PADDED = 0.25  # of Voc: a top that is exactly flat so far is an inverter's
 _BUMPS = np.exp(-0.5 * ((DIAGONALS - np.array([[-0.4], [-0.32], [-0.24], [-0.16]])) / 0.06) ** 2)
 SHOULDERS = 0.008 * np.vstack([_BUMPS, np.interp(DIAGONALS, (-0.4, -0.2, 0.0, 0.4, 1.0), (0.0, 1.0, 0.6, 0.15, 0.0))])
 """Changes of shape that mean nothing in a padded scan, whose shoulder the instrument makes, and never twice alike."""
 
+FLAWS = {
+    "clipped": "The current is cut off at the instrument's limit. Scan it again in a higher range.",
+    "straight_tail": "The curve ends in a ruler-straight line, which no module gives. Scan it again.",
+    "unstable_light": "The light changed during the scan. Scan it again under a steady sky.",
+}
+
+_USUAL_ISC = 9.0  # A in full sun, of a silicon module
+_SMALLEST_PANEL = 25.0  # V. Of a smaller device, the current tells nothing of the light.
 _DEAD_PYRANOMETER = 5.0  # W/m²
 _UNSTEADY = 0.015  # of Isc: a smaller rise during a scan moves its power by less than any finding costs
 
@@ -40,13 +49,20 @@ class Scan(NamedTuple):
     wired: bool = False
     """It is dark, and yet no unused input: see `is_wired`."""
     earlier: "Scan | None" = None
-    """The string at an earlier visit, when it gave current. `inspect` fills it in."""
+    """The string at an earlier visit, which is judged as one more of its scans."""
 
     @classmethod
     def of_curve(cls, curve: Curve, **facts: Any) -> "Scan":
         """`facts` are the fields from `time` to `cells_in_series`."""
         outline = Outline.of_curve(curve)
-        flaw = flaw_of(outline, "unstable_light" in curve.flags, "clipped" in curve.flags)
+        flaw = next(
+            (
+                FLAWS[flag]
+                for flag in curve.flags
+                if flag in FLAWS and (flag != "unstable_light" or is_unsteady(outline))
+            ),
+            "",
+        )
         return cls(outline, flaw=flaw, curve=curve, **facts)
 
     @classmethod
@@ -86,10 +102,29 @@ def is_wired(current: ArrayLike, cells_in_series: int | None) -> bool:
     return bool(cells_in_series) and bool(np.any(np.nan_to_num(np.asarray(current, dtype=np.float64))))
 
 
-def flaw_of(outline: Outline, unstable: bool, clipped: bool) -> str:
-    """Why a curve with these flags cannot be judged, if it cannot."""
-    if clipped:
-        return "The current is cut off at the instrument's limit. Scan it again in a higher range."
-    if unstable and np.max(outline.current - np.minimum.accumulate(outline.current)) > _UNSTEADY * outline.isc:
-        return "The light changed during the scan. Scan it again under a steady sky."
-    return ""
+def is_unsteady(outline: Outline) -> bool:
+    """Whether the light rose by enough to matter."""
+    return bool(np.max(outline.current - np.minimum.accumulate(outline.current)) > _UNSTEADY * outline.isc)
+
+
+def sunshine(own: Scan, peers: Sequence[Scan]) -> float:
+    """The share of full sun: by the sensor, or by the brighter strings of that moment, since this one may be ill."""
+    if own.light is not None:
+        return own.light / physics.REFERENCE_IRRADIANCE
+    lights = sorted(_by_current(scan) for scan in (own, *peers) if scan.outline and own.apart(scan) <= SAME_MOMENT)
+    return lights[3 * len(lights) // 4] if lights else 0.0
+
+
+def too_dim(own: Scan, light: float) -> str:
+    advice = f"Scan it in at least {1000 * DIM:.0f} W/m², and best above 600."
+    if own.light is not None:
+        return f"The light is too dim to judge by: {own.light:.0f} W/m². {advice}"
+    note = f"The light is too dim to judge by: the current suggests {100 * light:.0f} % of full sun. {advice}"
+    return note if own.design else f"{note} If these modules give little current, configure their datasheet."
+
+
+def _by_current(scan: Scan) -> float:
+    assert scan.outline
+    if scan.design:
+        return scan.outline.isc / (scan.design.module.i_sc * scan.design.parallel)
+    return scan.outline.isc / (_USUAL_ISC * (scan.layout.parallel or 1)) if scan.outline.voc > _SMALLEST_PANEL else 1.0

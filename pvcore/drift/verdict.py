@@ -1,0 +1,71 @@
+"""What is thought of a string now. `ok` means measured and found sound. Anything less is `unknown`, with a reason."""
+
+from typing import NamedTuple
+
+from pvcore.diagnosis import Circumstances, Finding, rank_suspects
+from pvcore.drift.alerts.ledger import Ledger
+from pvcore.drift.alerts.watch import Watch
+from pvcore.drift.results import Alert
+from pvcore.drift.settings import DriftSettings
+from pvcore.measured import Measured
+
+_LIKELY = 0.5  # the probability from which a sighting is a finding
+_DOUBT = 2.0  # times the warning's loss: a lesser sighting, which is not yet likely, leaves a string `ok`
+_SURE_SHORTFALL = 2.0  # standard errors below the nameplate's promise
+_OF_THE_MEASUREMENT = {
+    "sensor": "A sensor disagrees with its curves, so what rests on that sensor is not judged.",
+    "bad_scans": "Its scans keep failing, so it cannot be judged.",
+}
+
+
+class Look(NamedTuple):
+    """What the last visit that could be judged says beyond its sightings; or why none could."""
+
+    sound: bool = False
+    """It was measured closely enough that a fault would have shown."""
+    notes: tuple[str, ...] = ()
+    time: float = 0.0
+    """Of the sweep that stands for it."""
+    nameplate: tuple[float, ...] = ()
+    """The share of the nameplate's power that it gives, the error of that, and the share that is promised."""
+
+
+class Judgement(NamedTuple):
+    verdict: str
+    findings: tuple[Finding, ...]
+    notes: tuple[str, ...]
+
+
+def judgement(look: Look, ledger: Ledger, settings: DriftSettings) -> Judgement:
+    findings, doubts = [], []
+    for kind, watch in ledger.watches.items():
+        if not watch.present:
+            continue
+        if kind in _OF_THE_MEASUREMENT:
+            doubts += [_OF_THE_MEASUREMENT[kind]] * bool(watch.alert)
+        elif watch.alert or watch.probability >= _LIKELY:
+            findings.append(_finding(kind, watch, watch.alert))
+        elif watch.loss > _DOUBT * settings.warning:
+            doubts.append(f"Its last visit hints at a fault, and is too little to go by. {watch.evidence}")
+    if look.nameplate and not findings:
+        share, promised = Measured(*look.nameplate[:2]), look.nameplate[2]
+        words = (
+            f"It gives {100 * share.value:.0f} ± {100 * share.error:.0f} % of the nameplate's power, and the tolerance "
+            f"and the warranty promise {100 * promised:.0f} %."
+        )
+        if share.value < promised - _SURE_SHORTFALL * share.error:
+            suspects = "soiling", "ageing", "sensor"
+            loss, error = 1.0 - share.value / promised, share.error / promised
+            findings.append(Finding("unexplained", suspects, loss, error, "datasheet", words, probability=0.8))
+        elif share.value < promised - share.error:
+            doubts.append(f"{words} The cable, dirt or the sensors could account for that.")
+    findings.sort(key=lambda finding: -finding.power_loss)
+    verdict = "fault" if findings else "ok" if look.sound and not doubts else "unknown"
+    return Judgement(verdict, tuple(findings), (*look.notes, *doubts))
+
+
+def _finding(kind: str, watch: Watch, alert: Alert | None) -> Finding:
+    loss = min(max((alert.power_loss or 0.0) if alert else watch.loss, 0.0), 1.0)
+    suspects = (alert.suspects if alert else watch.suspects) or rank_suspects(kind, Circumstances())
+    evidence = alert.evidence if alert else f"{watch.evidence} It costs {100 * loss:.1f} % of the power."
+    return Finding(kind, suspects, loss, watch.error, watch.against, evidence, probability=watch.probability)
