@@ -7,8 +7,9 @@ from pvcore.curve import thresholds as t
 from pvcore.curve.artefacts import drop_artefact
 from pvcore.curve.directions import turning_point
 from pvcore.curve.glitches import drop_glitches
-from pvcore.curve.key_points import KeyPoints, find_key_points, flat_end, line_through
-from pvcore.curve.shape import find_shape, judge_top
+from pvcore.curve.key_points import KeyPoints, find_key_points, flat_end, line_through, roughness
+from pvcore.curve.screen import cut_top, has_straight_tail
+from pvcore.curve.shape import CLIPPED, SHARP_TOP, STRAIGHT_TAIL, UNSTABLE_LIGHT, find_shape, judge_top
 from pvcore.limits import MIN_POINTS
 
 USABLE, MOSTLY_MISSING, ALL_ZERO, TOO_FEW, NO_POWER, ONLY_NOISE, NO_KNEE, NO_PLATEAU, STRAIGHT, TURNS_BACK = range(10)
@@ -160,4 +161,12 @@ def tidy(points: Floats) -> tuple[int, int, int, int, float, float, float, float
     flat = flat_end(i, any_int(0), count)
     flat *= flat >= t.FLAT_POINTS
     shape |= judge_top(v, i, key, flat) if flat else 0
-    return verdict, count, flat, shape, step, key.isc, key.voc, key.imp, key.vmp, key.noise
+    noise, cut = key.noise, 0
+    if verdict == USABLE and not shape & UNSTABLE_LIGHT:
+        cut = cut_top(v, i, key, flat)
+    if cut:
+        flat, shape = cut, shape | CLIPPED | SHARP_TOP
+        noise = min(noise, roughness(v, i, cut, count, any_int(-1)))  # without the corner
+    elif verdict == USABLE and not shape & CLIPPED and has_straight_tail(v, i, key):
+        shape |= STRAIGHT_TAIL
+    return verdict, count, flat, shape, step, key.isc, key.voc, key.imp, key.vmp, noise

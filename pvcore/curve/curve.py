@@ -10,11 +10,19 @@ from numpy.typing import ArrayLike
 from pvcore.compiled.jit import Floats
 from pvcore.curve import cleaning, directions, thresholds
 from pvcore.curve.refusal import Refusal
-from pvcore.curve.shape import CLIPPED, S_SHAPED, SHARP_TOP, STEPPED, UNSTABLE_LIGHT
+from pvcore.curve.shape import CLIPPED, S_SHAPED, SHARP_TOP, STEPPED, STRAIGHT_TAIL, UNSTABLE_LIGHT
 from pvcore.limits import MAX_POINTS, MIN_POINTS
 
-_SHAPE_NAMES = ((STEPPED, "stepped"), (S_SHAPED, "s_shaped"), (UNSTABLE_LIGHT, "unstable_light"), (CLIPPED, "clipped"))
+_SHAPE_NAMES = (
+    (STEPPED, "stepped"),
+    (S_SHAPED, "s_shaped"),
+    (UNSTABLE_LIGHT, "unstable_light"),
+    (CLIPPED, "clipped"),
+    (STRAIGHT_TAIL, "straight_tail"),
+)
 _SHAPE_FLAGS = [tuple(name for bit, name in _SHAPE_NAMES if shape & bit) for shape in range(2 * SHARP_TOP)]
+FAILED_SCAN = frozenset(("clipped", "straight_tail"))
+"""The flags of a sweep that shows its instrument, and not its string."""
 
 
 class Curve:
@@ -31,9 +39,10 @@ class Curve:
         imp, vmp: The measured point with most power.
         noise: Standard deviation of the current on the plateau, A.
         step: Depth of the deepest step below the curve's concave hull, as a fraction of Isc. Noise adds to it.
-        flat_top: How many of the first points have exactly the same current, if that is more than chance.
+        flat_top: How many of the first points have exactly the same current, if that is more than chance, or
+            lie at the limit of a `clipped` sweep.
         sharp_top: The flat top ends in a corner on the knee, so it may be the instrument's limit and not padding.
-        flags: Any of `stepped`, `s_shaped`, `unstable_light`, `clipped` and `hysteresis`.
+        flags: Any of `stepped`, `s_shaped`, `unstable_light`, `clipped`, `straight_tail` and `hysteresis`.
         forward, reverse: With `hysteresis`, the sweep towards open circuit and the one away from it, of which this
             curve is the mean. Otherwise None.
     """

@@ -8,7 +8,7 @@ from pvcore.compiled.jit import Floats, internal, kernel
 from pvcore.curve import thresholds as t
 from pvcore.curve.key_points import KeyPoints, first_above, resolution
 
-STEPPED, S_SHAPED, UNSTABLE_LIGHT, CLIPPED, SHARP_TOP = 1, 2, 4, 8, 16
+STEPPED, S_SHAPED, UNSTABLE_LIGHT, CLIPPED, STRAIGHT_TAIL, SHARP_TOP = 1, 2, 4, 8, 16, 32
 _MAX_BINS = 96  # more than a curve of the longest shape fills
 _V, _I, _WEIGHT, _HULL = range(4)
 

@@ -66,6 +66,14 @@ SHARP_SLOPE = 0.35  # Isc over Voc: a curve leaves its top so steeply when 2 or 
 SAME_LIMIT = 1e-6  # relative: one reading, but for rounding to single precision
 OTHER_LIGHT = 0.015  # of Pmp/Voc: a change that noise and the spacing of the points do not make
 
+# Failed scans
+SHARPEST_DIODE = 70.0  # Voc over nNsVth: an ideal junction of 1.3 V at -40 °C has 65, and silicon in the field 20 to 35
+MAX_FILL_FACTOR = 0.88  # the best silicon cells reach 0.87 at 25 °C. A fuller curve is cut, unless its knee is round.
+JUST_UNDER = 0.025  # of Isc: a limit sags less at its corner, and silicon has lost about twice as much by its Pmp
+CORNER_FALL = 0.05  # of Isc: a corner is judged by the first point so far under the top, which noise does not reach
+WHOLE_STAIR = 0.01  # of a step: coarse readings are this near to whole steps, even in single precision
+RULER_POINTS = 6  # on a tail: three for its coefficients, and as many to tell its scatter
+
 # There and back
 LEAST_PASS = 0.5  # of the range of voltage: a shorter way back is the instrument coming to rest
 MOST_TRAVEL = 2.5  # times the range of voltage: points that travel further are shuffled, or of more than two passes

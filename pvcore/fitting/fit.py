@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pvcore.curve.curve import Curve
+from pvcore.curve.curve import FAILED_SCAN, Curve
 from pvcore.curve.refusal import Refusal
 from pvcore.fitting import groups, strategy, usual
 from pvcore.fitting.description import Request, describe, facts_of, make_request
@@ -68,6 +68,8 @@ def fit(
     """
     if not isinstance(curve, Curve):
         raise TypeError("fit takes a Curve: fit(Curve(voltage, current))")
+    if isinstance(start, Fit) and not FAILED_SCAN.isdisjoint(start.flags):
+        start = None
     circuit = CIRCUITS.get(model)
     if circuit is None or residual not in circuit.objectives or loss != "squared":
         check_choices(model, residual, loss)

@@ -24,7 +24,8 @@ class Fit:
     evaluations: int
     """Passes over the points, in all searches and polishing."""
     flags: tuple[str, ...] = ()
-    """Any of `stepped`, `s_shaped`, `unstable_light`, `clipped`, `hysteresis`, `low_light` and `poor_fit`."""
+    """Any of `stepped`, `s_shaped`, `unstable_light`, `clipped`, `straight_tail`, `hysteresis`, `low_light` and
+    `poor_fit`."""
     undetermined: tuple[str, ...] = ()
     """The parameters that the curve does not pin down. Their values are not measurements."""
     solver: str = "mnms"

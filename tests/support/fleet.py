@@ -94,3 +94,19 @@ def visits(seed, days, fault=None, size=0.0, *, since=0, until=None, place=0, co
         time = start + 86400.0 * day
         sweeps += [(f"inv/s{k}", time + 20.0 * k, *curve, None, None, None) for k, curve in enumerate(curves)]
     return sweeps
+
+
+def cut_flat(current, limit, under=0.0):
+    """The current of a scan that met its instrument's limit. The point at the corner reads `under` it, as a share."""
+    cut, over = np.minimum(current, round(limit, 2)), np.flatnonzero(current >= limit)
+    if over.size:
+        cut[over[-1] if current[0] > current[-1] else over[0]] = round(limit * (1.0 - under), 2)
+    return cut
+
+
+def ruled(voltage, current, knee, beyond):
+    """A scan that runs in a straight line from `knee` of its Isc to a Voc that is too high by the share `beyond`."""
+    top = np.argmax(np.where(current >= knee * current.max(), voltage, 0.0))
+    along = (voltage - voltage[top]) / (voltage.max() - voltage[top])
+    voltage = voltage + beyond * voltage.max() * np.maximum(along, 0.0)
+    return voltage.round(1), np.where(along > 0.0, current[top] * (1.0 - along), current).round(2)

@@ -20,12 +20,13 @@ MODULE_FAULTS = ("ageing", "pid", "cell_damage", "bypass_diode", "barrier")
 
 _FOUND_ON = {"degradation": "Fast ageing", "unexplained": "An unexplained loss", "bad_scans": "Scans keep failing"}
 
-UNTRACKED_FLAGS = ("s_shaped", "unstable_light", "clipped")
+UNTRACKED_FLAGS = ("s_shaped", "unstable_light", "clipped", "straight_tail")
 FLAGS = {
     "stepped": "has steps",
     "s_shaped": "has a kink near Voc",
     "unstable_light": "was taken in changing light",
     "clipped": "is cut off at the instrument's limit of current",
+    "straight_tail": "ends in a straight line that the instrument drew",
     "hysteresis": "differs between its two directions (their mean is used)",
     "low_light": "was taken in low light",
     "poor_fit": "fits the model poorly",

@@ -21,7 +21,7 @@ MOST_SWEEPS = 9  # on either side, each from a day of its own
 LEAST_LIGHT, _GOOD_LIGHT = 400.0, 700.0  # W/m²: IEC 61829 asks for the latter, which a winter may not give
 _ENOUGH_SWEEPS = 3  # for a median to outvote one in passing shade
 _MOST_SCATTER = 0.08  # of Isc at standard conditions: sound sensors leave a quarter of this
-_UNFIT = {"unstable_light", "clipped"}
+_UNFIT = {"unstable_light", "clipped", "straight_tail"}
 
 
 class Side(NamedTuple):
