@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.detection.physical.cases import one_visit
 from pvcore import Design
-from pvcore.inspection import Scan, inspect, judge
+from pvcore.inspection import Scan, inspect
 from pvcore.simulate.physical import Fault
 from tests.support import fleet
 from tests.support.data import field_sweeps
@@ -62,9 +62,13 @@ def healthy_row(title, visits):
     print(f"  called faulty {counts['fault'] / total:.1%}, unknown {counts['unknown'] / total:.1%}", dict(kinds))
 
 
+def first_of(scans):
+    return inspect({f"inv/s{k}": scan for k, scan in enumerate(scans)})["inv/s0"]
+
+
 def fault_row(title, kind, visits):
     """The first scan of each visit has the fault."""
-    verdicts = [judge(scans[0], scans[1:]) for scans in visits]
+    verdicts = [first_of(scans) for scans in visits]
     named = [[f for f in verdict.findings if f.kind == kind] for verdict in verdicts]
     others = collections.Counter(f.kind for verdict in verdicts for f in verdict.findings if f.kind != kind)
     low, high = np.percentile([found[0].power_loss for found in named if found] or [0.0], (5, 95))
@@ -132,7 +136,8 @@ def of_datasheet(seeds):
         weather = {"irradiance": sweep["irradiance_w_m2"], "temperature": sweep["temperature_c"]}
         return Scan.of_points(*curve, design=Design(MITSUBISHI, 14, cable=0.0), **weather)
 
-    print(f"\nAgainst the datasheet: called faulty {np.mean([judge(scan(s)).verdict == 'fault' for s in chosen]):.1%}")
+    faulty = np.mean([first_of([scan(sweep)]).verdict == "fault" for sweep in chosen])
+    print(f"\nAgainst the datasheet: called faulty {faulty:.1%}")
     for kind, cost in COSTS.items():
         fault_row(f"{kind}, {cost:.1%}", kind, ([scan(sweep, kind, cost)] for sweep in chosen))
 

@@ -156,7 +156,9 @@ class Plant:
             with np.errstate(all="ignore"):
                 return status_of(string, track, self.settings)
         except Exception as error:  # one string's trouble must not hide the others
-            return StringStatus(string, alerts=alerts, notes=(_defect("Its status could not be worked out", error),))
+            return StringStatus(
+                string, alerts=alerts, notes=(_defect("Its status could not be worked out", error),), defect=True
+            )
 
     def judgement(self, string: str) -> tuple[Judgement, float]:
         """The verdict of `status` with only its own notes, and the time of the sweep that was judged, or 0."""
@@ -255,7 +257,10 @@ class Plant:
         except Exception as error:
             changes.errors.append((string, error))
             track = self._shelf.salvaged(string)
-            track.pending, track.look = None, Look(notes=(_defect("Its last day could not be judged", error),))
+            track.pending, track.look = (
+                None,
+                Look(notes=(_defect("Its last day could not be judged", error),), defect=True),
+            )
         self._shelf.changed(string)
         changes.strings[string] = None
 

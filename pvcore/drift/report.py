@@ -105,6 +105,7 @@ def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatu
         notes=tuple(dict.fromkeys([*_notes(track, now, reference, settings), *verdict.notes])),
         verdict=verdict.verdict,
         findings=verdict.findings,
+        defect=track.look.defect,
         site=place_of(string).site,
         inverter=place_of(string).inverter,
         visit_interval=track.visit_interval,
@@ -159,6 +160,8 @@ def _short(value: float) -> float:
 
 def _notes(track: Track, assessment: Assessment | None, reference: Values, settings: DriftSettings) -> list[str]:
     notes = []
+    if track.profile is None:
+        return ["Its first visit is judged when the next begins, or two hours after its inverter's last scan."]
     if not track.full_sun:
         return []
     if not track.tracking:

@@ -145,6 +145,8 @@ class StringStatus(_Plain):
     """Costliest first. An alert is a finding that has lasted."""
     site: str | None = None
     inverter: str | None = None
+    defect: bool = False
+    """Its last day was lost to a defect of the tracker, which the notes name."""
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"findings": [finding.to_dict() for finding in self.findings]}

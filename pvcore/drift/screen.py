@@ -52,10 +52,11 @@ class Screen:
         cut, tail = (rows["flags"] & flag > 0 for flag in (CUT_FLAT, STRAIGHT_TAIL))
         good, other = ~(cut | tail), False
         if good.any():
-            middle = rows[good][np.argsort(rows["photocurrent"][good])[int(good.sum()) // 2]]
-            own = float(middle["photocurrent"]), float(middle["junction"])
-            other = bool(self.scale) and not (good & ~_in_other_unit(rows, self.scale)).any()
-            good &= ~_in_other_unit(rows, self.scale if self.scale and (settled or not other) else own)
+            ranked = rows[good][np.argsort(rows["photocurrent"][good])]
+            typical = ranked[len(ranked) * 2 // 3 - (len(ranked) > 1) :][:1]  # bright, and not the one stray sweep
+            other = bool(self.scale) and bool(_in_other_unit(typical, self.scale)[0])
+            own = float(typical["photocurrent"][0]), float(typical["junction"][0])
+            good &= ~_in_other_unit(rows, own) & (not (other and settled))
         if good.any():
             brightest = rows[good][rows["photocurrent"][good].argmax()]
             if other or brightest["photocurrent"] > BRIGHT * full_sun:

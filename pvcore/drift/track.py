@@ -298,7 +298,9 @@ class Track:
             sound = by_baseline or bool(sight and sight.sharp)
             nameplate = alone.of_nameplate(scan, scan.outline, scan.design) if scan.design else ()
             if scan.design and nameplate and now and self.tracking and not self.ledger.raised("sensor"):
-                share = now.reference.pmp * math.exp(now.power.value) / scan.design.p_mp  # one sweep's would flap
+                share = (
+                    now.reference.pmp * math.exp(now.power.value) / alone.new_p_mp(scan.design)
+                )  # one sweep's would flap
                 nameplate = share, *nameplate[1:]
             return Look(sound, notes if sound or notes else (_NO_STANDARD,), scan.time or 0.0, nameplate)
         if self.screen.failure:

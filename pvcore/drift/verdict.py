@@ -28,6 +28,8 @@ class Look(NamedTuple):
     """Of the sweep that stands for it."""
     nameplate: tuple[float, ...] = ()
     """The share of the nameplate's power that it gives, the error of that, and the share that is promised."""
+    defect: bool = False
+    """It could not be judged through a defect of the tracker."""
 
 
 class Judgement(NamedTuple):

@@ -70,6 +70,10 @@ def print_paragraph(text: str) -> None:
 def print_details(row: StringRow, reader: Reader) -> None:
     status = row.status
     print(f"{printable(row.name)}: {state_of(status)}, {row.sweeps:,} sweeps, the last at {minute(row.last_sweep)} UTC")
+    print(f"Verdict: {status.verdict}")
+    for finding in status.findings:
+        if all(alert.kind != finding.kind for alert in status.alerts):
+            print_paragraph(f"{finding.kind}, {finding.probability:.0%} likely and not yet an alert. {finding.text}")
     if status.reference:
         _print_drift(status)
     if status.power_loss:

@@ -100,7 +100,7 @@ class Pipeline:
         """Do what the passing of time calls for. `caught_up` is whether any backlog must have arrived by now."""
         for string, alert in self._silence.check(now if caught_up else None):
             self._alert(string, alert)
-        for update in self._visits.check(now) if caught_up else ():
+        for update in self._visits.check(now):
             self._absorb(update)
         for name, kind in self._store.lapsed_acknowledgements(now):
             self._acknowledge(self._strings[name], kind, None)
@@ -257,6 +257,9 @@ class Pipeline:
     def _absorb(self, update: Update) -> None:
         strings = self._strings
         self._to_dump |= {strings[name]: True for name in update.strings}
+        for name, error in update.errors:
+            self._tally.errors += 1
+            self._warnings.warn((strings[name].id, "drift"), "%s: tracking a day failed: %r", name, error)
         for day in update.days:
             self._batch.days.append((strings[day.string].id, day))
             self._batch.changed[strings[day.string].id] = strings[day.string]

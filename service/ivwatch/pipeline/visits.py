@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Iterator
 
 from pvcore.drift import Plant, Update
+from pvcore.ids import group_of
 
 _LOOK_AGAIN = 60.0  # s after a sweep: no visit is over sooner
 
@@ -18,7 +19,7 @@ class VisitWatch:
             self.hear(string, time.time())
 
     def hear(self, string: str, received: float) -> None:
-        self._heard[string[: string.rfind("/") + 1] or string] = string, received, _LOOK_AGAIN
+        self._heard[group_of(string)] = string, received, _LOOK_AGAIN
 
     def check(self, now: float) -> Iterator[Update]:
         for inverter, (string, heard, wait) in list(self._heard.items()):

@@ -57,6 +57,8 @@ def complete_status(connection: sqlite3.Connection, site: Site, string: int, sta
     """The tracker's status, with every raised alert as it is stored, and the energy lost since the baseline."""
     values = {name: getattr(status, name) for name in _STATUS_FIELDS}
     values["alerts"] = tuple(read_alerts(connection, site, "string = ? AND end IS NULL", string))
+    if values["verdict"] == "ok" and any(alert.kind == SILENT for alert in values["alerts"]):
+        values["verdict"] = "unknown"
     if not status.baseline:
         return StoredStatus(**values)
     (reset,) = connection.execute("SELECT max(ended) FROM baselines WHERE string = ?", (string,)).fetchone()

@@ -18,6 +18,7 @@ from ivwatch.store.database import FILE_NAME, Damaged, open_for_writing, transac
 from ivwatch.store.energy import ledger
 from ivwatch.store.filing import Filing
 from ivwatch.store.records import (
+    DAY,
     PROGRESS_COLUMNS,
     Batch,
     Measurement,
@@ -84,6 +85,10 @@ class Store:
         ):
             latest = codec.unpack_fit(row[-1])
             string.flags, string.bypass = latest.flags, latest.bypass
+
+    def dark_for_a_day(self) -> list[str]:
+        days = f"SELECT string FROM sweeps GROUP BY string, CAST(time / {DAY} AS INTEGER) HAVING NOT count(isc)"
+        return [name for (name,) in self._connection.execute(f"SELECT name FROM strings WHERE id IN ({days})")]
 
     def backlog(self) -> dict[str, int]:
         """How many sweeps of each string its dump lacks."""
@@ -248,7 +253,10 @@ class Store:
             )
         run_many(
             "UPDATE strings SET tracking = ?, loss = ?, judged = ? WHERE id = ?",
-            [(its.state == "tracking", its.total_power_loss, its.last_day, n) for n, its in batch.statuses.items()],
+            [
+                (its.state == "tracking", its.total_power_loss, 0.0 if its.defect else its.last_day, n)
+                for n, its in batch.statuses.items()
+            ],
         )
         for number, day in batch.days:
             ledger.reopen(self._connection, number, day.day)
@@ -284,7 +292,7 @@ class Store:
     def _enter_days(self, string: Progress) -> None:
         outages = self._connection.execute(
             "SELECT ifnull(json_extract(details, '$.onset'), start), ifnull(end, 1e999) FROM alerts "
-            "WHERE string = ? AND kind = 'no_output'",
+            "WHERE string = ? AND kind = 'no_output' AND power_loss = 1",
             (string.id,),
         ).fetchall()
         with _sparing(string):

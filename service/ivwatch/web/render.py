@@ -21,6 +21,7 @@ from ivwatch.web.charts.chart import SIDE
 from ivwatch.web.query import Listing, string_link
 from ivwatch.web.views.fits import RECENT_DAYS
 from ivwatch.web.views.plant import MOST_TASKS, TREND_DAYS
+from pvcore.ids import group_of, place_of
 
 
 def _asset(name: str) -> str:
@@ -55,7 +56,9 @@ class Templates:
             auto_reload=False,
         )
         plain = (formats.visible, formats.amount, formats.percent, formats.change, formats.counted, formats.age)
-        environment.filters |= {each.__name__: each for each in (*plain, formats.unbroken, formats.sentence)}
+        environment.filters |= {
+            each.__name__: each for each in (*plain, group_of, place_of, formats.unbroken, formats.sentence)
+        }
         environment.filters["decimal"] = formats.decimal
         for each in (formats.date, formats.minute):
             environment.filters[each.__name__] = functools.partial(each, zone=self.zone)

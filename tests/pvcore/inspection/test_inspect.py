@@ -256,8 +256,14 @@ class TestAgainstTheDatasheet:
 
     def test_a_shortfall_too_small_to_be_sure_of_is_set_beside_the_warranty(self):
         verdict = self.judged(scaled(acme_curve(800, 50), 1.0, 0.92))
-        assert verdict.verdict == "ok"
+        assert verdict.verdict == "unknown"
         assert "the warranty promise" in verdict.notes[-1]
+
+    @pytest.mark.parametrize("count", [1, 6])
+    def test_a_string_surely_below_what_is_promised_is_not_ok_though_no_cause_is_sure(self, count):
+        verdict = self.judged(scaled(acme_curve(800, 50), 1.0, 0.9), count=count)
+        assert (verdict.verdict, kinds(verdict)) == ("fault", ["unexplained"])
+        assert "90 ± 3 %" in verdict.findings[0].evidence
 
     @pytest.mark.parametrize("temperature", [0, 65])
     def test_with_no_sensors_the_weather_is_not_blamed_and_nothing_is_translated(self, temperature):

@@ -54,6 +54,7 @@ def command(
     from ivwatch.outputs import verdicts as output
     from ivwatch.pipeline.scans import scans_by_string
     from pvcore.bulk import usable_cores
+    from pvcore.drift import DriftSettings
     from pvcore.inspection import inspect
 
     printed = table == Path("-")
@@ -70,7 +71,7 @@ def command(
     scans = scans_by_string(progress(read_files(paths, options), "Reading"), config)
     if not scans:
         raise Failure("no sweep could be read.")
-    verdicts = inspect(scans, jobs=jobs or usable_cores())
+    verdicts = inspect(scans, jobs=jobs or usable_cores(), settings=DriftSettings(**config.drift.model_dump()))
     if report:
         from ivwatch.web.report.commissioning import write_commissioning_report
 

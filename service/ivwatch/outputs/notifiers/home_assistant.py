@@ -13,6 +13,7 @@ from ivwatch.store.reader import Reader
 from ivwatch.store.records import SILENT, StoredStatus
 from ivwatch.store.writer import Store
 from ivwatch.text.escaping import printable
+from pvcore.ids import group_of, place_of
 
 STATES = ["learning", "ok", "recovering", "silent", "warning", "critical"]
 _SLUG_LENGTH, _DIGEST_LENGTH = 40, 12
@@ -73,7 +74,7 @@ class Discovery:
         self._publisher.post(Publication(topic, payload, lasting=bool(payload)))
 
     def _sensor(self, name: str, field: str) -> dict[str, Any]:
-        inverter, _, string = name.rpartition("/")
+        inverter, string = group_of(name), place_of(name).string
         device = {"identifiers": [f"ivwatch_{self._slug(f'{inverter}/')}"], "name": printable(inverter) or "Strings"}
         if self._config.http.public_url:
             device["configuration_url"] = self._config.http.public_url

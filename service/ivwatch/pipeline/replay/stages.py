@@ -20,6 +20,7 @@ from ivwatch.store.records import Batch
 from ivwatch.store.share import Share
 from ivwatch.store.writer import KEPT_REJECTIONS, Store
 from ivwatch.sweep import Rejected, Sweep
+from pvcore.ids import group_of, place_of
 
 _BATCH = 2000  # sweeps in a transaction, and the fewest in a share
 _SWEEPS_FOR_A_PROCESS = 4000  # they take as long as starting one does
@@ -63,8 +64,8 @@ def replay(
                 crew.grow(jobs)
             outcome = _sum(outcome, _fit_all(places, setting, crew, watch))
             with _whole(setting) as store:
-                backlog = store.backlog()
-            groups = _shares(_peers(backlog), backlog)
+                backlog, dark = store.backlog(), store.dark_for_a_day()
+            groups = _shares(_judged_together(backlog, dark), backlog)
             for _ in watch(crew.map(_track, groups), "Tracking", len(groups)):
                 pass
         with _whole(setting) as store:
@@ -130,10 +131,12 @@ def _sum(one: Outcome, other: Outcome) -> Outcome:
     return Outcome(one.results + other.results, one.untracked + other.untracked)
 
 
-def _peers(names: Iterable[str]) -> Iterable[list[str]]:
-    groups: dict[str, list[str]] = {}
+def _judged_together(names: Iterable[str], dark: Iterable[str]) -> Iterable[list[str]]:
+    """Peers; and a whole site if one of its strings was `dark` for a day, since the others witness the daylight."""
+    sites, groups = {place_of(name).site for name in dark}, dict[tuple[str | None, str], list[str]]()
     for name in names:
-        groups.setdefault(name[: name.rfind("/") + 1] or name, []).append(name)
+        site = place_of(name).site
+        groups.setdefault((site, "" if site in sites else group_of(name)), []).append(name)
     return groups.values()
 
 

@@ -8,6 +8,7 @@ own curves where it can be. Time that no sweeps cover is kept apart, since only 
 
 import math
 import sqlite3
+import sys
 from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
@@ -18,6 +19,7 @@ from pydantic_core import from_json, to_json
 from ivwatch.store import codec
 from ivwatch.store.records import DAY, DEGRADATION, Progress
 from pvcore.drift import Day
+from pvcore.ids import group_of
 
 HOUR = 3600.0
 _FEWEST_SWEEPS = 4  # in a day: fewer cannot trace the sun's arc
@@ -140,12 +142,18 @@ def _readings(
     """From the string's own sweeps. A dead string's come from a lit peer's, or else from its sensors."""
     if sum(losses.values()) < _NEARLY_DEAD:
         return _own_readings(connection, string.id, day, losses, since, day.day)
-    prefix, slash, _ = string.name.rpartition("/")
+    prefix = group_of(string.name)
     peers = connection.execute(
         "SELECT id, (SELECT summary FROM days WHERE string = strings.id AND day <= ?4 ORDER BY day DESC LIMIT 1) "
-        "FROM strings WHERE name > ?1 || '/' AND name < ?1 || '0' AND ?2 AND id != ?3 "
-        "AND NOT instr(substr(name, length(?1) + 2), '/') ORDER BY name LIMIT ?5",
-        (prefix, bool(slash), string.id, day.day - _NEXT_DAY, _MOST_PEERS),
+        "FROM strings WHERE name > ?1 AND name < ?2 AND id != ?3 "
+        "AND NOT instr(substr(name, length(?1) + 1), '/') ORDER BY name LIMIT ?5",
+        (
+            prefix and f"{prefix}/",
+            f"{prefix}0" if prefix else chr(sys.maxunicode),
+            string.id,
+            day.day - _NEXT_DAY,
+            _MOST_PEERS,
+        ),
     )
     for peer, summary in peers.fetchall():
         if summary:

@@ -16,6 +16,7 @@ from ivwatch.web.render import Templates
 from ivwatch.web.report.writing import write
 from ivwatch.web.views.sweep import Trace
 from pvcore import Sensors, Verdict
+from pvcore.ids import group_of
 
 _COLOURS = 6  # that can be told apart: any further faults share the last
 _MOST_CURVES = 60  # in one chart
@@ -61,7 +62,7 @@ def write_commissioning_report(path: Path, verdicts: Verdicts, config: Config) -
         rated=len(rated),
         performance=sum(power for power, _ in rated) / sum(plate for _, plate in rated) if errors and rated else None,
         uncertainty=1.96 * statistics.median(errors) if errors else None,
-        inverter_count=len({name.rpartition("/")[0] for name in verdicts}),
+        inverter_count=len({group_of(name) for name in verdicts}),
         inverters=_inverters(verdicts),
         SENSORS=Sensors(),
     )
@@ -79,7 +80,7 @@ def _inverters(verdicts: Verdicts) -> Iterator[Inverter]:
     """That with the worst string comes first."""
     groups = collections.defaultdict(list)
     for name, verdict in worst_first(verdicts):
-        groups[name.rpartition("/")[0]].append((name, verdict))
+        groups[group_of(name)].append((name, verdict))
     for group, strings in groups.items():
         used = [(name, verdict) for name, verdict in strings if not _is_idle(verdict)]
         colours = (f"fault-{min(place, _COLOURS)}" for place in itertools.count(1))

@@ -50,9 +50,11 @@ class Entry(NamedTuple):
 
     @property
     def stale(self) -> bool:
-        """Its sweeps have long been too dim or too misshapen to judge it by."""
+        """Its sweeps have long been too dim or too misshapen to judge it by, or its last day was lost."""
         judged = self.status.last_day
-        return judged is not None and self.last_sweep is not None and self.last_sweep - judged > STALE_SECONDS
+        return self.status.defect or (
+            judged is not None and self.last_sweep is not None and self.last_sweep - judged > STALE_SECONDS
+        )
 
     @property
     def watts(self) -> float | None:

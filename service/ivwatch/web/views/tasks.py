@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ivwatch.store.records import StoredAlert
+from pvcore.ids import group_of
 
 
 class Task(NamedTuple):
@@ -38,7 +39,7 @@ def tasks_of(raised: Iterable[StoredAlert]) -> list[Task]:
     groups: dict[tuple[str, str, bool, bool], list[StoredAlert]] = {}
     for alert in sorted(raised, key=lambda alert: -(alert.watts or 0.0)):
         if not alert.recovering:
-            inverter = "" if alert.ageing else alert.string.rpartition("/")[0] or alert.string
+            inverter = "" if alert.ageing else group_of(alert.string) or alert.string
             groups.setdefault((inverter, alert.kind, alert.fire_risk, alert.acknowledged), []).append(alert)
     tasks = [Task(alerts) for alerts in groups.values()]
     # Energy and watts cannot be ranked together.

@@ -12,6 +12,7 @@ from ivwatch.store.deliveries import Delivery
 from ivwatch.store.records import SILENT, StoredAlert
 from ivwatch.text.escaping import printable
 from pvcore.diagnosis import KINDS
+from pvcore.ids import group_of
 
 NEW, WORSE, STILL_OPEN, ENDED, CAME_AND_WENT = _ORDER = ("New", "Worse", "Still open", "Ended", "Raised and ended")
 _MOST_IN_FULL = 10  # paragraphs; nobody reads more advice than that in one message
@@ -72,7 +73,7 @@ def _events(changes: list[Change]) -> list[list[Change]]:
 
 
 def _inverter(alert: StoredAlert) -> str:
-    return alert.string.rpartition("/")[0]
+    return group_of(alert.string)
 
 
 def _rank(event: list[Change]) -> tuple[bool, bool, bool, float]:
