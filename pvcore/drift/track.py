@@ -40,7 +40,7 @@ from pvcore.drift.settings import DriftSettings
 from pvcore.drift.thresholds import BRIGHT, DETERMINED, OF_A_VISIT, PERSISTENCE, RARE, SIGNIFICANT, STALE_DAYS
 from pvcore.drift.verdict import Look
 from pvcore.drift.visits.glance import scan_of
-from pvcore.drift.visits.sight import Sight, Visit
+from pvcore.drift.visits.sight import STANDARD, Sight, Visit
 from pvcore.expectation import alone
 from pvcore.expectation.scan import DIM, FLAWS, sunshine, too_dim
 from pvcore.measured import Measured
@@ -58,6 +58,7 @@ _IN_FULL_SUN = 2.0  # times what it costs on a usual day: the most that aged joi
 _NO_STANDARD = "It has no sound peers, no datasheet and no earlier visit, so only steps and gross faults can show."
 _UNUSED = "It has never given current: it is open, or it is an unused input to forget."
 _NO_SWEEP = "Its last visit gave no sweep that was bright and steady enough to judge by."
+_AGEING_VARIES = 1.25  # times its trend, at one visit
 _GAPS = 5  # between visits, for their usual interval
 _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 """These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
@@ -335,16 +336,24 @@ class Track:
             self.profile, peers, built, self.rarely, bool(self.trend), self.accepted, trusted, settings.warning, aged
         )
         found = self.sight.findings(visit, found, self.ledger)
-        # Its first visits are the standard there, so a string that ages faster than its peers comes to differ from it.
-        aged -= median([peer.losses.get(_AGED_SHAPE, 0.0) for peer in peers] or [0.0])
-        faster = dict.fromkeys(SHAPE_KINDS, aged) | {"current_loss": -self.aged.current("peers")}
-        faster["voltage_loss"] = -self.aged.voltage_by_peers
-        for kind, aged in faster.items():
-            loss = found[kind].loss if kind in found and kind in self.sight.watched else None
-            if loss and aged > 0.0 and loss.value - aged < settings.warning and not self.ledger.raised(kind):
+        # Its first visits are the standard there, so a string that ages comes to differ from it.
+        for kind, followed in self.sight.watched.items():
+            loss = found[kind].loss if kind in found and not self.ledger.raised(kind) else None
+            slow = self._slowly_lost(kind, peers if followed.sign != STANDARD else []) if loss else 0.0
+            if loss and slow > 0.0 and loss.value - _AGEING_VARIES * slow < settings.warning:
                 found[kind], self.sight.doubts = Sighting(AGAINST, lasting=True), ()
         self.remarks = self.remarks if self.sight.notes is None else self.sight.notes
         return found
+
+    def _slowly_lost(self, kind: str, peers: list[Peer]) -> float:
+        """What ageing has taken in this way, beyond what it has taken from these peers."""
+        if kind in SHAPE_KINDS:
+            theirs = median([peer.losses.get(_AGED_SHAPE, 0.0) for peer in peers] or [0.0])
+            return self.ledger.slow.get(_AGED_SHAPE, 0.0) - theirs
+        if kind == "current_loss":  # whose trend may be dirt's, so only the pace of ageing counts
+            return -self.aged.current("peers" if peers else "pyranometer")
+        trend = self.course.trends().get("voltage_by_peers" if peers else "voltage")
+        return -trend.change.value if trend else 0.0
 
     @property
     def _age(self) -> float:

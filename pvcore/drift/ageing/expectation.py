@@ -79,13 +79,9 @@ class Aged:
         )
         return peers._replace(current=current, voltage=voltage)
 
-    @property
-    def voltage_by_peers(self) -> float:
-        return float(self.moved[_PEERS + VOLTAGE])
-
     def voltage(self, trend: Trend, view: View, witness: str) -> float:
         per_volt = trend.responses(view.shape)[1][THERMOMETER]
-        return self.voltage_by_peers if witness == "peers" else float(self.moved[THERMOMETER] / per_volt)
+        return float(self.moved[_PEERS + VOLTAGE] if witness == "peers" else self.moved[THERMOMETER] / per_volt)
 
     def current(self, witness: str) -> float:
         return float(self.moved[_PEERS + CURRENT if witness == "peers" else PYRANOMETER])

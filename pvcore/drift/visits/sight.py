@@ -26,7 +26,7 @@ from pvcore.expectation import levels
 from pvcore.expectation.peers import of_level
 from pvcore.expectation.scan import DIM, PADDED, Scan, sunshine
 
-_STANDARD = -1  # in place of a sign
+STANDARD = -1  # in place of a sign
 _GONE, _COULD_SEE = 0.35, 0.5  # of a sign's size: what a visit may still read, and its greatest error
 _SECOND_FAULT = 0.02  # of the power: a change of shape that is no greater than this is the known one under another name
 _PEERS_DIFFER = 0.02  # of the power: sound strings differ by as much from the start, in their cable and their leakage
@@ -121,7 +121,7 @@ class Sight:
             by_peers = self._by_peers(seen, own.built, visit, ledger)
             heard = {kind: both for kind, both in by_peers.items() if self._is_heard(kind, both[0], found, ledger)}
         unfitted = not (seen or visit.has_baseline) and rows["flags"][0] & (MISSED | GROUPS)
-        following = any(sighting.sign == _STANDARD for sighting in self.watched.values())
+        following = any(sighting.sign == STANDARD for sighting in self.watched.values())
         asked = light > DIM and bool(own.design or self.blunt or unfitted or following)
         if asked:
             by_standard = self._by_standard(
@@ -141,7 +141,7 @@ class Sight:
         self._merge(heard, found, visit, ledger)
         self.clean = 0 if self.watched else self.clean + ((asked and light > _FOR_A_STANDARD) or seen is not None)
         # A slight fall from the very first visit may as well be that visit's oddness.
-        faulty = any(s.sign != _STANDARD or _lost([kind], found, ledger) > _GROSS for kind, s in self.watched.items())
+        faulty = any(s.sign != STANDARD or _lost([kind], found, ledger) > _GROSS for kind, s in self.watched.items())
         if light > _FOR_A_STANDARD and len(self.firsts) < standards.FIRST_VISITS and not faulty:
             self.firsts.append(profile.sample)
         return found
@@ -190,7 +190,7 @@ class Sight:
             cause = of_level("less_light", levels.Level(gap, 0.1 * gap), Expectation(seen.healthy, layout=layout))
             heard[cause.kind] = _finding(cause, "peers", NEVER, inborn=True, shared=False), Followed(CURRENT, gap, True)
         for kind, sighting in self.watched.items():
-            if kind not in heard and sighting.sign != _STANDARD:
+            if kind not in heard and sighting.sign != STANDARD:
                 heard[kind] = (
                     self._absent(sighting) if ledger.raised(kind) else Sighting(AGAINST, lasting=True),
                     sighting,
@@ -240,7 +240,7 @@ class Sight:
     def _by_standard(
         self, own: Scan, seen: Seen | None, aged: float, found: dict[str, Sighting], ledger: Ledger
     ) -> Heard:
-        mine = {kind: sighting for kind, sighting in self.watched.items() if sighting.sign == _STANDARD}
+        mine = {kind: sighting for kind, sighting in self.watched.items() if sighting.sign == STANDARD}
         others = _lost([kind for kind in POWER_KINDS if kind not in mine], found, ledger)
         shared = None if seen is None else not others
         against, opinion = standards.compare(
@@ -259,7 +259,7 @@ class Sight:
                 inborn = mine[kind].inborn if kind in mine else against != "earlier" and not self.firsts
                 clear = cause.kind != "mismatch" and (bool(own.design) or cause.loss.value > _GROSS)
                 finding = _finding(cause, against, PERSISTENCE + 2, inborn=inborn, shared=shared)
-                heard[kind] = finding._replace(alike=PERSISTENCE - clear), Followed(_STANDARD, 0.0, inborn)
+                heard[kind] = finding._replace(alike=PERSISTENCE - clear), Followed(STANDARD, 0.0, inborn)
         return heard
 
 
