@@ -118,8 +118,8 @@ class Inspection:
             raise click.UsageError("--notify needs a [[notify]] in the configuration.")
         for channel in self._channels:
             text = f"This is a test from `ivwatch check`. Alerts for {channel.name} will come this way."
-            if cause := channel.send(laid_out(self._config, "test", [[text]], page_link(self._config), channel.room)):
-                self.problems.append(f"The test message to {channel.name} failed: {cause}.")
+            if fault := channel.send(laid_out(self._config, "test", [[text]], page_link(self._config), channel.room)):
+                self.problems.append(f"The test message to {channel.name} failed: {fault.cause}.")
             else:
                 _say(f"{channel.name} has taken a test message.")
 

@@ -1,11 +1,18 @@
 """Discovery on the broker. benchmarks/home_assistant.py gives the same messages to Home Assistant itself."""
 
+import contextlib
 import json
 import re
+import subprocess
+from types import SimpleNamespace
 
 import jinja2
 
-from tests.support.programs import Daemon, ivwatch
+from ivwatch.outputs.notifiers.home_assistant import Discovery
+from ivwatch.store.writer import Store
+from tests.support.data import ROOT
+from tests.support.programs import Daemon, Mosquitto, ivwatch, require
+from tests.support.states import configured
 from tests.support.sweeps import AGEING_DAYS, DAY, QUICK_LEARNING, SPRING, bright, document
 
 ON = f"{QUICK_LEARNING}[home_assistant]\ndiscovery = true"
@@ -60,3 +67,22 @@ def test_each_string_is_shown_under_its_inverter_until_it_is_forgotten(tmp_path,
         assert ivwatch("forget", "flat", "--state", history).returncode == 0
         daemon.start()
         wait_for_strings(3)
+
+
+def test_shipped_acl_lets_home_assistant_delete_a_device_and_write_nothing_else(tmp_path, history):
+    def publish(user, topic, payload):
+        command = [require("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(broker.port), "-V", "5", "-q", "1", "-r"]
+        done = subprocess.run([*command, "-u", user, "-t", topic, "-m", payload], capture_output=True, text=True)
+        return "Not authorized" not in done.stdout + done.stderr and done.returncode == 0
+
+    topics = []
+    publisher = SimpleNamespace(post=lambda publication: topics.append(publication.topic))
+    config = configured(f'state = "{history}"')
+    with contextlib.closing(Store(history, config)) as store:
+        Discovery(config, publisher).resume(store)
+    discovery = next(topic for topic in topics if topic.endswith("/config"))
+    with Mosquitto(tmp_path, f"acl_file {ROOT}/deploy/mosquitto/ivwatch.acl") as broker:
+        assert publish("ivwatch", discovery, "{}")
+        assert publish("tracer", discovery, "")
+        for other in ("homeassistant/sensor/other/x/config", "homeassistant/switch/ivwatch/x/config", topics[-1]):
+            assert not publish("tracer", other, "{}")

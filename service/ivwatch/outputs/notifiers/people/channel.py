@@ -1,21 +1,18 @@
 """One Apprise URL. Nothing that Apprise says leaves this file, because it may quote the URL."""
 
 import logging
-import re
 from typing import NamedTuple
 
 from ivwatch.config import Config
 from ivwatch.config.notifiers import Receiver
 from ivwatch.errors import ConfigError
+from ivwatch.outputs.notifiers.people.deadline import Deadline
+from ivwatch.outputs.notifiers.people.faults import TOO_SLOW, Fault, fault_in, tells_of_a_fault
 
 _READ_SECONDS = 15.0  # with Apprise's 4, a slow webhook would get each message again and again
 _ESCAPED = 0.8  # the share of a service's limit that is used, since escaping makes the text longer
-_CAUSES = {
-    r"authenticat|\b535\b": "it refuses the login",
-    r"timed? ?out": "it does not answer in time",
-    r"certificate|\bssl\b": "TLS fails",
-    r"connection|socket": "it cannot be reached",
-}
+# Where Apprise allows more than the service does. ntfy makes a longer message an attachment, or refuses it.
+_MOST_BYTES = {"ntfy": 4095}
 
 
 class Message(NamedTuple):
@@ -29,6 +26,8 @@ def channels(config: Config) -> list["Channel"]:
     for library in ("apprise", "urllib3", "requests", "requests_oauthlib", "oauthlib"):
         logging.getLogger(library).addHandler(logging.NullHandler())
         logging.getLogger(library).propagate = False
+    logging.getLogger("apprise").setLevel(logging.DEBUG)
+    logging.getLogger("apprise").addFilter(tells_of_a_fault)
     return [Channel(receiver, place) for place, receiver in enumerate(config.notify, 1)]
 
 
@@ -49,23 +48,24 @@ class Channel:
         if not understood:
             raise ConfigError(
                 f"notify[{place}]: Apprise does not read this as one URL. It is not shown, since it may hold a secret. "
-                "See docs/notifications.md, and percent-encode any @, /, #, comma or space in a password."
+                "See docs/notifications.md, and percent-encode all but the letters and digits of a password."
             )
         service = self._apprise[0]
         if service.socket_read_timeout == apprise.URLBase.socket_read_timeout:
             service.socket_read_timeout = _READ_SECONDS
         self.name = receiver.name or f"notify[{place}] ({service.service_name})"
-        self.room = int(_ESCAPED * service.body_maxlen)
+        self.room = int(_ESCAPED * _MOST_BYTES.get(str(service.service_name), service.body_maxlen))
+        self._seconds = service.socket_read_timeout * (1 + len(service))  # an answer for each recipient, and a login
 
-    def send(self, message: Message) -> str | None:
-        """Returns why it failed, in words of our own."""
-        try:
-            result = self._apprise.notify(message.body, message.title, message.tone, body_format="text")
-            if result:
-                return None
-            said = " ".join(entry.message for entry in result.logs())
-        except Exception as error:
-            return f"Apprise failed with {type(error).__name__}"
-        if status := re.search(r"error=([45]\d\d)\b", said):
-            return f"it answers with HTTP status {status[1]}"
-        return next((cause for sign, cause in _CAUSES.items() if re.search(sign, said, re.I)), "it refuses the message")
+    def send(self, message: Message) -> Fault | None:
+        with Deadline(self._seconds) as deadline:
+            try:
+                result = self._apprise.notify(
+                    message.body, message.title, message.tone, body_format="text", log_level=logging.DEBUG
+                )
+                if result:
+                    return None
+                fault = fault_in("\n".join(entry.message for entry in result.logs()))
+            except Exception as error:
+                fault = Fault(f"Apprise failed with {type(error).__name__}", "likely")
+        return TOO_SLOW if deadline.has_passed else fault

@@ -1,5 +1,6 @@
 """Which changes of an alert a receiver is told of, and in what words."""
 
+import bisect
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from ivwatch.config import Config
 from ivwatch.config.notifiers import Receiver
 from ivwatch.outputs.history import costs, outcome
 from ivwatch.outputs.notifiers.people.channel import Message
-from ivwatch.outputs.notifiers.people.layout import laid_out, page_link
+from ivwatch.outputs.notifiers.people.layout import bare, laid_out, page_link
 from ivwatch.store.deliveries import Delivery
 from ivwatch.store.records import SILENT, StoredAlert
 from ivwatch.text.escaping import printable
@@ -42,20 +43,45 @@ def change_for(receiver: Receiver, delivery: Delivery) -> Change | None:
 
 
 def message(changes: list[Change], config: Config, room: int) -> Message:
+    """The most urgent events in full, as many as there is room for, and a line for each of the others."""
     events = _events(changes)
-    if len(events) == 1:
-        title = _title(events[0])
-    else:
-        counts = Counter(event[0].what for event in events)
-        title = f"{len(events)} alerts: " + ", ".join(f"{counts[k]} {k.lower()}" for k in _ORDER if counts[k])
-    brief = ["\n".join(map(_heading, events))]
+    title = _title(events[0]) if len(events) == 1 else _counted(events)
+    brief = list(map(_heading, events))
     full = [f"{_heading(event)}\n{_details(event, config.site.currency)}".rstrip() for event in events[:_MOST_IN_FULL]]
-    full += ["\n".join(map(_heading, events[_MOST_IN_FULL:]))] * (len(events) > _MOST_IN_FULL)
+    forms = (filter(None, [*full[:count], "\n".join(brief[count:])]) for count in range(len(full), -1, -1))
     strings = {alert.string for _, alert in changes}
     link = page_link(config, strings.pop() if len(strings) == 1 else None)
+    return laid_out(config, title, forms, link, room, _tone(changes))
+
+
+def first_part(changes: list[Change], config: Config, room: int) -> list[Change]:
+    """Those of the most urgent events that one message can name, and at least those of one."""
+    events = _events(changes)
+
+    def first(count: int) -> list[Change]:
+        return [change for event in events[:count] for change in event]
+
+    def is_cut(count: int) -> bool:
+        return _heading(events[count - 1]) not in message(first(count), config, room).body
+
+    return first(1 + bisect.bisect(range(2, len(events) + 1), False, key=is_cut))
+
+
+def bare_message(changes: list[Change]) -> Message:
+    events = _events(changes)
+    what, alert = events[0][0]
+    worst = f"{what}: {KINDS[alert.kind].cause.lower()}" + (f", {alert.severity}" if alert.end is None else "")
+    return bare(worst + f", and {len(events) - 1:,} more" * (len(events) > 1), _tone(changes))
+
+
+def _counted(events: list[list[Change]]) -> str:
+    counts = Counter(event[0].what for event in events)
+    return f"{len(events)} alerts: " + ", ".join(f"{counts[k]} {k.lower()}" for k in _ORDER if counts[k])
+
+
+def _tone(changes: list[Change]) -> str:
     severities = {alert.severity for _, alert in changes if alert.end is None}
-    tone = "failure" if "critical" in severities else "warning" if severities else "success"
-    return laid_out(config, title, [full, brief], link, room, tone)
+    return "failure" if "critical" in severities else "warning" if severities else "success"
 
 
 def _events(changes: list[Change]) -> list[list[Change]]:
