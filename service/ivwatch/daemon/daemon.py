@@ -18,6 +18,7 @@ from ivwatch.mqtt.subscriber import Subscriber
 from ivwatch.outputs.metrics.service import Metrics
 from ivwatch.store.database import locked
 from ivwatch.store.records import StoredAlert
+from ivwatch.store.upkeep.stale_log import set_stale_log_aside
 from ivwatch.web.server import Server
 from pvcore.drift import Alert
 
@@ -79,6 +80,7 @@ def run(
     check_credentials(config.broker)
     if (advice := sandbox_advice(config.state)) and not os.access(config.state, os.W_OK):
         log.warning("%s", advice)
+    set_stale_log_aside(config.state)
     health = Health()
     subscriber = Subscriber(config.broker, health)
     metrics = Metrics(config, health, subscriber.inbox.__len__)

@@ -72,6 +72,15 @@ def locked(state: Path, patience: float = _LOCK_SECONDS) -> Iterator[None]:
         os.close(folder)
 
 
+def is_in_use(state: Path) -> bool:
+    """Whether a writer holds the lock. Raises `OSError`."""
+    folder = os.open(state, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        return not _try_lock(folder)
+    finally:
+        os.close(folder)
+
+
 def _try_lock(descriptor: int) -> bool:
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

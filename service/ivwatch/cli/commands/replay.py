@@ -55,6 +55,7 @@ def command(
     from ivwatch.logs import start_logging
     from ivwatch.pipeline.replay import replay
     from ivwatch.store.reader import Reader
+    from ivwatch.store.upkeep.stale_log import set_stale_log_aside
     from pvcore.bulk import usable_cores
 
     if report is not None:
@@ -62,6 +63,8 @@ def command(
     config = load(config_file)
     start_logging(config.log_level)
     options = dataclasses.replace(options, timezone=options.timezone or config.timezone, limits=config.limits)
+    if state:
+        set_stale_log_aside(state)
     with contextlib.ExitStack() as stack:
         folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ivwatch-", dir=_scratch())))
         results, untracked = replay(

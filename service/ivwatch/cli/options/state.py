@@ -47,8 +47,10 @@ def reading(config_file: Path | None, state: Path | None) -> Iterator[tuple["Con
     from ivwatch.config import load
     from ivwatch.store.database import explained
     from ivwatch.store.reader import Reader
+    from ivwatch.store.upkeep.stale_log import set_stale_log_aside
 
     config = load(config_file, {"state": state})
+    set_stale_log_aside(config.state)
     with explained(config.state), Reader(config.state, config.site) as reader:
         yield config, reader
 

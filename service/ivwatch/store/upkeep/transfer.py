@@ -5,16 +5,42 @@ import os
 import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from ivwatch.errors import Failure
 from ivwatch.store.database import FILE_NAME, Damaged, open_existing, open_for_writing, transaction
 from ivwatch.store.filing import file_all
 from ivwatch.store.records import PROGRESS_COLUMNS
 from ivwatch.store.schema import TABLES_BY_STRING, migrate, version_of
+from ivwatch.store.upkeep.merge import OTHER, alerts, days, lead, sweeps
 from ivwatch.store.writer import delete_string
 
-_STRING = ", ".join(("name", "tracking", "severity", "silent", "recovering", "loss", "judged", *PROGRESS_COLUMNS))
+_STRING = ", ".join(("tracking", "severity", "silent", "recovering", "loss", "judged", *PROGRESS_COLUMNS))
+_REJECTION = "name, time, reason, message, digest, packet"
+
+
+class Counts(NamedTuple):
+    sweeps: int
+    days: int
+    alerts: int
+    log: int
+
+
+@dataclass
+class Restored:
+    """What became of one string."""
+
+    name: str
+    baseline: Literal["new", "backup", "state"]  # whose goes on
+    before: Counts  # in the state
+    shelved: bool = False  # the other side's baseline is kept as an earlier one
+    was_forgotten: bool = False
+    added: Counts = field(init=False)
+    ended_alerts: int = 0  # that only the other side had open
+    taken_days: days.Taken | None = None  # if the tracker is to catch up on them
+    taken_alerts: list[alerts.Theirs] = field(default_factory=list)
 
 
 def back_up(state: Path, file: Path) -> None:
@@ -58,25 +84,56 @@ def names_in_backup(connection: sqlite3.Connection) -> list[str]:
     return [name for (name,) in connection.execute("SELECT name FROM backup.strings ORDER BY name")]
 
 
-def restore(connection: sqlite3.Connection, names: Iterable[str]) -> None:
-    """Each string becomes what it is in the backup, followed by any sweeps that only the state has."""
+def restore(connection: sqlite3.Connection, names: Iterable[str]) -> list[Restored]:
+    """Merge each string into the state. Then let a pipeline catch up, and call `settle`."""
     with transaction(connection):
         file_all(connection)
+    done = []
     for name in names:
         with transaction(connection):
-            _restore_string(connection, name)
+            done.append(_restore_string(connection, name))
+    return done
 
 
-def _restore_string(connection: sqlite3.Connection, name: str) -> None:
-    run = connection.execute
-    (old,) = run("SELECT id FROM backup.strings WHERE name = ?", (name,)).fetchone()
-    (own,) = run("SELECT id FROM main.strings WHERE name = ?", (name,)).fetchone() or (None,)
-    # Its own rows wait under an id that no string has.
-    run("UPDATE main.strings SET id = -1, name = x'00' WHERE id = ?", (own,))
-    for table in TABLES_BY_STRING:
-        run(f"UPDATE main.{table} SET string = -1 WHERE string = ?", (own,))
-    (new,) = run("SELECT ifnull(?, max(0, ifnull(max(id), 0)) + 1) FROM main.strings", (own,)).fetchone()
-    run(f"INSERT INTO main.strings (id, {_STRING}) SELECT ?, {_STRING} FROM backup.strings WHERE id = ?", (new, old))
+def settle(connection: sqlite3.Connection, strings: Iterable[Restored]) -> None:
+    with transaction(connection):
+        for string in strings:
+            number = _id_in(connection, "main", string.name)
+            assert number is not None
+            if string.taken_days:
+                days.settle(connection, number, string.taken_days)
+            string.ended_alerts = alerts.settle(connection, number, string.name, string.taken_alerts)
+            counts = zip(_counts(connection, number), string.before, strict=True)
+            string.added = Counts(*(max(after - before, 0) for after, before in counts))
+
+
+def _restore_string(connection: sqlite3.Connection, name: str) -> Restored:
+    run, own = connection.execute, _id_in(connection, "main", name)
+    done = Restored(name, "new", _counts(connection, own))
+    if own is None:
+        (own,) = run("SELECT max(0, ifnull(max(id), 0)) + 1 FROM main.strings").fetchone()
+        _copy_in(connection, name, own)
+    else:
+        chosen = lead.choose(lead.Side(connection, "main", name), lead.Side(connection, "backup", name))
+        done.baseline, done.shelved = "state" if chosen.leader.schema == "main" else "backup", chosen.shelves
+        if done.baseline == "backup":
+            run("UPDATE main.strings SET id = ?, name = x'00' WHERE id = ?", (OTHER, own))
+            for table in TABLES_BY_STRING:
+                run(f"UPDATE main.{table} SET string = ? WHERE string = ?", (OTHER, own))
+        _copy_in(connection, name, own if done.baseline == "backup" else OTHER)
+        _merge(connection, own, done)
+    run("REPLACE INTO main.outbox SELECT DISTINCT NULL, ?, kind FROM main.alerts WHERE string = ?", (name, own))
+    _copy_rejections(connection, name)
+    done.was_forgotten = bool(run("DELETE FROM main.forgotten WHERE name = ?", (name,)).rowcount)
+    return done
+
+
+def _copy_in(connection: sqlite3.Connection, name: str, new: int) -> None:
+    run, old = connection.execute, _id_in(connection, "backup", name)
+    run(
+        f"INSERT INTO main.strings (id, name, {_STRING}) SELECT ?, ?, {_STRING} FROM backup.strings WHERE id = ?",
+        (new, b"\0" if new == OTHER else name, old),
+    )
     for table in TABLES_BY_STRING:
         columns = ", ".join(row[1] for row in run(f"PRAGMA main.table_info({table})") if row[1] != "string")
         source = "sweeps" if table == "filed_sweeps" else table
@@ -92,40 +149,59 @@ def _restore_string(connection: sqlite3.Connection, name: str) -> None:
             "UPDATE main.filed_sweeps SET curve = ? WHERE string = ? AND time = ? AND serial = ?",
             (copy, new, time, serial),
         )
-    if own is not None:
-        _append_own_sweeps(connection, new)
-    run("REPLACE INTO main.outbox SELECT DISTINCT NULL, ?, kind FROM main.alerts WHERE string IN (?, -1)", (name, new))
-    run("DELETE FROM main.forgotten WHERE name = ?", (name,))
-    delete_string(connection, -1)
 
 
-def _append_own_sweeps(connection: sqlite3.Connection, string: int) -> None:
-    """They come after the backup's dump, so the tracker takes them in when the state is next loaded."""
-    run = connection.execute
-    # Both workers may have had the same message. If it had no time, each gave it its own.
-    new = (
-        "string = -1 AND NOT EXISTS (SELECT 1 FROM main.filed_sweeps AS theirs WHERE theirs.string = ?1 "
-        "AND theirs.time BETWEEN own.time - 60 * (own.time = own.received) "
-        "AND own.time + 60 * (own.time = own.received) AND theirs.digest = own.digest)"
+def _merge(connection: sqlite3.Connection, string: int, done: Restored) -> None:
+    _merge_baselines(connection, string, shelve=done.shelved)
+    is_behind = sweeps.merge(connection, string)
+    taken = days.merge(connection, string)
+    done.taken_days = taken if is_behind else None
+    done.taken_alerts = alerts.merge(connection, string)
+    connection.execute(
+        "UPDATE main.log SET string = ?1 WHERE string = ?2 "
+        "AND (time, action, text) NOT IN (SELECT time, action, text FROM main.log WHERE string = ?1)",
+        (string, OTHER),
     )
+    delete_string(connection, OTHER)
+
+
+def _merge_baselines(connection: sqlite3.Connection, string: int, *, shelve: bool) -> None:
+    """Not those after the leader's last sweep, which would cut its energy short, nor one that it has taken back."""
+    run, ids = connection.execute, (string, OTHER)
+    undone = "SELECT time FROM main.log WHERE action = 'undo' AND string = "
     rows = run(
-        f"SELECT time, serial, fit IS NOT NULL FROM main.filed_sweeps AS own WHERE {new} ORDER BY serial", (string,)
+        "SELECT ended, status, dump FROM main.baselines WHERE string = ?2 "
+        "AND ended NOT IN (SELECT ended FROM main.baselines WHERE string = ?1) "
+        "AND ended < (SELECT last_sweep FROM main.strings WHERE id = ?1) "
+        f"AND NOT EXISTS ({undone} ?1 EXCEPT {undone} ?2) ORDER BY rowid",
+        ids,
     ).fetchall()
-    (serial,) = run("SELECT serial FROM main.strings WHERE id = ?", (string,)).fetchone()
-    own_start = run("SELECT start_time, start_serial FROM main.strings WHERE id = -1").fetchone()
-    for time, own_serial, fitted in rows:
-        serial += 1
-        run(
-            "UPDATE main.filed_sweeps SET string = ?, serial = ? WHERE string = -1 AND time = ? AND serial = ?",
-            (string, serial, time, own_serial),
-        )
-        run("REPLACE INTO main.calendar VALUES (?, CAST(? / 86400 AS INTEGER), 0)", (string, time))
-        changes = "serial = ?3, open_from = min(ifnull(open_from, ?2), ?2), last_sweep = max(last_sweep, ?2)"
-        changes += ", first = ifnull(first, ?2), latest = max(ifnull(latest, ?2), ?2)" * fitted
-        changes += ", start_time = ?2, start_serial = ?3" * ((time, own_serial) == own_start)
-        run(f"UPDATE main.strings SET {changes} WHERE id = ?1", (string, time, serial))
-    own_heard = "(SELECT heard FROM main.strings WHERE id = -1)"
-    run(f"UPDATE main.strings SET heard = {own_heard} WHERE id = ? AND {own_heard} > ifnull(heard, 0)", (string,))
-    logged = "SELECT time, action FROM main.log WHERE string = ?1"
-    run(f"UPDATE main.log SET string = ?1 WHERE string = -1 AND (time, action) NOT IN ({logged})", (string,))
-    run("UPDATE OR IGNORE main.receipts SET string = ? WHERE string = -1", (string,))
+    if shelve:
+        query = "SELECT last_sweep, status, dump FROM main.tracks JOIN main.strings ON id = string WHERE id = ?"
+        rows += run(query, (OTHER,)).fetchall()
+    if rows:  # `rebaseline --undo` takes the last row for the latest
+        rows += run("SELECT ended, status, dump FROM main.baselines WHERE string = ? ORDER BY rowid", ids[:1])
+        run("DELETE FROM main.baselines WHERE string = ?", ids[:1])
+        ordered = [(string, *row) for row in sorted(rows, key=lambda row: row[0])]
+        connection.executemany("INSERT INTO main.baselines VALUES (?, ?, ?, ?)", ordered)
+
+
+def _copy_rejections(connection: sqlite3.Connection, name: str) -> None:
+    """They are numbered before the state's own, so they are the first to be let go."""
+    of_the_string = f"SELECT {_REJECTION} FROM {{}}.rejections WHERE name = ?1"
+    connection.execute(
+        "INSERT INTO main.rejections SELECT "
+        "(SELECT ifnull(min(id), 1) FROM main.rejections) - row_number() OVER (ORDER BY time DESC), * "
+        f"FROM ({of_the_string.format('backup')} EXCEPT {of_the_string.format('main')})",
+        (name,),
+    )
+
+
+def _id_in(connection: sqlite3.Connection, schema: str, name: str) -> int | None:
+    row = connection.execute(f"SELECT id FROM {schema}.strings WHERE name = ?", (name,)).fetchone()
+    return row and row[0]
+
+
+def _counts(connection: sqlite3.Connection, string: int | None) -> Counts:
+    queries = (f"SELECT count(*) FROM main.{table} WHERE string = ?" for table in Counts._fields)
+    return Counts(*(connection.execute(query, (string,)).fetchone()[0] for query in queries))
