@@ -10,11 +10,13 @@ from pymodbus.constants import ExcCodes
 from ivwatch.collectors.collector import described
 from ivwatch.collectors.modbus import Bus
 from ivwatch.collectors.modbus.daylight import sun_elevation
+from ivwatch.collectors.modbus.points import curve_of
+from ivwatch.collectors.modbus.profile import Points
 from ivwatch.collectors.outbox import Outbox
 from ivwatch.errors import ConfigError
 from ivwatch.text.times import parse_time
 from tests.support.collecting import Clock, emptied
-from tests.support.inverter import ALLOWED, BLOCKS, CHANNEL, PROFILE, START, Sofar, served
+from tests.support.inverter import ALLOWED, BLOCKS, CHANNEL, PROFILE, START, Kstar, Sofar, Solis, gateway, served
 from tests.support.programs import free_port
 from tests.support.states import configured
 from tests.support.sweeps import DAY, SPRING, dark, simulated
@@ -23,8 +25,8 @@ HOUR = 3600.0
 CHANNELS = {"inv/a": 0, "inv/b": 1, "inv/c": 5}
 
 
-def settings(url, more="", profile="sofar", site='hours = ["06:00", "20:00"]'):
-    strings = ", ".join(f'"{name}" = {channel}' for name, channel in CHANNELS.items())
+def settings(url, more="", profile="sofar", site='hours = ["06:00", "20:00"]', channels=CHANNELS):
+    strings = ", ".join(f'"{name}" = {channel}' for name, channel in channels.items())
     return (
         f'[collect]\n{site}\n[[collect.modbus]]\nurl = "{url}"\nprofile = "{profile}"\nstrings = {{{strings}}}\n{more}'
     )
@@ -33,17 +35,18 @@ def settings(url, more="", profile="sofar", site='hours = ["06:00", "20:00"]'):
 class Plant:
     """An inverter whose every scan differs, and a collector's side of the line."""
 
-    def __init__(self, points=64):
+    def __init__(self, points=64, make=Sofar, channels=CHANNELS):
         self.clock, self.outbox, self.measured = Clock(), Outbox(None), []
         self._sweeps = iter(simulated(CHANNELS, sweeps_per_day=90, points=points)[90:])
-        self.inverter = Sofar(self._measure, self.clock.now)
+        self.inverter, self._channels = make(self._measure, self.clock.now), channels
+        self._step = 0.1 if make is Solis else 0.01  # A
 
     def _measure(self, _now):
         self.measured.append(scan := {each.string: each for each in itertools.islice(self._sweeps, 3)})
-        return {CHANNELS[name]: sweep for name, sweep in scan.items()}
+        return {self._channels[name]: sweep for name, sweep in scan.items()}
 
     def connect(self, url, more="", **options):
-        self.config = configured(settings(url, more, **options))
+        self.config = configured(settings(url, more, channels=self._channels, **options))
         self.restart()
 
     def restart(self):
@@ -59,7 +62,7 @@ class Plant:
             when = parse_time(message["time"])
             (scan,) = [scan for scan, at in zip(self.measured, self.inverter.scans, strict=True) if abs(at - when) < 1]
             assert message["voltage_v"] == pytest.approx(scan[message["string"]].voltage.clip(0), abs=0.051)
-            assert message["current_a"] == pytest.approx(scan[message["string"]].current.clip(0), abs=0.0051)
+            assert message["current_a"] == pytest.approx(scan[message["string"]].current.clip(0), abs=0.51 * self._step)
         return [message["string"] for message in found]
 
 
@@ -229,7 +232,7 @@ def test_profile_of_ones_own_may_have_signed_current_first_and_function_6(tmp_pa
 @pytest.mark.parametrize(
     ("old", "new", "advice"),
     [
-        ('"sofar"', '"huawei"', "choose from sofar"),
+        ('"sofar"', '"huawei"', "choose from kstar, sofar, solis"),
         ('"sofar"', '"none.toml"', "cannot read the profile"),
         ("= 5", "= 32", "has 0 to 31"),
         ("= 5", "= 1", "same channel"),
@@ -242,3 +245,144 @@ def test_profile_of_ones_own_may_have_signed_current_first_and_function_6(tmp_pa
 def test_mistake_is_refused_before_anything_is_written(old, new, advice):
     with pytest.raises((ConfigError, ValueError), match=advice):
         list(described(configured(settings("tcp://127.0.0.1:1").replace(old, new))))
+
+
+@pytest.mark.parametrize("code", [ExcCodes.DEVICE_BUSY, ExcCodes.NEGATIVE_ACKNOWLEDGE])
+@pytest.mark.parametrize("when", ["scanning", "asked to write"])
+def test_inverter_that_says_it_is_busy_is_waited_for(plant, caplog, code, when):
+    inverter, offers = plant.inverter, itertools.cycle([code, code, None])
+    inverter.scan_seconds = 100.0
+
+    def interfere(_address, value):
+        if when == "scanning":
+            return code if inverter.scans and plant.clock.now() < inverter.scans[-1] + 100.0 else None
+        return None if value is None else next(offers)
+
+    inverter.interfere = interfere
+    assert plant.run(3.5 * HOUR) == list(CHANNELS) * 4
+    assert len(inverter.writes) == 4 * 4 - 1 and not caplog.records
+
+
+@pytest.mark.parametrize("scan_seconds", [0.0, 30.0])
+@pytest.mark.parametrize("stick", [{"on_writes": "muted"}, {"on_writes": "garbled"}, {"hangs_up": True}], ids=str)
+def test_stick_that_answers_no_write_or_hangs_up_costs_no_sweep_and_no_further_write(
+    plant, caplog, stick, scan_seconds
+):
+    plant.inverter.allowed, plant.inverter.scan_seconds = 0, scan_seconds
+    with gateway(plant.url, **stick) as url:
+        plant.connect(url, "timeout_seconds = 0.15\nenable = true")
+        assert plant.run(1.5 * HOUR) == list(CHANNELS) * 2
+    assert len(plant.inverter.writes) == 2 * 4 and not caplog.records
+
+
+@pytest.mark.parametrize("shown", ["lit", "dark"])
+def test_request_that_is_lost_sends_no_older_scan_as_new_and_blames_no_unit_number(plant, caplog, shown):
+    def measure(now, lit=plant.inverter.measure):
+        return lit(now) | ({5: dark()} if shown == "dark" else {})
+
+    plant.inverter.measure = measure
+    Bus(plant.config.collect.modbus, plant.config, Outbox(None), plant.clock).poll()  # someone else's scan
+    with gateway(plant.url, on_writes="lost") as url:
+        plant.connect(url, "timeout_seconds = 0.15")
+        assert plant.run(1.5 * HOUR) == []
+    assert "got no answer" in caplog.text and "unit number" not in caplog.text
+
+
+def test_fetch_that_keeps_failing_chooses_no_channel_twice(plant):
+    inverter = plant.inverter
+    inverter.interfere = lambda address, _: address in BLOCKS and inverter.channel == 5 and ExcCodes.GATEWAY_NO_RESPONSE
+    assert plant.run(0.5 * HOUR) == []
+    inverter.interfere = lambda *_: None
+    assert plant.run(120.0) == list(CHANNELS)
+    assert inverter.writes == [(START, 1), (CHANNEL, 1), (CHANNEL, 5)]
+
+
+def test_points_that_hold_no_data_are_not_sent(plant, caplog):
+    def measure(now, lit=plant.inverter.measure):
+        def padded(sweep, kept):
+            voltage, current = (
+                np.append(sweep.voltage[:kept], [6553.5] * 4),
+                np.append(sweep.current[:kept], [655.35] * 4),
+            )
+            return sweep._replace(voltage=voltage, current=current)
+
+        return {channel: padded(sweep, 0 if channel == 1 else None) for channel, sweep in lit(now).items()}
+
+    plant.inverter.measure = measure
+    assert plant.run() == ["inv/a", "inv/c"] and "inv/b is left out: the inverter has no data" in caplog.text
+
+
+def test_signed_current_one_step_below_zero_is_a_reading_only_at_open_circuit():
+    points = Points(blocks=[0], pairs_per_block=6, volts=0.1, amperes=0.01, signed="current")
+    voltage, current = curve_of([0, 900, 2000, 0xFFFF, 5000, 800, 6000, 0xFFFF, 0xFFFF, 0xFFFF], points)
+    assert (voltage.tolist(), current.tolist()) == ([0.0, 500.0, 600.0], [9.0, 8.0, -0.01])
+
+
+MAKES = {
+    "sofar": (64, Sofar, CHANNELS),
+    "solis": (60, Solis, CHANNELS),
+    "kstar": (90, Kstar, {"inv/a": 1, "inv/b": 2, "inv/c": 12}),
+}
+
+
+@pytest.mark.parametrize(("profile", "pause", "most"), [("sofar", 0.5, 48), ("solis", 0.3, 50), ("kstar", 0.3, 50)])
+def test_each_make_is_scanned_at_its_pace_with_only_the_writes_of_the_dry_run(caplog, profile, pause, most):
+    plant = Plant(*MAKES[profile])
+    with served(plant.inverter) as url:
+        plant.connect(url, profile=profile)
+        assert plant.run(2.5 * HOUR) == list(CHANNELS) * 3
+    times, counts = zip(*plant.inverter.frames, strict=True)
+    assert np.diff(times).min() > 0.999 * pause and max(counts) == most and not caplog.records
+    told = "\n".join(described(plant.config))
+    assert set(plant.inverter.writes) == {(int(a, 16), int(v)) for v, a in re.findall(r"write (\d+) to (0x\w+)", told)}
+    assert ("its own timer" if profile == "sofar" else "no real inverter") in told
+
+
+@pytest.fixture
+def solis():
+    plant = Plant(*MAKES["solis"])
+    with served(plant.inverter) as plant.url:
+        plant.connect(plant.url, profile="solis")
+        yield plant
+
+
+def test_solis_whose_count_stays_from_the_last_scan_lends_none_of_its_curves(solis):
+    solis.inverter.keeps_its_count = True
+    assert solis.run(2.5 * HOUR) == list(CHANNELS) * 3
+
+
+@pytest.mark.parametrize("kind", [0, 2])
+def test_solis_without_the_60_point_scan_is_not_written_to(solis, caplog, kind):
+    solis.inverter.kind = kind
+    assert (solis.run(600.0), solis.inverter.writes) == ([], []) and "lacks the 60-point scan" in caplog.text
+
+
+def test_solis_has_no_curve_past_its_count(solis, caplog):
+    solis.config = configured(settings(solis.url, profile="solis", channels=CHANNELS | {"inv/d": 9}))
+    solis.restart()
+    assert solis.run() == list(CHANNELS) and "the inverter has only 6 curves" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("volts", "amperes", "limit"), [(1, 10, "most_amperes"), (10, 1, "most_volts"), (0.1, 1, "least_volts")]
+)
+def test_scan_whose_scale_is_implausible_is_refused_whole(solis, caplog, volts, amperes, limit):
+    def measure(now, true=solis.inverter.measure):
+        scan = {
+            k: s._replace(voltage=s.voltage * volts / 1.3, current=s.current * amperes) for k, s in true(now).items()
+        }
+        return scan | {0: dark()._replace(voltage=np.zeros(60), current=np.zeros(60))}
+
+    solis.inverter.measure = measure
+    assert solis.run(HOUR / 2) == [] and "the scan is refused" in caplog.text and limit in caplog.text
+    assert len(solis.inverter.scans) == 1
+
+
+def test_kstar_input_with_no_data_is_left_out_and_a_scan_under_way_is_not_disturbed(caplog):
+    plant = Plant(*MAKES["kstar"])
+    plant.inverter._scan(100)
+    with served(plant.inverter) as url:
+        plant.config = configured(settings(url, profile="kstar", channels={"inv/unused": 3} | MAKES["kstar"][2]))
+        plant.restart()
+        assert plant.run(300.0) == list(CHANNELS)
+    assert plant.inverter.writes == [(4035, 1)] and "inv/unused is left out" in caplog.text

@@ -1,4 +1,8 @@
-"""Inverters that scan their strings over Modbus: a `profile` of registers, the `link`, `daylight` and the `scan`."""
+"""Inverters that scan their strings over Modbus.
+
+A `profile` names the registers and `link` reaches them. `scan` asks for a scan in `daylight`, `result` fetches it, and
+`points` turns its registers into curves.
+"""
 
 from ivwatch.collectors.modbus.daylight import daylight_in_words
 from ivwatch.collectors.modbus.scan import Bus, planned_writes

@@ -1,16 +1,16 @@
 """Scanning on a schedule. A scan costs energy, so its time is on disk before the inverter is asked for it."""
 
-import hashlib
+import contextlib
 import logging
 import math
-import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from ivwatch.collectors.modbus.daylight import is_daylight
-from ivwatch.collectors.modbus.link import Link, Refused, Trouble, require_pymodbus
-from ivwatch.collectors.modbus.profile import profile_of
+from ivwatch.collectors.modbus.link import Clock, Link, Refused, Trouble, require_pymodbus
+from ivwatch.collectors.modbus.points import curve_of, doubt_of_scale, is_lit
+from ivwatch.collectors.modbus.profile import Write, profile_of
+from ivwatch.collectors.modbus.result import DIGEST, Result, Unsettled, digest
 from ivwatch.collectors.outbox import Outbox
 from ivwatch.config import Config
 from ivwatch.config.collect import Inverter
@@ -20,23 +20,8 @@ from ivwatch.sweep import Sweep
 log = logging.getLogger(__name__)
 
 _LOOK_EVERY, _RETRY_AFTER = 5.0, 60.0  # s
-_STATUS_EVERY = 2.0  # s
-_CHANNEL_READS = 5
-_DARK_COUNTS = 10  # steps of the current's register; a curve that spans no more may come twice by chance
-_DIGEST, _MOST_DIGESTS = 8, 256  # bytes in one, and how many are kept
-
-
-class Clock:
-    """The wall's time dates a scan. The steady time cannot be set, so a corrected clock brings no scan forward."""
-
-    def now(self) -> float:
-        return time.time()
-
-    def steady(self) -> float:
-        return time.monotonic()
-
-    def sleep(self, seconds: float) -> None:
-        time.sleep(seconds)
+_MOST_DIGESTS = 256  # that are kept
+_READ, _UNREAD, _UNCONFIRMED = range(3)  # the last scan, as stored. The third is unread, and may not have begun.
 
 
 class Bus:
@@ -58,25 +43,22 @@ class Bus:
 def planned_writes(inverter: Inverter) -> Iterator[str]:
     """Everything that `_Scanner` may write, in words."""
     profile = profile_of(inverter)
-    yield f"{_name(inverter)}, at most every {inverter.every_minutes:g} minutes, by function {profile.write_function}:"
+    often = f"asked at most every {inverter.every_minutes:g} minutes"
+    yield f"{_name(inverter)}, {often}, by function {profile.write_function}:"
     if inverter.enable and profile.enable:
         yield f"  write {profile.enable.value} to {profile.enable.address:#06x} to allow scans, unless it reads so"
+    for setting in profile.prepare:
+        yield f"  write {setting.value} to {setting.address:#06x} to set up the scan, unless it reads so"
     yield f"  write {profile.start.value} to {profile.start.address:#06x} to start a scan"
-    for string, channel in inverter.strings.items() if profile.channel else ():
-        assert profile.channel
-        yield f"  write {channel} to {profile.channel.address:#06x} to read {string}, unless it reads so"
+    if (selector := profile.channel) and selector.address is not None:
+        for string, channel in inverter.strings.items():
+            unless = ", unless it reads so" if selector.reads_back else ""
+            yield f"  write {channel} to {selector.address:#06x} to read {string}{unless}"
+    yield from (f"  {note}" for note in profile.notes)
 
 
 def _name(inverter: Inverter) -> str:
     return f"{inverter.url} unit {inverter.unit}"
-
-
-def _digest(words: list[int]) -> bytes:
-    return hashlib.sha256(repr(words).encode()).digest()[:_DIGEST]
-
-
-class _Unsettled(Refused):
-    """The points that the inverter shows may be those of another channel."""
 
 
 class _Scanner:
@@ -85,154 +67,124 @@ class _Scanner:
         self._config, self._outbox, self._clock = config, outbox, clock
         self._period = 60.0 * inverter.every_minutes
         self._next_scan = self._next_try = -math.inf  # by the steady clock
+        self._fetched: dict[str, list[int]] = {}  # of this scan, so that a retry chooses no channel twice
         self._warnings = Throttle(log)
 
     def poll(self) -> None:
         now, steady = self._clock.now(), self._clock.steady()
         row = self._outbox.run("SELECT tried, unread, last FROM inverters WHERE name = ?", (self._name,)).fetchone()
-        tried, unread, last = row or (-math.inf, False, b"")
+        tried, state, last = row or (-math.inf, _READ, b"")
         if tried > now:  # the clock was set back, by no one knows how much
-            self._record(now, unread=False, last=last)
+            self._record(now, _READ, last)
             return
-        unread = unread and now - tried < self._period + self._profile.status.most_seconds
+        unread = state != _READ and now - tried < self._period + self._profile.status.most_seconds
         due = now - tried >= self._period and steady >= self._next_scan and is_daylight(self._config, now)
         if steady < self._next_try or not (due or unread):
             return
         try:
-            with Link(self._inverter, self._profile.write_function) as link:
+            with Link(self._inverter, self._profile, self._clock) as link:
                 if not unread:
-                    tried, last = self._start(link, last)
-                self._collect(link, tried, last)
+                    tried, state, last = self._start(link, last)
+                self._collect(self._result(link, last), tried, state, last)
         except Trouble as trouble:
             self._warnings.warn(str(trouble), "%s: %s.", self._name, trouble)
             self._next_try = self._clock.steady() + _RETRY_AFTER
             if isinstance(trouble, Refused):
-                self._outbox.run("UPDATE inverters SET unread = 0 WHERE name = ?", (self._name,))
+                self._outbox.run("UPDATE inverters SET unread = ? WHERE name = ?", (_READ, self._name))
 
-    def _record(self, tried: float, *, unread: bool, last: bytes) -> None:
-        self._outbox.run("INSERT OR REPLACE INTO inverters VALUES (?, ?, ?, ?)", (self._name, tried, unread, last))
+    def _record(self, tried: float, state: int, last: bytes) -> None:
+        self._outbox.run("INSERT OR REPLACE INTO inverters VALUES (?, ?, ?, ?)", (self._name, tried, state, last))
 
-    def _start(self, link: Link, last: bytes) -> tuple[float, bytes]:
-        """Returns the time of the scan, and the digests of older results.
+    def _result(self, link: Link, last: bytes) -> Result:
+        return Result(link, self._profile, self._clock, last, next(iter(self._inverter.strings.values())))
+
+    def _start(self, link: Link, last: bytes) -> tuple[float, int, bytes]:
+        """Returns the time of the scan, its state, and the digests of older results.
 
         Trouble before the first write does not use up this period's scan.
         """
-        enable, start, status = self._profile.enable, self._profile.start, self._profile.status
-        disabled = enable is not None and link.read(enable.address) != [enable.value]
-        if disabled and not self._inverter.enable:
-            raise Trouble("scanning is turned off. Turn it on at the inverter, or set enable = true")
-        if link.read(status.address) == [status.busy]:
-            raise Trouble("it is busy with a scan that someone else has started")
-        if (shown := self._read_shown(link)) and _digest(shown) not in last:
-            last = last[-_MOST_DIGESTS * _DIGEST :] + _digest(shown)
-        tried, self._next_scan = self._clock.now(), self._clock.steady() + self._period
-        self._record(tried, unread=False, last=last)
-        if enable and disabled:
-            link.write(enable.address, enable.value)
-        try:
-            link.write(start.address, start.value)
-        except Refused:
-            raise
-        except Trouble:
-            if link.read(status.address) != [status.busy]:  # otherwise only the answer was lost
-                raise
+        profile, result = self._profile, self._result(link, last)
+        if (need := profile.require) and (found := link.read(need.address, 1, need.table)[0]) != need.value:
+            raise Trouble(f"{need.otherwise}: {need.address:#06x} reads {found}, and not {need.value}")
+        settings = [each for each in profile.prepare if _reading_of(link, each) != each.value]
+        if profile.enable and link.read(profile.enable.address) != [profile.enable.value]:
+            if not self._inverter.enable:
+                raise Trouble("scanning is turned off. Turn it on at the inverter, or set enable = true")
+            settings.insert(0, profile.enable)
+        if result.is_scanning():
+            raise Trouble("it is busy with a scan that its own timer or someone else has started")
+        if (shown := result.shown()) and digest(shown) not in last:
+            last = last[-_MOST_DIGESTS * DIGEST :] + digest(shown)
+        self._next_scan, self._fetched = self._clock.steady() + self._period, {}
+        self._record(self._clock.now(), _READ, last)
+        for each in settings:
+            if not link.write(each.address, each.value) and _reading_of(link, each) not in (None, each.value):
+                raise Trouble(f"writing {each.value} to {each.address:#06x} got no answer, and was not carried out")
+        state = _UNREAD if link.write(profile.start.address, profile.start.value) else _UNCONFIRMED
         self._next_scan = self._clock.steady() + self._period
-        self._record(tried := self._clock.now(), unread=True, last=last)
-        return tried, last
+        self._record(tried := self._clock.now(), state, last)
+        if state == _UNCONFIRMED and result.is_scanning():
+            self._record(tried, state := _UNREAD, last)
+        return tried, state, last
 
-    def _collect(self, link: Link, tried: float, last: bytes) -> None:
+    def _collect(self, result: Result, tried: float, state: int, last: bytes) -> None:
         """The result stays in the inverter, so after a kill or a lost connection this is done again."""
-        self._await_result(link, tried, last)
-        sweeps, digests = [], b""
+        result.wait(max(self._clock.now() - tried, 0.0))
+        may_be_old = False
+        if state == _UNCONFIRMED:  # only new points show that it has scanned
+            if result.is_stale(shown := result.shown()):
+                raise Refused("the request for a scan got no answer, and it still shows an older scan")
+            may_be_old = len(last) <= DIGEST and (not shown or digest(shown) in last)  # and no other channel is known
+        self._fetch(result)
+        sweeps = [] if may_be_old else self._sweeps(result, tried)
+        with self._outbox.transaction():
+            for sweep in sweeps:
+                self._outbox.put(sweep)
+            self._record(tried, _READ, b"".join(map(digest, self._fetched.values())) + last[-DIGEST:])
+        if may_be_old:
+            log.warning("%s: nothing shows that its first scan is new, so that one is left out.", self._name)
+        log.info("%s: scanned %d of %d strings.", self._name, len(sweeps), len(self._inverter.strings))
+
+    def _fetch(self, result: Result) -> None:
         for string, channel in self._inverter.strings.items():
             try:
-                words = self._read_channel(link, channel)
-            except _Unsettled as doubt:  # its points might yet turn up, and pass for those of the next channel
+                if string not in self._fetched:
+                    self._fetched[string] = result.of_channel(channel)
+            except Unsettled as doubt:  # its points might yet turn up, and pass for those of the next channel
                 self._warnings.warn(
                     string, "%s: %s and the strings after it are left out: %s.", self._name, string, doubt
                 )
                 break
             except Refused as refusal:
-                self._warnings.warn(string, "%s: %s is left out: %s.", self._name, string, refusal)
-                continue
-            digests += _digest(words)
-            if self._is_stale(words, last):
-                self._warnings.warn(string, "%s: %s is left out: it still shows an older scan.", self._name, string)
+                self._leave_out(string, str(refusal))
+
+    def _sweeps(self, result: Result, tried: float) -> list[Sweep]:
+        points, sweeps = self._profile.points, []
+        alike = Counter(map(digest, self._fetched.values()))
+        for string, words in self._fetched.items():
+            voltage, current = curve_of(words, points)
+            if doubt := doubt_of_scale(words, points):  # the other channels share that scale
+                advice = "Check its volts and amperes against the inverter's display"
+                self._warnings.warn(
+                    "scale", "%s: the scan is refused: %s shows %s. %s.", self._name, string, doubt, advice
+                )
+                return []
+            if not voltage.size:
+                self._leave_out(string, "the inverter has no data for it")
+            elif result.is_stale(words):
+                self._leave_out(string, "it still shows an older scan")
+            elif alike[digest(words)] > 1 and is_lit(words, points):
+                self._leave_out(string, "another channel shows the very same points. Check the channels' numbers")
             else:
-                sweeps.append(self._sweep(string, tried, words))
-        with self._outbox.transaction():
-            for sweep in sweeps:
-                self._outbox.put(sweep)
-            self._record(tried, unread=False, last=digests or last)
-        log.info("%s: scanned %d of %d strings.", self._name, len(sweeps), len(self._inverter.strings))
+                sweeps.append(Sweep(string, round(tried, 3), voltage, current))
+        return sweeps
 
-    def _await_result(self, link: Link, tried: float, last: bytes) -> None:
-        status = self._profile.status
-        waited = max(self._clock.now() - tried, 0.0)
-        deadline = self._clock.steady() + status.most_seconds - waited
-        self._clock.sleep(max(status.least_seconds - waited, 0.0))
-        while (state := link.read(status.address)[0]) == status.busy:
-            if self._clock.steady() > deadline:
-                raise Refused(f"its scan has not ended after {status.most_seconds:g} s")
-            self._clock.sleep(_STATUS_EVERY)
-        if state != status.done:
-            cause = next((text for text, code in status.errors.items() if code == state), f"its status is {state:#06x}")
-            raise Refused(f"it made no scan: {cause}")
-        # The status may say "done" once the request is taken, and not once the scan is.
-        while self._is_stale(self._read_shown(link), last) and self._clock.steady() < deadline:
-            self._clock.sleep(_STATUS_EVERY)
+    def _leave_out(self, string: str, why: str) -> None:
+        self._warnings.warn(string, "%s: %s is left out: %s.", self._name, string, why)
 
-    def _is_stale(self, words: list[int] | None, last: bytes) -> bool:
-        """A result has no time, but no two real curves are the same. Dark ones are."""
-        return bool(words and _digest(words) in last and self._is_lit(words))
 
-    def _is_lit(self, words: list[int]) -> bool:
-        return bool(np.ptp(self._sweep("", 0.0, words).current) > _DARK_COUNTS * self._profile.points.amperes)
-
-    def _read_channel(self, link: Link, channel: int) -> list[int]:
-        """An inverter takes a while to change channels, so the points must stand still, and not be the last one's."""
-        selector = self._profile.channel
-        if selector is None:
-            return self._read_points(link)
-        before = words = None
-        if link.read(selector.address) != [channel]:
-            before = self._read_shown(link)
-            link.write(selector.address, channel)
-        for _ in range(_CHANNEL_READS):
-            self._clock.sleep(selector.wait_seconds)
-            earlier, words = words, self._read_shown(link)
-            if words and words == earlier and words != before:
-                break
-        else:
-            if not words:
-                self._read_points(link)  # which says what is wrong
-            if not words or words != earlier or self._is_lit(words):  # two dark channels are alike
-                raise _Unsettled(f"channel {channel} is slow to show its own points. Raise the profile's wait_seconds")
-        if link.read(selector.address) != [channel]:
-            raise Trouble("someone else has chosen another channel meanwhile")
-        return words
-
-    def _read_shown(self, link: Link) -> list[int] | None:
-        try:
-            return self._read_points(link)
-        except Refused:
-            return None
-
-    def _read_points(self, link: Link) -> list[int]:
-        points = self._profile.points
-        count = room = len(points.blocks) * points.pairs_per_block
-        if points.count_register is not None:
-            (count,) = link.read(points.count_register, 1, points.table)
-            if not 0 < count <= room:
-                raise Refused(f"it reports {count} points, and there is room for 1 to {room}")
-        words: list[int] = []
-        for block in points.blocks[: math.ceil(count / points.pairs_per_block)]:
-            words += link.read(block, min(2 * points.pairs_per_block, 2 * count - len(words)), points.table)
-        return words
-
-    def _sweep(self, string: str, when: float, words: list[int]) -> Sweep:
-        points = self._profile.points
-        counts = np.array(words, np.uint16).view(np.int16 if points.signed else np.uint16)
-        first, second = counts.astype(np.float64).reshape(-1, 2).T
-        volts, amperes = (second, first) if points.current_first else (first, second)
-        return Sweep(string, round(when, 3), (volts * points.volts).round(9), (amperes * points.amperes).round(9))
+def _reading_of(link: Link, setting: Write) -> int | None:
+    """None if the register can only be written."""
+    with contextlib.suppress(Refused):
+        return link.read(setting.address)[0]
+    return None
