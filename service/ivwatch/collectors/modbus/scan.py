@@ -134,13 +134,14 @@ class _Scanner:
         if state == _UNCONFIRMED:  # only new points show that it has scanned
             if result.is_stale(shown := result.shown()):
                 raise Refused("the request for a scan got no answer, and it still shows an older scan")
-            may_be_old = len(last) <= DIGEST and (not shown or digest(shown) in last)  # and no other channel is known
+            knows_the_others = len(last) > DIGEST or len(self._inverter.strings) == 1
+            may_be_old = not knows_the_others and (not shown or digest(shown) in last)
         self._fetch(result)
         sweeps = [] if may_be_old else self._sweeps(result, tried)
         with self._outbox.transaction():
             for sweep in sweeps:
                 self._outbox.put(sweep)
-            self._record(tried, _READ, b"".join(map(digest, self._fetched.values())) + last[-DIGEST:])
+            self._record(tried, _READ, b"".join(map(digest, self._fetched.values())) or last)
         if may_be_old:
             log.warning("%s: nothing shows that its first scan is new, so that one is left out.", self._name)
         log.info("%s: scanned %d of %d strings.", self._name, len(sweeps), len(self._inverter.strings))
