@@ -8,6 +8,6 @@ It compiles nothing, so a configuration can be checked without numba. docs/datas
 
 from pvcore.datasheet.design import Design
 from pvcore.datasheet.diode import Estimate, KeyPoints
-from pvcore.datasheet.module import Datasheet
+from pvcore.datasheet.module import Datasheet, check_units
 
-__all__ = ["Datasheet", "Design", "Estimate", "KeyPoints"]
+__all__ = ["Datasheet", "Design", "Estimate", "KeyPoints", "check_units"]

@@ -1,25 +1,30 @@
 """A module's datasheet, and the circuit that it implies in any light and at any temperature."""
 
 import functools
+import logging
 import math
 import os
+from collections.abc import Container
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from pvcore import physics
-from pvcore.datasheet import files
+from pvcore.datasheet import coefficients, files
 from pvcore.datasheet.diode import Diode, root, through
 from pvcore.limits import MAX_CELLS
+
+log = logging.getLogger(__name__)
 
 # %/K. Every module in the CEC list lies within these, and a value in V/K, mV/K or 1/K mostly does not.
 _COEFFICIENTS = {
     "alpha_sc_percent": (-0.2, 0.6),
+    "gamma_pmp_percent": (-1.0, -0.05),  # before beta, which may have been derived from it
     "beta_voc_percent": (-1.0, -0.05),
-    "gamma_pmp_percent": (-1.0, -0.05),
     "tolerance_percent": (0.0, 20.0),
     "first_year_loss_percent": (0.0, 30.0),
     "yearly_loss_percent": (0.0, 5.0),
 }
+_OTHER_UNITS = {"alpha_sc_percent": "A/K or mA/K", "beta_voc_percent": "V/K or mV/K", "gamma_pmp_percent": "W/K"}
 _DARK_CONDUCTANCE = 0.25  # of the shunt conductance in full sun, as PVsyst has it
 _HOT = 55.0  # °C, where the circuit meets the coefficient of power: amid the temperatures of bright sweeps
 
@@ -56,15 +61,34 @@ class Datasheet:
             raise ValueError(f"cells_in_series and substrings must be from 1 to {MAX_CELLS:,}")
         for name, (low, high) in _COEFFICIENTS.items():
             if not low <= getattr(self, name) <= high:
-                raise ValueError(f"{name} is in percent, from {low:g} to {high:g}, and not {getattr(self, name):g}")
+                hint = f". A value in {_OTHER_UNITS[name]} must be converted" if name in _OTHER_UNITS else ""
+                raise ValueError(
+                    f"{name} is in percent, from {low:g} to {high:g}, and not {getattr(self, name):g}{hint}"
+                )
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], name: str | None = None, **changes: Any) -> "Datasheet":
         """From PVsyst's PAN file, or the row `name` of a CEC table as SAM keeps it. `changes` add or replace values."""
         values = files.read(path, name) | changes
+        modelled = values.pop(files.MODELLED_BETA, None)
         if missing := [key for key in files.NEEDED if key not in values]:
             raise ValueError(f"{path} does not give {', '.join(missing)}: add that from the datasheet")
-        return cls(**values)
+        source = None
+        if values["beta_voc_percent"] == 0.0 and "beta_voc_percent" not in changes:
+            values["beta_voc_percent"], source = coefficients.beta_in_place_of_zero(
+                modelled, values["gamma_pmp_percent"]
+            )
+        try:
+            sheet = cls(**values)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}. Give the datasheet's value beside the file") from None
+        if source:
+            log.warning(
+                "%s: its coefficient of Voc (muVocSpec or beta_oc) is 0, so %.3g %%/K is derived from its %s. "
+                "Give beta_voc_percent from the datasheet to replace it.",
+                path, sheet.beta_voc_percent, source,
+            )  # fmt: skip
+        return sheet
 
     @property
     def p_mp(self) -> float:
@@ -99,3 +123,11 @@ class Datasheet:
         v_oc = max(self.v_oc * (1.0 + 0.01 * self.beta_voc_percent * warming) + a * math.log(light), a)
         series = min(max(series + ohms_per_kelvin * warming, 0.0), 0.5 * v_oc / i_sc)
         return Diode.of_ends(i_sc, v_oc, series, (_DARK_CONDUCTANCE + (1.0 - _DARK_CONDUCTANCE) * light) / shunt, a)
+
+
+def check_units(sheet: Datasheet, typed: Container[str]) -> None:
+    """Of the values that a person typed. A file's have their units fixed by its format."""
+    if "beta_voc_percent" in typed:
+        coefficients.refuse_volts_per_kelvin(sheet.beta_voc_percent, sheet.gamma_pmp_percent, sheet.v_oc)
+    if "alpha_sc_percent" in typed and (doubt := coefficients.doubt_of_alpha(sheet.alpha_sc_percent, sheet.i_sc)):
+        log.warning("The module %r: %s.", sheet.name, doubt)

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import itertools
 import logging
 import os
 import re
@@ -13,15 +12,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ivwatch.formats.instruments import Export, converted, is_by_product
+from ivwatch.formats.instruments import Export, converted, is_by_product, is_model_curve
 from ivwatch.formats.json_files import LONG_ARRAY, is_array_of_messages, is_json, read_array, read_documents, read_lines
 from ivwatch.formats.options import FileOptions
 from ivwatch.formats.table.reader import read_tables
 from ivwatch.formats.table.rows import Rows, rows_of
 from ivwatch.formats.table.source import Source
+from ivwatch.formats.values import without_empty_registers
 from ivwatch.formats.workbooks import sheets_of
 from ivwatch.sweep import Rejected, Sweep
-from ivwatch.text.decoding import GZIP, Unpacking, encoding_of, lines_of
+from ivwatch.text.decoding import GZIP, LONGEST_TEXT, Unpacking, encoding_of, lines_of, looked_into
 from ivwatch.text.errors import NoSweeps, TooLarge, Unreadable, quoted
 from ivwatch.text.escaping import printable
 from ivwatch.text.times import date_order, iso_time
@@ -46,9 +46,17 @@ _DATA_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SHORT_DATE = re.compile(r"(?<![\d/-])\d\d?([/-])\d\d?\1\d{2,4}")
 _START = 4096  # bytes that show what a file is
+_LONGEST_ROW = 2_500_000  # characters, where memory is short: two lists of 20,000 points have fewer
 _MOST_MALFORMED = 10_000  # in a row; after so many, the file holds something else
 _NAME_IT = "name each column or key that says which with --string-column"
 _MOST_ALIKE = 3  # files that get the same note
+_MODEL = "an IV Swinger run with no adc_pairs file is a model's curve, and no measurement"
+# What Synology, QNAP, NetApp, Windows, macOS and Linux put on a share. Most hold copies of files, or deleted ones.
+_OF_THE_SYSTEM = re.compile(
+    r"\..*|~\$.*|__MACOSX.*|#(?:snapshot|recycle)|@(?:Recently-Snapshot|Recycle|eaDir|sharebin|tmp)|~snapsh(?:ot|t)"
+    r"|\$RECYCLE\.BIN|RECYCLER|System Volume Information|Network Trash Folder|lost\+found|Thumbs\.db|desktop\.ini",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 def read_files(paths: Iterable[str | Path], options: FileOptions | None = None) -> Iterator[Sweep | Rejected]:
@@ -61,13 +69,17 @@ def read_files(paths: Iterable[str | Path], options: FileOptions | None = None) 
 
 def files_of(paths: Sequence[str | Path], options: FileOptions, notes: "Notes") -> Iterator["File | Rejected"]:
     for given in map(Path, paths):
+        if len(paths) > 1 and (is_by_product(given) or is_model_curve(given)):
+            why = _MODEL if is_model_curve(given) else "it is not the curve of its IV Swinger run"
+            notes.tell(given, f"skipped, since {why}.")
+            continue
         in_folder = str(given) != "-" and given.is_dir()
         files = files_in(given, lambda e: notes.tell(Path(e.filename), f"{e.strerror}.")) if in_folder else [given]
         if not files:
-            yield Rejected(_name(Path(given.name)), None, "malformed", f"{_shown(given)}: the folder is empty.")
-        elif not in_folder and is_by_product(given) and len(paths) > 1:
-            notes.tell(given, "skipped, since it is not the curve of its IV Swinger run.")
-            continue
+            why = _MODEL if any(map(is_model_curve, given.rglob("iv_swinger2_*"))) else "the folder is empty"
+            yield Rejected(_name(Path(given.name)), None, "malformed", f"{_shown(given)}: {why}.")
+        elif not in_folder and is_model_curve(given):
+            notes.tell(given, f"{_MODEL}.")
         for path in files:
             may_be_other = in_folder and path.suffix.lower() not in _DATA_SUFFIXES
             yield File(path, name_in(given if in_folder else path.parent, path), options, may_be_other)
@@ -127,7 +139,10 @@ class _Reading:
 
     def items(self) -> Iterator[Sweep | Rejected]:
         for item in self.read():
-            yield self._located(item) if isinstance(item, Rejected) else _overridden(item, self._options)
+            if isinstance(item, Rejected):
+                yield self._located(item)
+            else:
+                yield _overridden(without_empty_registers(item), self._options)
 
     def refused(self, error: Unreadable) -> Rejected:
         string = (self._options.string or self.name)[: self._options.limits.id_length]
@@ -143,7 +158,7 @@ class _Reading:
                 raise NoSweeps("it is not the curve of its IV Swinger run. Give the run's folder")
             with self._open() as (start, stream, found):
                 if start.startswith(_ZIP):
-                    yield from self._watched(self._read_workbook(io.BytesIO(stream.read())), found)
+                    yield from self._watched(self._read_workbook(stream), found)
                 elif is_array_of_messages(start) and self._is_long() and not self._options.encoding:
                     yield from self._watched(read_array(stream, self._source(self.name)), found)
                 else:
@@ -210,14 +225,13 @@ class _Reading:
         return Source(name, options or self._options, lambda text: self._tell(self._path, text), self._date_order)
 
     def _read_text(self, lines: Iterator[str]) -> Iterator[Sweep | Rejected]:
-        start, source = list(itertools.islice(lines, 8)), self._source(self.name)
-        lines = itertools.chain(start, lines)
+        source, (is_document, lines) = self._source(self.name), looked_into(lines, 8, len, is_json)
         if self._only:
             items = read_lines(lines, source, self._only.number)
-        elif is_json(start):
+        elif is_document:
             items = read_documents(lines, source)
         else:
-            rows = rows_of(lines)
+            rows = rows_of(map(_short, lines) if self._options.is_memory_short else lines)
             items = read_tables(converted(Export(self._path, {"": lambda: rows}, source)) or rows, source)
         for item in items:
             if self._guessed_code_page and item.string and not item.string.isascii() and item.string != self.name:
@@ -227,7 +241,7 @@ class _Reading:
 
     def _read_workbook(self, stream: IO[bytes]) -> Iterator[Sweep | Rejected]:
         source = self._source(self.name)
-        with sheets_of(stream, source.note) as sheets:
+        with self._seekable(stream) as archive, sheets_of(archive, source.note) as sheets:
             if known := converted(Export(self._path, sheets, source)):
                 yield from read_tables(known, source)
                 return
@@ -246,6 +260,16 @@ class _Reading:
                 options = self._options if len(readable) == 1 else replace(self._options, string=None)
                 yield from read_tables(sheets[title](), self._source(name, options))
 
+    def _seekable(self, stream: IO[bytes]) -> IO[bytes]:
+        """An archive is read from its end. A file stays on disk, and only what is piped or packed is held."""
+        if str(self._path) != "-" and self._path.is_file():
+            with self._path.open("rb") as file:
+                if file.read(len(_ZIP)) == _ZIP:
+                    return self._path.open("rb")
+        if len(data := stream.read(LONGEST_TEXT + 1)) > LONGEST_TEXT:
+            raise TooLarge(f"the workbook is past the limit of {LONGEST_TEXT:,} bytes. Give it as a file, and unpacked")
+        return io.BytesIO(data)
+
     def _failure(self, rows: Callable[[], Rows]) -> Unreadable | None:
         try:
             next(read_tables(rows(), Source(self.name, self._options, lambda _note: None)), None)
@@ -261,6 +285,12 @@ class _Reading:
             lines = () if start.startswith(_ZIP) else self._lines(start, stream)
             return date_order(date[0] for line in lines for date in _SHORT_DATE.finditer(line))
         return None
+
+
+def _short(line: str) -> str:
+    if len(line) > _LONGEST_ROW:
+        raise TooLarge(f"a line of the table is longer than the collector's limit of {_LONGEST_ROW:,} characters")
+    return line
 
 
 class _Rejoined(io.RawIOBase):
@@ -289,13 +319,15 @@ def files_in(folder: Path, on_error: Callable[[OSError], None] | None = None) ->
 
 
 def walk(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
-    """One folder at a time. Hidden files, lock files and by-products are left out."""
+    """One folder at a time. What is hidden, the system's own, or an instrument's by-product is left out."""
+
+    def wanted(parent: str, names: list[str]) -> Iterator[Path]:
+        paths = (Path(parent, name) for name in sorted(names, key=_natural) if not _OF_THE_SYSTEM.fullmatch(name))
+        return (path for path in paths if not is_by_product(path) and not is_model_curve(path))
+
     for parent, folders, names in os.walk(folder, onerror=on_error):
-        folders[:] = sorted((name for name in folders if not name.startswith((".", "__MACOSX"))), key=_natural)
-        for name in sorted(names, key=_natural):
-            if not name.startswith((".", "~$")) and os.path.isfile(path := Path(parent, name)):  # noqa: SIM102
-                if not is_by_product(path):
-                    yield path
+        folders[:] = [path.name for path in wanted(parent, folders)]
+        yield from filter(os.path.isfile, wanted(parent, names))
 
 
 def _natural(text: str) -> str:

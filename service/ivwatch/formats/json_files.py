@@ -3,24 +3,26 @@
 import io
 import itertools
 import json
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from ivwatch.config.mapping import Mapping
-from ivwatch.formats.messages.json_payload import NESTING, JsonMapping, parse_json, read_clean
+from ivwatch.formats.long_json import MOST_PARSED, LongList, end_of_value, is_small
+from ivwatch.formats.messages.json_payload import NESTING, STANDARD_FIELDS, JsonMapping, parse_json, read_clean
 from ivwatch.formats.table.labels.headings import CURRENTS, heading, matches
 from ivwatch.formats.table.reader import read_tables
 from ivwatch.formats.table.rows import Row, Rows
 from ivwatch.formats.table.source import Source
 from ivwatch.sweep import Rejected, Sweep
-from ivwatch.text.decoding import payload_text
+from ivwatch.text.decoding import LONGEST_TEXT, joined, looked_into, payload_text
 from ivwatch.text.errors import NoSweeps, TooLarge, Unreadable
 from ivwatch.text.numbers import exact_text, is_list, is_number, split_pairs
 from ivwatch.text.units import CURRENT_UNITS, VOLTAGE_UNITS, given_unit
 
-_LARGEST_DOCUMENT = 500_000_000  # characters of JSON that is not one message a line, and so is read whole
-_MOST_CONTAINERS = 1_500_000  # lists and objects in one document; each takes up to 200 bytes
+_LARGEST_DOCUMENT = 500_000_000  # characters of JSON that is not one message a line, and so is held whole
+_MOST_CONTAINERS = 1_500_000  # lists and objects in one document, each of which takes time to find
 _MOST_SEARCHED = 30_000  # lists and objects in a row that hold no sweep
 _REMARKS = ("//", "#", "```")
 _START = re.compile(r'\{\s*(?:["\'}]|$)|\[\s*(?:[\[{]|$)')
@@ -29,22 +31,21 @@ _BETWEEN = re.compile(r"[\s,\x1e]*")
 _DEEPEST_SWEEP = 6
 _ARRAY_OF_MESSAGES = re.compile(rb'\s*\[\s*\{(?:"[^"]*+"|[^\[\]{}"])*?"(?:voltage_v|current_a)"\s*:\s*\[')
 LONG_ARRAY = 1_000_000  # bytes; a shorter one is read whole, which forgives more
-_PIECE, _LONGEST_ELEMENT = 1 << 17, 64_000_000  # characters
+_PIECE, _LONGEST_ELEMENT = 1 << 17, 24_000_000  # characters; a sweep of a million points has fewer
+_Sequence = list | LongList  # type: ignore[type-arg]
 _BETWEEN_ELEMENTS = re.compile(r"[\s,\[\]]*")
 
 
 def is_json(lines: list[str]) -> bool:
     """From a file's first lines. One that was cut from a longer file may start in the middle of a message."""
-    written = [text for line in lines if (text := line.strip()) and not text.startswith(_REMARKS)]
+    written = [text for line in lines if (text := line[:_PIECE].strip()) and not text.startswith(_REMARKS)]
     return bool(written) and (
         _START.match(written[0]) is not None or (any(t.startswith('{"') for t in written[1:3]) and ":" in written[1])
     )
 
 
 def _written(lines: Iterator[str], first: int) -> Iterator[tuple[int, str]]:
-    return (
-        (n, text) for n, line in enumerate(lines, first) if (text := line.strip()) and not text.startswith(_REMARKS)
-    )
+    return ((n, text) for n, text in enumerate(map(str.strip, lines), first) if text and not text.startswith(_REMARKS))
 
 
 def read_lines(lines: Iterator[str], source: Source, first: int) -> Iterator[Sweep | Rejected]:
@@ -53,13 +54,12 @@ def read_lines(lines: Iterator[str], source: Source, first: int) -> Iterator[Swe
 
 
 def read_documents(lines: Iterator[str], source: Source) -> Iterator[Sweep | Rejected]:
-    reader = _Reader(source)
-    written = _written(lines, 1)
-    start = list(itertools.islice(written, 3))
-    if any(text.startswith("{") and text.endswith(("}", "},")) for _, text in start) and not _opens_document(start):
-        yield from reader.by_line(itertools.chain(start, written))
-    else:
-        yield from reader.whole(itertools.chain(start, written))
+    is_by_line, written = looked_into(_written(lines, 1), 3, lambda each: len(each[1]), _is_by_line)
+    yield from _Reader(source).by_line(written) if is_by_line else _Reader(source).whole(written)
+
+
+def _is_by_line(start: list[tuple[int, str]]) -> bool:
+    return any(text.startswith("{") and text.endswith(("}", "},")) for _, text in start) and not _opens_document(start)
 
 
 def is_array_of_messages(start: bytes) -> bool:
@@ -74,15 +74,11 @@ def read_array(stream: IO[bytes], source: Source) -> Iterator[Sweep | Rejected]:
 
 def _elements(stream: IO[str]) -> Iterator[tuple[int, str]]:
     """Each with the number of its first line."""
-    text, place, line, decode = "", 0, 1, json.JSONDecoder().raw_decode
+    text, place, line = "", 0, 1
     while True:
         first = _BETWEEN_ELEMENTS.match(text, place).end()  # type: ignore[union-attr]
         line, place = line + text.count("\n", place, first), first
-        try:
-            place = decode(text, first)[1]
-        except RecursionError:
-            raise TooLarge(f"the JSON is nested more than {NESTING} levels deep") from None
-        except ValueError:
+        if (end := end_of_value(text, first)) is None or end == len(text):  # which may have cut a number
             if len(text) - first > _LONGEST_ELEMENT:
                 raise TooLarge(
                     f"the entry in line {line} is no JSON, or is past the limit of {_LONGEST_ELEMENT:,} characters"
@@ -93,7 +89,7 @@ def _elements(stream: IO[str]) -> Iterator[tuple[int, str]]:
             if more:
                 text, place = text[first:] + more, 0
                 continue
-            place = len(text)  # the reader says what is wrong with it
+        place = end or len(text)  # the reader says what is wrong with it
         yield line, text[first:place]
         line += text.count("\n", first, place)
 
@@ -117,13 +113,17 @@ class _Reader:
 
     def by_line(self, lines: Iterator[tuple[int, str]]) -> Iterator[Sweep | Rejected]:
         for number, text in lines:
-            if not self._named and (sweep := read_clean(text, self._name, self._source.zone, self._limits)):
+            if (
+                not self._named
+                and is_small(text)
+                and (sweep := read_clean(text, self._name, self._source.zone, self._limits))
+            ):
                 yield self._scaled(sweep)
                 continue
             try:
                 self._searched, documents = 0, self._parsed(text)
-                if _is_point(documents[0]):
-                    points = (self._parsed(later)[0] for _, later in lines)
+                if isinstance(documents, list) and _is_point(documents[0]):
+                    points = (next(iter(self._parsed(later)), None) for _, later in lines)
                     yield from self._as_table({}, itertools.chain(documents, points))
                     return
                 for item in itertools.chain.from_iterable(map(self._read, documents)):
@@ -134,20 +134,23 @@ class _Reader:
                 yield Rejected(self._name, None, error.reason, f"in line {number}, {error}.")
 
     def whole(self, lines: Iterator[tuple[int, str]]) -> Iterator[Sweep | Rejected]:
-        parts, size, last = [], 0, 1
-        for number, text in lines:
-            parts.append("\n" * (number - last) + text)  # so that an error names the right line
-            size, last = size + len(text), number
-            if size > _LARGEST_DOCUMENT:
-                raise TooLarge(f"the JSON is past the limit of {_LARGEST_DOCUMENT:,} characters. Write a sweep a line")
-        for document in self._parsed("".join(parts)):
+        def in_their_lines() -> Iterator[str]:  # so that an error names the right one
+            last = 1
+            for number, text in lines:
+                yield from ("\n" * (number - last), text)
+                last = number
+
+        most = LONGEST_TEXT if self._source.options.is_memory_short else _LARGEST_DOCUMENT
+        for document in self._parsed(joined(in_their_lines(), most, "the JSON", "Write a sweep a line")):
             yield from self._read(document)
 
-    def _parsed(self, text: str) -> list[Any]:
+    def _parsed(self, text: str) -> Iterable[Any]:
         if text.count("{") + text.count("[") > _MOST_CONTAINERS:
             raise TooLarge(
                 f"the JSON is past the limit of {_MOST_CONTAINERS:,} lists and objects. Write a sweep a line"
             )
+        if not is_small(text):
+            return LongList(text, 0, len(text), MOST_PARSED if self._source.options.is_memory_short else math.inf)
         try:
             return [parse_json(text)]
         except TooLarge:
@@ -168,7 +171,7 @@ class _Reader:
             return documents
 
     def _read(self, document: Any) -> Iterator[Sweep | Rejected]:
-        first = document[0] if isinstance(document, list) and document else document
+        first = next(iter(document), document) if isinstance(document, _Sequence) else document
         found = False
         is_standard = isinstance(first, dict) and "voltage_v" in first and "current_a" in first and not _is_point(first)
         if self._named or not is_standard:
@@ -178,7 +181,7 @@ class _Reader:
         if not found:
             if document == []:
                 raise NoSweeps("it is empty")
-            for message in document if is_standard and isinstance(document, list) else [document]:
+            for message in document if is_standard and isinstance(document, _Sequence) else [document]:
                 for item in self._standard.read(message, "", self._name):
                     yield self._scaled(item) if isinstance(item, Sweep) else item
 
@@ -187,9 +190,10 @@ class _Reader:
         self._searched += 1
         if self._searched > _MOST_SEARCHED:
             raise TooLarge(f"there is no sweep within the limit of {_MOST_SEARCHED:,} lists and objects")
-        if isinstance(node, list) and any(map(_is_point, node[:3])):
+        head = _head(node)
+        if any(map(_is_point, head[:3])):
             yield from self._as_table(shared, iter(node))
-        elif isinstance(node, list) and len(node) > 4 and all(_is_pair(point) for point in node[:5]):
+        elif len(head) > 4 and all(map(_is_pair, head)):
             yield from self._as_table(shared, ({"1": p[0], "2": p[1]} for p in node if _is_pair(p)), named=False)
         elif isinstance(node, dict) and depth < _DEEPEST_SWEEP:
             shared = shared | _plain_fields(node)
@@ -203,10 +207,22 @@ class _Reader:
                 for key, child in node.items():
                     own = {"string": f"{self._name}/{key}"} if len(keyed) > 1 else {}
                     yield from self._search(child, shared | own, depth + 1)
-        elif isinstance(node, list) and depth < _DEEPEST_SWEEP:
+        elif head and depth < _DEEPEST_SWEEP:
             for child in node:
-                if isinstance(child, list | dict):
+                if isinstance(node, LongList) and self._is_all_standard(child, shared):  # far quicker
+                    yield from self._read(child)
+                elif isinstance(child, _Sequence | dict):
                     yield from self._search(child, shared, depth + 1)
+
+    def _is_all_standard(self, node: Any, shared: dict[str, Any]) -> bool:
+        """Whether it is a standard message, to which neither the objects around it nor the options add anything."""
+        if not (isinstance(node, dict) and {"voltage_v", "current_a"} <= node.keys() <= STANDARD_FIELDS):
+            return False
+        options = self._source.options
+        if self._named or options.missing or options.temperature_unit or any(map(self._is_column, shared)):
+            return False
+        self._searched = 0
+        return True
 
     def _from_lists(self, shared: dict[str, Any], lists: dict[str, list[Any]]) -> Iterator[Sweep | Rejected]:
         sizes = {key: len(values) for key, values in lists.items() if heading(key).role in ("voltage", *CURRENTS)}
@@ -252,22 +268,28 @@ class _Reader:
         return sweep._replace(voltage=sweep.voltage * self._scale[0], current=sweep.current * self._scale[1])
 
 
+def _head(node: Any) -> list[Any]:
+    """The first five elements of a list, with None for any that is no point, since it may be large."""
+    elements = itertools.islice(node, 5) if isinstance(node, _Sequence) else ()
+    return [each if _is_point(each) or _is_pair(each) else None for each in elements]
+
+
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return exact_text(value)
-    return "" if value is None or isinstance(value, list | dict) else str(value).strip()
+    return "" if value is None or isinstance(value, _Sequence | dict) else str(value).strip()
 
 
 def _plain_fields(node: dict[str, Any]) -> dict[str, Any]:
     """With those of objects such as `"weather": {"irradiance": 812}`."""
     groups = [each for each in node.values() if isinstance(each, dict) and not _is_sweep(each)]
     fields = (field for group in [*groups, node] for field in itertools.islice(group.items(), 200))
-    return {key: value for key, value in fields if not isinstance(value, list | dict)}
+    return {key: value for key, value in fields if not isinstance(value, _Sequence | dict)}
 
 
 def _is_sweep(node: Any) -> bool:
-    if isinstance(node, list):
-        return bool(node) and (_is_point(node[0]) or _is_pair(node[0]))
+    if isinstance(node, _Sequence):
+        return any(_is_point(first) or _is_pair(first) for first in itertools.islice(node, 1))
     return isinstance(node, dict) and _names_both({key: each for key, each in node.items() if isinstance(each, list)})
 
 
@@ -285,7 +307,7 @@ def _names_both(fields: dict[str, Any]) -> bool:
 
 
 def _is_point(node: Any) -> bool:
-    if not isinstance(node, dict) or any(isinstance(value, list) for value in node.values()):
+    if not isinstance(node, dict) or any(isinstance(value, _Sequence) for value in node.values()):
         return False
     return _names_both(
         {key: value for key, value in node.items() if isinstance(value, int | float) or is_number(str(value))}

@@ -30,6 +30,7 @@ class FileOptions:
     encoding: str | None = None
     missing: tuple[float, ...] = ()  # values in a table that stand for "no reading"
     limits: Limits = field(default_factory=lambda: Limits(points=MAX_POINTS))
+    is_memory_short: bool = False  # as under the collector's cap: a file that would take much is refused
     needs_time: bool = True  # otherwise a date that cannot be read costs a note, not the sweep
 
     def named(self) -> dict[str, tuple[str, ...]]:

@@ -4,11 +4,40 @@ import math
 import unicodedata
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic
+from ivwatch.sweep import Floats, Sweep
 from ivwatch.text.errors import TooLarge, Unreadable, quoted
 from ivwatch.text.numbers import json_number
 from pvcore.limits import MAX_CELLS
 from pvcore.physics import ZERO_CELSIUS
+
+_EMPTY_REGISTER = tuple(0xFFFF / 10**places for places in range(5))  # Modbus's "no data", as each scale shows it
+_BEYOND = 1.5  # times every other reading: no curve jumps so far
+
+
+def without_empty_registers(sweep: Sweep) -> Sweep:
+    """A bridge from Modbus may pass 0xFFFF on as 6553.5 V or 655.35 A. A true 65.535 V lies among its neighbours."""
+    no_voltage, no_current = _empty_registers(sweep.voltage), _empty_registers(sweep.current)
+    if (no_voltage is None and no_current is None) or sweep.voltage.size != sweep.current.size:
+        return sweep
+    empty = np.zeros(sweep.voltage.size, bool) if no_voltage is None or no_current is None else no_voltage & no_current
+    for readings, suspects in ((sweep.voltage, no_voltage), (sweep.current, no_current)):
+        if suspects is not None and readings[suspects][0] > _BEYOND * np.fmax.reduce(
+            abs(readings[~suspects]), initial=0.0
+        ):
+            empty |= suspects
+    return sweep._replace(voltage=sweep.voltage[~empty], current=sweep.current[~empty])
+
+
+def _empty_registers(readings: Floats) -> NDArray[np.bool_] | None:
+    top = float(np.fmax.reduce(readings, initial=0.0))
+    for code in _EMPTY_REGISTER:
+        if abs(top - code) < 1e-6 * code:  # it may have passed through single precision
+            return readings == top
+    return None
 
 
 def to_celsius(reading: float, unit: str) -> float:

@@ -2,14 +2,19 @@
 
 import codecs
 import io
+import itertools
 import zlib
-from collections.abc import Callable, Iterator
-from typing import IO
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, TypeVar
 
 from ivwatch.text.errors import TooLarge, Unreadable
 
+Line = TypeVar("Line")
+
 GZIP = b"\x1f\x8b"
-LONGEST_LINE = 64_000_000
+LONGEST_TEXT = 64_000_000  # bytes in memory of a line or a document, of which reading makes up to two copies
+_PIECE = 1 << 20  # characters
 
 # Readings pack 3- to 30-fold. Only one sweep over and over packs 200-fold, and only a few bytes over and over 400-fold.
 # For each of these, the bytes that may pass without a sweep: the readers look ahead before they give the first.
@@ -49,17 +54,57 @@ def lines_of(stream: IO[bytes], encoding: str, on_guess: Callable[[], None] | No
     """A byte that is not the UTF-8 it should be is read as Windows-1252, and `on_guess` is told."""
     utf8 = codecs.lookup(encoding).name == "utf-8"
     text = io.TextIOWrapper(stream, encoding, errors="surrogateescape" if utf8 else "replace")
-    while line := text.readline(LONGEST_LINE):
-        if len(line) == LONGEST_LINE:
-            raise TooLarge(f"a line is longer than the limit of {LONGEST_LINE:,} characters")
-        if utf8 and not line.isascii():
+
+    def mended(piece: str) -> str:
+        if utf8 and not piece.isascii():
             try:
-                line.encode()
+                piece.encode()
             except UnicodeEncodeError:
-                line = line.translate(_AS_WINDOWS_1252)
+                piece = piece.translate(_AS_WINDOWS_1252)
                 if on_guess:
                     on_guess()
-        yield line.strip(_PADDING)
+        return piece.strip(_PADDING)
+
+    def pieces(piece: str) -> Iterator[str]:
+        yield mended(piece)
+        while piece and not piece.endswith("\n"):
+            yield mended(piece := text.readline(_PIECE))
+
+    while start := text.readline(_PIECE):
+        yield (
+            mended(start)
+            if len(start) < _PIECE
+            else joined(pieces(start), LONGEST_TEXT, "a line", "Break it into lines")
+        )
+
+
+def looked_into(
+    lines: Iterator[Line], count: int, length: Callable[[Line], int], test: Callable[[list[Line]], bool]
+) -> tuple[bool, Iterator[Line]]:
+    """A test of the first lines, and then all lines. No more than one long line is held, and none once it is read."""
+    start = deque[Line]()
+    for line in itertools.islice(lines, count):
+        start.append(line)
+        if length(line) > _PIECE:
+            break
+    return test(list(start)), itertools.chain((start.popleft() for _ in range(len(start))), lines)
+
+
+def joined(pieces: Iterable[str], most: int, what: str, advice: str) -> str:
+    """Raises `TooLarge` before it would take `most` bytes of memory."""
+    parts, batch, size, width = list[str](), list[str](), 0, 1
+    for piece in filter(None, pieces):
+        batch.append(piece)
+        if len(batch) == 1000:  # each takes 50 bytes beside its text
+            parts.append("".join(batch))
+            batch.clear()
+        size += len(piece)
+        if not piece.isascii():  # Python gives every character the room of the widest
+            width = max(width, 1 if (widest := max(piece)) <= "\xff" else 2 if widest <= "\uffff" else 4)
+        if size * width >= most:
+            limit = f"{most // width:,} characters{' of this script' * (width > 1)}"
+            raise TooLarge(f"{what} is longer than the limit of {limit}. {advice}")
+    return "".join([*parts, *batch])
 
 
 class Unpacking(io.RawIOBase):

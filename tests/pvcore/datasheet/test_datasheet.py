@@ -11,7 +11,9 @@ import pvlib
 import pytest
 
 from pvcore import Datasheet, Design
+from pvcore.datasheet import check_units
 from pvcore.simulate.physical import MODULES, String
+from tests.support.data import FAILING
 from tests.support.datasheets import ACME, PAN, datasheet_of, datasheet_of_row
 
 TABLE = next(Path(pvlib.__file__).with_name("data").glob("sam-library-cec-modules*.csv"))
@@ -149,3 +151,52 @@ def test_an_impossible_datasheet_names_the_value(slip):
 def test_a_datasheet_needs_no_numba():
     code = "import sys; from pvcore import Datasheet, Design; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_pan_file_with_no_coefficient_of_voc_gets_one_and_a_note(caplog):
+    path = FAILING / "no-voc-coefficient.PAN"
+    assert Datasheet.read(path).beta_voc_percent == pytest.approx(ACME.beta_voc_percent, abs=0.02)
+    assert all(words in caplog.text for words in (path.name, "muVocSpec", "Give beta_voc_percent"))
+    caplog.clear()
+    assert Datasheet.read(path, beta_voc_percent=-0.25).beta_voc_percent == -0.25 and not caplog.records
+
+
+@pytest.mark.parametrize(("technology", "gap", "ideality"), [("mtSiMono", 1.12, 0.98), ("mtCdTe", 1.5, 1.4)])
+def test_a_missing_coefficient_of_voc_is_that_of_the_files_own_diode(tmp_path, caplog, technology, gap, ideality):
+    cells = 72 if gap < 1.2 else 58
+    diode = f"muVocSpec=0.0\n  Gamma={ideality}\n  muGamma=-0.0004\n  RShunt=900\n  RSerie=0.25"
+    text = PAN.replace("muVocSpec=-138.0", diode).replace("mtSiMono", technology).replace("NCelS=72", f"NCelS={cells}")
+    (path := tmp_path / "a.PAN").write_text(text)
+    dark = (10.4 - 49.3 / 900) / np.expm1(49.3 / (ideality * cells * 0.025693))
+    five = pvlib.pvsystem.calcparams_pvsyst(
+        1000, np.array([25, 50]), 0.0052, ideality, -0.0004, 10.4, dark, 900, 3600, 0.25, cells, EgRef=gap
+    )
+    cool, warm = pvlib.pvsystem.v_from_i(0.0, *five)
+    assert Datasheet.read(path).beta_voc_percent == pytest.approx(100 * (warm / cool - 1) / 25, abs=0.002)
+    assert "diode model" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [("-138.0", "138.0", "beta_voc_percent"), ("-138.0\n  muPmpReq=-0.360", "0\n  muPmpReq=0", "gamma")],
+)
+def test_an_impossible_value_in_a_file_names_the_file_and_the_remedy(tmp_path, old, new, key):
+    (path := tmp_path / "a.PAN").write_text(PAN.replace(old, new))
+    with pytest.raises(ValueError, match=rf"a\.PAN: {key}.*beside the file"):
+        Datasheet.read(path)
+
+
+def test_no_cec_module_is_taken_for_one_in_volts_per_kelvin_and_nearly_all_that_are_so_typed_are_refused():
+    def is_refused(sheet):
+        try:
+            check_units(sheet(), ["beta_voc_percent"])
+        except ValueError:
+            return True
+        return False
+
+    sheets = [datasheet_of_row(row) for row in CEC.T.itertuples()]
+    assert not any(is_refused(lambda each=each: each) for each in sheets)
+    slips = [
+        lambda each=each: replace(each, beta_voc_percent=each.beta_voc_percent * each.v_oc / 100) for each in sheets
+    ]
+    assert np.mean([is_refused(slip) for slip in slips]) > 0.94

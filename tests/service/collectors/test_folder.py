@@ -272,3 +272,34 @@ def test_idle_folder_writes_nothing_to_the_card(tmp_path, watcher):
     before = watcher.outbox.run("SELECT total_changes()").fetchone()
     watcher.wait(10 * DAY)
     assert watcher.outbox.run("SELECT total_changes()").fetchone() == before
+
+
+@pytest.mark.parametrize(
+    "name", ["#snapshot", "#recycle", "@Recently-Snapshot", "@Recycle", "@eaDir", "$RECYCLE.BIN", "$Recycle.Bin"]
+)
+def test_a_shares_snapshots_and_bins_are_no_strings(tmp_path, caplog, name):
+    for folder in (name, f"roof/{name}/GMT-2026.06.01", "#3", "snapshot"):
+        (tmp_path / folder).mkdir(parents=True)
+        (tmp_path / folder / "s1.csv").write_text(table(bright()[0]))
+    (tmp_path / "roof" / "Thumbs.db").write_bytes(bytes(range(256)))
+    assert sorted(each["string"] for each in Watcher(tmp_path).wait(A_WHILE)) == ["#3/s1", "snapshot/s1"]
+    assert not caplog.records
+
+
+def test_only_the_measurements_in_an_iv_swingers_own_folder_are_sent_and_the_rest_is_no_warning(tmp_path, caplog):
+    home = shutil.copytree(FAILING / "iv-swinger-2", tmp_path / "tracer")
+    first, calibration, model, late = sorted(home.iterdir())
+    for folder in ("Battery", "logs", "overlays/260603_10_00_00"):
+        (home / folder).mkdir(parents=True)
+    shutil.copytree(first, tmp_path / "Battery" / first.name)  # a string of that name, away from the program's folder
+    calibration.rename(home / "Battery" / calibration.name)
+    next(model.glob("adc_pairs*")).unlink()
+    counts = next(late.glob("adc_pairs*")).rename(tmp_path / ".counts")
+    for name in ("logs/log_260601_08_59_00.txt", "IV_Swinger2.cfg", "IV_Swinger2_starting.cfg", "pv_spec.csv"):
+        (home / name).write_text("[General]\nx pixels = 1085\n")
+    (home / "overlays/260603_10_00_00/overlaid_260603_10_00_00.pdf").write_bytes(bytes(range(256)))
+    watcher = Watcher(tmp_path)
+    assert sorted(each["string"] for each in watcher.wait(A_WHILE)) == ["Battery", "tracer"]
+    counts.rename(late / f"adc_pairs_{late.name}.csv")  # a copy may bring the curve first
+    assert [each["time"] for each in watcher.wait(A_WHILE)] == ["2026-06-02T15:00:00Z"]
+    assert not caplog.records

@@ -289,3 +289,73 @@ def test_the_numbers_of_the_points_are_not_taken_for_voltages(tmp_path, step):
     items = read(tmp_path, text)
     assert_curves(items, ONE, TWO)
     assert [sweep[:2] for sweep in items] == [("INV1/PV1", NOON), ("INV1/PV2", NOON)]
+
+
+def with_conditions(tmp_path, above, **options):
+    (sweep,) = read(tmp_path, f"{above}\nV,I\n" + lines("{v},{i}"), **options)
+    return sweep.irradiance, sweep.temperature
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        *(f"{label},0.43" for label in ("Reference cell 1 Sun", "1 Sun reference", "Reference cell Sun", "Sun sensor")),
+        *(
+            "Si reference sun: 0.43",
+            "Lamp 1 SUN = 0.8",
+            "Sun simulator,2",
+            "Intensity at 1 Sun,0.43",
+            "Sun intensity,850",
+        ),
+    ],
+)
+def test_a_number_beside_a_label_that_merely_mentions_the_sun_is_no_irradiance(tmp_path, above):
+    assert with_conditions(tmp_path, above) == (None, None)
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        *("Suns,0.85", "Sun intensity,0.85", "Light intensity: 0.85 Sun", "Monitor (suns),0.85", "Irradiance 850"),
+        *("G 850", "Irradiance in plane of array (G) 850", "Irradiance - 850", "Reference 1 Sun,0.43\nIrradiance,850"),
+    ],
+)
+def test_an_irradiance_is_read_in_suns_and_with_no_separator(tmp_path, caplog, above):
+    assert with_conditions(tmp_path, f"{above}\nModule temperature (Tm) 41.5") == (850, 41.5)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        *("Irradiance: high", "Irradiance,800-850", "Irradiance (lux),85000", "Irradiance850", "Measured at 850 W/m2"),
+        *("Temperature: room", "Temperature,<25", "Temperature 2"),
+    ],
+)
+def test_a_condition_that_is_seen_and_not_understood_gets_a_note_until_it_is_given(tmp_path, caplog, above):
+    assert with_conditions(tmp_path, above, irradiance=800, temperature=30) == (800, 30) and not caplog.records
+    assert with_conditions(tmp_path, above) == (None, None)
+    assert "is not understood. Give --" in caplog.text
+
+
+@pytest.mark.parametrize("above", ["Irradiance,n/a", "Temperature sensor: PT100", "Ambient temperature: warm"])
+def test_what_states_no_condition_gets_no_note(tmp_path, caplog, above):
+    assert with_conditions(tmp_path, above) == (None, None) and not caplog.records
+
+
+def test_an_earlier_tables_irradiance_does_not_stand_in_for_one_that_is_not_understood(tmp_path):
+    table = "V,I\n" + lines("{v},{i}")
+    items = read(tmp_path, f"Irradiance,850\n{table}\nIrradiance,cloudy\n{table}")
+    assert [sweep.irradiance for sweep in items] == [850, None]
+
+
+@pytest.mark.parametrize("above", ["Date,46188.583333", "Datum;46188,583333", "Date,46188\nTime,14:00"])
+def test_a_date_that_a_spreadsheet_has_left_as_its_number_of_days_is_read(tmp_path, above):
+    table = "V;I\n" + lines("{v};{i}") if ";" in above else "V,I\n" + lines("{v},{i}")
+    (sweep,) = read(tmp_path, f"{above}\n{table}", timezone="+02:00")
+    assert sweep.time == NOON
+
+
+def test_an_empty_object_among_points_is_no_crash(tmp_path):
+    (refusal,) = read(tmp_path, '[{"u":false,"i":0,"":0},{}]')
+    assert refusal.reason == "malformed"

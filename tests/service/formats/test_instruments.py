@@ -3,13 +3,16 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from ivwatch.cli import cli
+from ivwatch.config.mapping import Mapping
 from ivwatch.formats.files import FileOptions, read_files
+from ivwatch.formats.messages.reader import MessageReader
 from ivwatch.text.times import parse_time
-from tests.service.formats.samples import I2, NOON, V2, I, V, assert_curves, joined, lines, read, workbook
+from tests.service.formats.samples import I2, NOON, V2, I, V, assert_curves, joined, lines, message, read, workbook
 from tests.support.data import FAILING
 
 EXPECTED = json.loads((FAILING / "expected.json").read_text())
@@ -171,3 +174,49 @@ def test_a_prova_s_samples_are_one_history(tmp_path):
     items = read(tmp_path, sample(1, "12:00", V, I) + sample(2, "12:10", V2, I2))
     assert_curves(items, (V, I), (V2, I2))
     assert conditions(items) == [("roof", NOON, None, None), ("roof", NOON + 600, None, None)]
+
+
+def test_an_iv_swinger_model_curve_is_read_only_when_it_alone_is_given_and_then_with_a_note(run, caplog):
+    (run / f"adc_pairs_{RUN}.csv").unlink()
+    (refusal,) = read_files([run.parent])
+    assert "model's curve" in refusal.message
+    assert list(read_files(sorted(run.iterdir()))) == []
+    caplog.clear()
+    (sweep,) = read_files([run / f"iv_swinger2_{RUN}.csv"])
+    assert sweep.string == "shed" and "model's curve" in caplog.text
+
+
+@pytest.mark.parametrize("form", ["# Column {}: {} ({})", "Ch{} = {} [{}]", "Kanal {},{},{}", "Input {}:  {}  [{}]"])
+@pytest.mark.parametrize("points", ["{t},{i},{v}", "{t} {i} {v}"])
+def test_columns_that_are_named_one_a_line_are_read_in_that_order(tmp_path, form, points):
+    names = [("Temperature", "°C"), ("Current", "A"), ("Voltage", "V")]
+    top = "Irradiance: 812 W/m2\n" + "".join(form.format(k, *name) + "\n" for k, name in enumerate(names, 1))
+    items = read(tmp_path, top + lines(points, t=np.full(V.size, 31.5)))
+    assert_curves(items, (V, I))
+    assert conditions(items)[0][2:] == (812, 31.5)
+
+
+@pytest.mark.parametrize("points", ["{n},{v},{i},{p}", "{v},{i}"])
+def test_a_list_of_columns_that_does_not_suit_the_table_is_refused(tmp_path, points):
+    (refusal,) = read(tmp_path, "Input1: Voltage\nInput2: Current\nInput3: Power\n" + lines(points))
+    assert "a list of 3 columns" in refusal.message
+
+
+def test_a_list_of_channels_gives_way_to_the_tables_own_headings(tmp_path):
+    assert_curves(read(tmp_path, "Ch1: Voltage\nCh2: Current\nI,V\n" + lines("{i},{v}")), (V, I))
+
+
+def test_empty_registers_are_left_out_of_a_message_and_of_a_table(tmp_path):
+    payload = (FAILING / "modbus-ffff-tail.jsonl").read_bytes()
+    (sweep,) = MessageReader().read("ivwatch/sweep/a", payload, NOON)
+    assert (sweep.voltage.size, sweep.voltage.max(), sweep.current.max()) == (40, 600.0, 8.98)
+    mapping = Mapping(topic="t", scale={"voltage": 0.1, "current": 0.01})
+    raw = message(voltage_v=[0, 3000, 65535, 6000, 65535], current_a=[900, 65535, 800, 0, 65535])
+    (sweep,) = MessageReader(mappings=[mapping]).read("t", raw.encode(), NOON)
+    assert (sweep.voltage.tolist(), sweep.current.tolist()) == ([0.0, 600.0], [9.0, 0.0])
+    assert_curves(read(tmp_path, "V,I\n" + lines("{v},{i}") + "655.35,65.535\n" * 3), (V, I))
+
+
+def test_a_true_reading_that_looks_like_an_empty_register_is_kept(tmp_path):
+    voltage, current = (V * 65.535 / V.max()).round(3), (I * 6.5535 / I.max()).round(4)
+    assert_curves(read(tmp_path, "V,I\n" + lines("{v},{i}", voltage, current)), (voltage, current))

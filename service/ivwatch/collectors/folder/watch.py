@@ -42,7 +42,7 @@ class WatchedFolder:
         self._outbox, self._run, self._clock = outbox, outbox.run, clock
         given = settings.model_dump(exclude={"path", "settle_seconds"})
         given["timezone"] = settings.timezone or config.timezone
-        self._options = FileOptions(**given, limits=config.limits)
+        self._options = FileOptions(**given, limits=config.limits, is_memory_short=True)
         self._state = Path(os.path.abspath(config.state))
         self._warnings, self._notes = Throttle(log, seconds=_DAY), Throttle(log, seconds=_DAY)
         self._released, self._tidied = clock(), 0.0

@@ -4,12 +4,12 @@ An instrument's `convert` returns None for a file that is not its own. Otherwise
 plain table, which the table reader reads with the user's options. To add one, write its file and list it below.
 """
 
-from ivwatch.formats.instruments import ht, iv_swinger, outdoor_stand, sandia, solmetric, susi
+from ivwatch.formats.instruments import ht, iv_swinger, numbered_columns, outdoor_stand, sandia, solmetric, susi
 from ivwatch.formats.instruments.export import Export
-from ivwatch.formats.instruments.iv_swinger import folder_of, is_by_product, lacks_companion
+from ivwatch.formats.instruments.iv_swinger import folder_of, is_by_product, is_model_curve, lacks_companion
 from ivwatch.formats.table.rows import Rows
 
-__all__ = ["Export", "converted", "folder_of", "is_by_product", "lacks_companion"]
+__all__ = ["Export", "converted", "folder_of", "is_by_product", "is_model_curve", "lacks_companion"]
 
 INSTRUMENTS = (
     ht,
@@ -18,6 +18,7 @@ INSTRUMENTS = (
     sandia,
     solmetric,
     susi,
+    numbered_columns,
 )
 
 

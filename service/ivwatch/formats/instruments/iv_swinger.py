@@ -1,5 +1,6 @@
 """IV Swinger 2. Each run has a folder, named for its local time T: the curve is iv_swinger2_T.csv, and the readings of
-the sensors are in run_info_T.txt. The other files are raw counts, plots and settings."""
+the sensors are in run_info_T.txt. The other files are raw counts, plots and settings. Beside the runs the program keeps
+its own logs and settings, and the runs that calibrate its bias battery."""
 
 import os
 import re
@@ -13,6 +14,8 @@ from ivwatch.text.decoding import payload_text
 _STAMP = r"(\d\d)(\d\d)(\d\d)_(\d\d)_(\d\d)_(\d\d)"
 _CURVE = re.compile(rf"iv_swinger2?_({_STAMP})\.csv(?:\.gz)?", re.IGNORECASE)
 _BY_PRODUCT = re.compile(rf"(?:\w*adc_pairs|run_info|sensor_info|plt_\w+?)_{_STAMP}.*", re.IGNORECASE)
+_ITS_OWN = re.compile(r"battery|logs|overlays|.*\.cfg|pv_spec.*\.csv", re.IGNORECASE)
+_SIGNATURE = re.compile(rf"iv_swinger2.*\.cfg|{_STAMP}", re.IGNORECASE)
 _TEMPERATURE = re.compile(r"Temperature at sensor #\d+ is (-?\d+(?:\.\d+)?) degrees")
 _IRRADIANCE = re.compile(r"Irradiance: (\d+(?:\.\d+)?) W")
 _NO_SENSOR = (-127.0, 85.0)  # what a DS18B20 reads when it is cut off, and when it has just been powered
@@ -20,13 +23,21 @@ _LONGEST_INFO = 10_000  # bytes
 
 
 def is_by_product(path: Path) -> bool:
-    """Whether it belongs to a run, and is not the run's curve."""
-    if _BY_PRODUCT.fullmatch(path.name):
+    """Whether the program wrote this file or folder, and it is no run's curve."""
+    if _BY_PRODUCT.fullmatch(path.name) or (_ITS_OWN.fullmatch(path.name) and _is_its_folder(path.parent)):
         return True
     is_in_run = re.fullmatch(_STAMP, run := path.parent.name) and os.path.exists(
         path.with_name(f"iv_swinger2_{run}.csv")
     )
     return bool(is_in_run) and not _CURVE.fullmatch(path.name)
+
+
+def is_model_curve(path: Path) -> bool:
+    """A model's curve is saved as a run, but has no raw counts. One that has left its run's folder cannot be told."""
+    name = _CURVE.fullmatch(path.name)
+    if not name or path.parent.name != name[1] or not path.name.lower().startswith("iv_swinger2"):
+        return False
+    return not any(path.parent.glob("*adc_pairs*"))
 
 
 def lacks_companion(path: Path) -> bool:
@@ -51,6 +62,19 @@ def convert(export: Export) -> Iterator[Row] | None:
 def folder_of(name: str) -> str:
     """The folders in a file's name, without that of its run."""
     return "/".join(part for part in name.split("/")[:-1] if not re.fullmatch(_STAMP, part))
+
+
+def _is_its_folder(folder: Path) -> bool:
+    """Elsewhere `Battery` or `logs` may hold anyone's sweeps."""
+    try:
+        with os.scandir(folder) as entries:
+            return folder.name.lower() == "iv_swinger2" or any(
+                entry.is_file() or os.path.exists(Path(entry, f"iv_swinger2_{entry.name}.csv"))
+                for entry in entries
+                if _SIGNATURE.fullmatch(entry.name)
+            )
+    except OSError:
+        return False
 
 
 def _string(export: Export) -> str:

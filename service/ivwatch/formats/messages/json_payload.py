@@ -30,6 +30,7 @@ _STANDARD_PATHS = {
     "temperature": "temperature_c",
     "cells_in_series": "cells_in_series",
 }
+STANDARD_FIELDS = frozenset({"string", *_STANDARD_PATHS.values()})
 
 
 @with_config(ConfigDict(strict=True, allow_inf_nan=False))

@@ -7,6 +7,7 @@ from datetime import tzinfo
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic
 from ivwatch.formats.messages.json_payload import JsonMapping, parse_json, read_clean
 from ivwatch.formats.messages.weather import Station, with_weather
+from ivwatch.formats.values import without_empty_registers
 from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.decoding import unpack
 from ivwatch.text.errors import Unreadable
@@ -79,6 +80,10 @@ class MessageReader:
         return lambda payload, topic, default_id: reader.read(parse_json(payload), topic, default_id)
 
     def _sweeps(self, topic: str, payload: bytes) -> list[Sweep | Rejected]:
+        items = self._as_written(topic, payload)
+        return [without_empty_registers(item) if isinstance(item, Sweep) else item for item in items]
+
+    def _as_written(self, topic: str, payload: bytes) -> list[Sweep | Rejected]:
         for topic_filter, read in self._mappings:
             if topic_filter.matches(topic):
                 return read(payload, topic, topic_filter.remainder(topic))

@@ -1,6 +1,7 @@
 """One file or payload: what was asked for, what has been learnt of it, and how its readings become a sweep."""
 
 import math
+import re
 import shlex
 from collections.abc import Callable, Sequence
 from datetime import UTC, tzinfo
@@ -24,6 +25,7 @@ _MILLIAMPERES_PER_CM2 = Unit("density", 1e-3)
 _PREFIXES = {1.0: "", 1e-3: "m", 1e-6: "µ"}
 _AGREEMENT = 1.5  # within this factor, a curve's Isc or Voc is the one that the file states
 _MOST_NOTES = 20
+_BARE_SUN = re.compile(r"\bsuns?\b(?![)\]])", re.IGNORECASE)
 _NIGHT_OFFSET = -30.0  # W/m²; the most that ISO 9060 lets a pyranometer read below zero
 _HOTTEST_MODULE = 100.0  # °C; a higher number without a unit is as likely to be kelvin or Fahrenheit
 _SAME_TEMPERATURE = 10.0  # K between two sensors on one module
@@ -140,6 +142,9 @@ class Source:
         if first.rank == DOUBTFUL:
             self._doubt(role, f"{quoted(first.name)} may not be the module's {role}", f"If it is, give {option}")
             return None
+        if role == "irradiance" and value > MAX_IRRADIANCE and _BARE_SUN.search(first.name):
+            self._doubt(role, f"{quoted(first.name)} is too high to be in suns", "Put its unit in brackets after it")
+            return None
         leeway = {"temperature": _SAME_TEMPERATURE, "irradiance": _SAME_IRRADIANCE * abs(value) - _NIGHT_OFFSET}
         for other, rival in known[1:] if role in leeway else ():
             if abs(rival - value) > leeway[role]:
@@ -229,7 +234,9 @@ class Source:
         return value if math.isfinite(value) else None
 
     def _stated(self, role: str, facts: Facts) -> float | None:
-        values = ((fact, self._number(fact, scaled=False)) for fact in facts.best(role))
+        values = [(fact, self._number(fact, scaled=False)) for fact in facts.best(role)]
+        if not values and (unread := facts.get(f"unread {role}")):
+            self._doubt(role, f"{quoted(unread.value)} is not understood", f"Give --{role}")
         return self.settle(
             role,
             [Stated(f.key, f.rank, self.condition(role, value, f.unit)) for f, value in values if value is not None],

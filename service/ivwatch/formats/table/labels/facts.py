@@ -2,29 +2,38 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC
 from typing import NamedTuple
 
 from ivwatch.formats.table.labels.headings import DOUBTFUL, ELECTRICAL, GIVEN, Heading, heading, mentions_unit, unit_in
-from ivwatch.formats.table.labels.vocabulary import STRING_LEVEL
+from ivwatch.formats.table.labels.vocabulary import DEVICES, STRING_LEVEL
 from ivwatch.formats.table.rows import Row
 from ivwatch.text.numbers import is_missing, is_reading, split_list, with_unit
-from ivwatch.text.times import has_date, is_clock, may_be_duration
+from ivwatch.text.times import from_spreadsheet_days, has_date, is_clock, iso_time, may_be_duration
 from ivwatch.text.units import Unit
 
 _NUMERIC = ("area", "temperature", "irradiance", "cells", "isc", "jsc", "voc")
+_WEATHER = ("irradiance", "temperature")
 _WIDEST = 2000  # cells of one row
 _ASSIGNMENT = re.compile(r"([^:=]*[^\W\d_][^:=]*?)(?!(?<=\s\d):\d|(?<=\s\d\d):\d)\s*[:=]+\s*(\S.*)")
 _KEY_THEN_NUMBER = re.compile(r"(.*?[^\d\s].*?)\s+([-+]?\d[\d.,]*(?:[eE][-+]?\d+)?(?: ?[^\d\s]\S*)?)")
-_NEXT_ASSIGNMENT = re.compile(r"[,;]\s+(?=[^\W\d][^:=,;]*[:=])|[,;]?\s+(?=[^\W\d]\w*\s?=)")
+_NEXT_ASSIGNMENT = re.compile(r"[,;]\s+(?=[^\W\d][^:=,;]*[:=])|[,;]?\s+(?!(?i:suns?)\s?=)(?=[^\W\d]\w*\s?=)")
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?:[T ]\d\d?:[\d:.]+(?:Z|[-+][\d:]+| [AP]M)?)?")
 _LASTS = re.compile(r"sweep|scan|trace|run|acqui", re.IGNORECASE).search  # its "time" is often how long it took
+_NAMES_A_DATE = re.compile(r"dat[eu]|fecha|stamp", re.IGNORECASE).search
+_SPREADSHEET_DAY = re.compile(r"[3-6]\d{4}(?:[.,]\d+)?")  # 1982 to 2091
 _BRACKETED = re.compile(r"\([^()]*\)")
+_KEY_THEN_ANYTHING = re.compile(r"((?:[^\d:=(\[]|[(\[][^()\[\]]*[)\]])*)[:=\s]*(.*)")
+_IN_LUX = re.compile(r"[(\[]k?lu?x[)\]]", re.IGNORECASE)
 
 Keys = Callable[[str], Heading]  # `heading`, or one that knows which keys the options name
 
 
 class Fact(NamedTuple):
-    """`role` is that of a heading, or `date`, `clock`, `voltage_unit` or `current_unit`."""
+    """`role` is that of a heading, or `date`, `clock`, `voltage_unit` or `current_unit`.
+
+    An `unread irradiance` or `unread temperature` has the words that seem to state one, and were not understood.
+    """
 
     role: str
     value: str
@@ -48,6 +57,9 @@ class Facts:
         merged._by_role = self._by_role | newer._by_role
         if "date" in newer._by_role and "clock" not in newer._by_role:
             merged._by_role.pop("clock", None)
+        for role in _WEATHER:  # an earlier table's value must not stand in for one that was not understood
+            if f"unread {role}" in newer._by_role and role not in newer._by_role:
+                merged._by_role.pop(role, None)
         return merged
 
     def get(self, role: str) -> Fact | None:
@@ -93,7 +105,8 @@ def facts_above(rows: Sequence[Row], separator: str | None, keys: Keys = heading
                 facts += [fact._replace(column=0) for fact in _facts(keys(key), value, column)]
             place += 1
         else:
-            facts += _along(cells, keys)
+            found = list(_along(cells, keys))
+            facts += found + [fact for fact in _unread(cells) if not any(fact.role.endswith(f.role) for f in found)]
         place += 1
     return Facts(facts)
 
@@ -187,9 +200,28 @@ def _within(cell: str, column: int, keys: Keys, following: str = "") -> Iterator
         if pair := _ASSIGNMENT.fullmatch(masked):
             yield from _facts(keys(pair[1].strip()), part[pair.start(2) :].strip(), column, following)
         elif (pair := _KEY_THEN_NUMBER.fullmatch(part)) and not _is_value(following):
-            key = keys(pair[1])
-            if key.role in _NUMERIC and len(pair[1].split()) <= 3 and (key.unit or with_unit(pair[2])):
-                yield from _facts(key, pair[2], column)
+            key, words = keys(pair[1]), _BRACKETED.sub(" ", pair[1]).lower().split()
+            if key.unit or with_unit(pair[2]):
+                if key.role in _NUMERIC and len(words) <= 3:
+                    yield from _facts(key, pair[2], column)
+            elif key.role in _WEATHER and key.rank != DOUBTFUL and not (following and is_missing(following)):
+                is_its_number = len(pair[2]) == 1 or any(map(DEVICES.fullmatch, words[-1:]))  # "Temperature 2"
+                if key.rank >= GIVEN or not is_its_number:
+                    yield from _facts(key, pair[2], column)
+
+
+def _unread(cells: list[str]) -> Iterator[Fact]:
+    """Each condition that the cells seem to state, whether or not its value can be read."""
+    for cell, following in zip(cells[:20], [*cells[1:20], ""], strict=False):
+        name, value = _KEY_THEN_ANYTHING.match(cell[:300]).groups()  # type: ignore[union-attr]
+        key, value = heading(_IN_LUX.sub("", name).strip()), value or following
+        if key.role in _WEATHER and key.rank != DOUBTFUL and not is_missing(value) and not mentions_unit(name):
+            is_a_device = any(map(DEVICES.fullmatch, name.lower().split()[-1:])) and not is_reading(value)
+            if not is_a_device and (value is not following or re.search(r"\d", value) or not heading(value).role):
+                yield Fact(f"unread {key.role}", f"{name.strip()} {value}")
+    if len(cells) == 1 and not _ASSIGNMENT.fullmatch(cells[0][:300]):  # a title: "Measured at 850 W/m²"
+        for _, unit, _ in filter(None, map(with_unit, heading(cells[0]).conditions)):
+            yield Fact(f"unread {unit.quantity}", cells[0])
 
 
 def _first_reading(value: str) -> str:
@@ -209,6 +241,9 @@ def _facts(key: Heading, value: str, column: int, following: str = "") -> Iterat
         units = filter(None, map(unit_in, [*re.split(r"[,;]", value), following]))
         yield from (Fact(_unit_role(unit), value, unit) for unit in units if unit.quantity in ELECTRICAL)
     elif key.role == "time":
+        if key.unit is None and _SPREADSHEET_DAY.fullmatch(value) and (_NAMES_A_DATE(key.text) or key.rank >= GIVEN):
+            moment = iso_time(from_spreadsheet_days(float(value.replace(",", ".")), UTC))
+            value = moment.removesuffix("Z").removesuffix("T00:00:00")  # in the file's zone, which comes later
         if may_be_duration(value) and key.rank < GIVEN:
             if key.rank == DOUBTFUL or _LASTS(key.text):
                 return

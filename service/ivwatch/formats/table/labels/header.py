@@ -111,7 +111,7 @@ def unnamed_header(row: Row, earlier: list[Row], rows: Rows) -> Header | None:
     if len(anchors) < 2:
         return None
     first = [row, *itertools.islice(rows.ahead(), MIN_POINTS - 1)]
-    keys = {cell for each in first if not _is_value(cell := next(filter(None, each.cells)))}
+    keys = {cell for each in first if not _is_value(cell := next(filter(None, each.cells), ""))}
     if len(first) < MIN_POINTS or len(keys) > 2 or not all(_has_readings(each, anchors[:2]) for each in first):
         return None
     width, texts = len(row.cells), list[list[str]]()

@@ -16,7 +16,7 @@ DOUBTFUL, GIVEN = -5, 10  # the ranks of a heading that has unknown words, and o
 
 _LONGEST = 120
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
-_CONDITION = re.compile(r"(?<![^\W_])-?\d+(?:[.,]\d+)? ?(?:[°º] ?C|deg ?C|C|K|m?W/?c?m\^?2|suns?)(?![^\W_])")
+_CONDITION = re.compile(r"(?<![^\W_])-?\d+(?:[.,]\d+)? ?(?:[°º] ?C|deg ?C|C|K|m?W/?c?m\^?2|(?i:suns?))(?![^\W_])")
 _CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(?=[A-Z])(?![VA]\b(?<=m.))|(?<=[^\W_])-?(?=[mμ][VA]\b)")
 _GLUED_UNIT = re.compile(r"\b(i|current|strom|corriente|[vu]|voltage|spannung|tension)(?=m[av]\b)", re.IGNORECASE)
 _TOKEN = re.compile(r"[^\s_/,;:=@|*·.]+")
@@ -53,6 +53,7 @@ def _parse(text: str) -> Heading:
         unit = unit or found
         aside += [] if found else [content.strip()]
     tokens = _TOKEN.findall(_CAMEL_CASE.sub(" ", _GLUED_UNIT.sub(r"\1 ", _BRACKETS.sub(" ", rest))))
+    mentions_sun = unit is None and any(token.lower() in ("sun", "suns") for token in tokens)
     if unit is None:
         tokens, unit = _take_unit(tokens)
     words = _words(" ".join(tokens))
@@ -70,6 +71,11 @@ def _parse(text: str) -> Heading:
     name = ("_" if "_" in plain else " ").join(filter(None, (_label_part(token, named) for token in tokens)))
     label = " ".join(filter(None, [name, *aside, *conditions]))
     rank = _rank(role, words + _words(" ".join(aside))) if _is_plain(role, words) else DOUBTFUL
+    if role == "irradiance":
+        # "Sun sensor" need not be in suns, and the "intensity at 1 sun" is a calibration.
+        is_in_suns = not mentions_sun or named == role or all(map(vocabulary.IN_SUNS.fullmatch, words))
+        is_of_a_standard = any(found[1].quantity == role for found in map(with_unit, conditions) if found)
+        rank = rank if is_in_suns and not is_of_a_standard else DOUBTFUL
     return Heading(text, role, unit, label, rank, conditions)
 
 

@@ -130,6 +130,8 @@ PLAIN = {
 
 # These are only what they seem with a unit of irradiance, or of temperature.
 NEEDS_UNIT = _any("intensity intensitat intensidad illumination light sun suns")
+IN_SUNS = _any(rf"{NEEDS_UNIT.pattern} level in")  # beside these the bare word is a unit
+DEVICES = _any(r"\w*sensor\w* probe \w*fuhler sonda channel ch type model source mode control\w* thermocouple")
 UNIT_WORDS = _any("units? einheit(?:en)? unidad(?:es)?")
 FILLERS = _any("in en of de del")
 WITH_IDS = _any("no nr num number nummer numero pv iv array solar under key code ident identifier kennung bezeichnung")

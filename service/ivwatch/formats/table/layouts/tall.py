@@ -28,6 +28,8 @@ _MOST_BESIDE = 100_000  # each curve looks through the other columns for its own
 _MOST_EMPTY = 100_000  # cells of curves side by side, where they are also more than nine in ten
 _MOST_KEYS = 32  # columns of ids that are watched for a change
 _BATCH = 5000  # rows that are gathered before the finished sweeps among them are let go
+_MOST_HELD = 1_600_000  # cells of unfinished sweeps where memory is short, at up to 90 bytes each
+_CELLS_OF_A_ROW = 4  # what a row takes beside its cells
 
 
 @dataclass(slots=True)
@@ -65,6 +67,7 @@ class TallTable:
         if times and _recur(header.sample, self._keys + times):
             self._keys, self._interleaved = self._keys + times, True
         self._groups: dict[tuple[str, ...], _Group] = {}
+        self._held = 0
 
     def read(self, rows: Rows) -> Iterator[Sweep | Rejected]:
         """Read to the table's end, and leave `rows` at what follows."""
@@ -99,6 +102,9 @@ class TallTable:
                 group.rows.append(row)
                 if len(group.rows) >= group.due:
                     yield from self._let_go(group)
+                self._held += len(row.cells) + _CELLS_OF_A_ROW
+                if self._held > _MOST_HELD and self._source.options.is_memory_short:
+                    yield from self._make_room(row)
         yield from self._finish()
 
     def _is_point(self, row: Row) -> bool:
@@ -182,9 +188,22 @@ class TallTable:
         return between, False
 
     def _finish(self) -> Iterator[Sweep | Rejected]:
-        groups, self._groups = self._groups, {}
+        groups, self._groups, self._held = self._groups, {}, 0
         for group in groups.values():
             yield from self._sweeps(group.rows, group.breaks)
+
+    def _make_room(self, last: Row) -> Iterator[Sweep | Rejected]:
+        def held() -> int:
+            return sum(len(row.cells) + _CELLS_OF_A_ROW for group in self._groups.values() for row in group.rows)
+
+        for group in self._groups.values() if held() > _MOST_HELD / 2 else ():
+            yield from self._let_go(group) if group.rows else ()
+        self._held = held()
+        if self._held > 0.9 * _MOST_HELD:  # or each further row would ask again
+            raise TooLarge(
+                f"at line {last.line}, the unfinished sweeps are past the collector's limit of {_MOST_HELD:,} cells. "
+                "Write one sweep after another, or send the file with `ivwatch publish`"
+            )
 
     def _let_go(self, group: _Group) -> Iterator[Sweep | Rejected]:
         try:
