@@ -1,6 +1,7 @@
 """The configuration: defaults, then a TOML file, then the environment, then flags."""
 
 import difflib
+import functools
 import json
 import os
 import typing
@@ -18,7 +19,7 @@ from ivwatch.config.modules import Module, Warranty, check_designs, design_of, k
 from ivwatch.config.notifiers import HomeAssistant, Receiver
 from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, Silence, Site, StringRule
 from ivwatch.errors import ConfigError
-from ivwatch.patterns import matches
+from ivwatch.patterns import PatternIndex
 from ivwatch.text.errors import TooLarge
 from ivwatch.text.settings import read_toml
 
@@ -73,12 +74,20 @@ class Config(Section):
             module.inherit_warranty(self.site)
         return self
 
+    @functools.cached_property
+    def _rules(self) -> PatternIndex:
+        """A plant may have a rule and a module for each string, and a sweep must not pay for them all."""
+        return PatternIndex([rule.match for rule in self.string])
+
+    @functools.cached_property
+    def _modules(self) -> dict[str, Module]:
+        return {module.name: module for module in self.module}
+
     def string_for(self, string: str) -> StringRule:
         """`[fit]`, overlaid by each `[[string]]` that matches, in the order of the file."""
         keys = self.fit.model_dump() | {"commissioned": self.site.commissioned}
-        for rule in self.string:
-            if matches(string, rule.match):
-                keys |= keys_of(rule, self.module, keys)
+        for place in self._rules.places(string):
+            keys |= keys_of(self.string[place], self._modules, keys)
         return StringRule(match="*").model_copy(update=keys)
 
     def fitting_for(self, string: str) -> Fitting:
@@ -87,12 +96,11 @@ class Config(Section):
 
     def design_of(self, string: str, time: float | None = None) -> "pvcore.Design | None":
         """How a string was planned, at its age at a Unix time or now. None if it has no `module`."""
-        return design_of(self.string_for(string), self.module, time)
+        return design_of(self.string_for(string), self._modules, time)
 
     def warranty_of(self, string: str) -> Warranty:
         rule = self.string_for(string)
-        module = next((module for module in self.module if module.name == rule.module), None)
-        return warranty_of(module, self.site, rule.commissioned)
+        return warranty_of(self._modules.get(rule.module or ""), self.site, rule.commissioned)
 
     def fittings(self) -> list[tuple[str, str]]:
         """Every pair of model and solver that `fitting_for` could give."""

@@ -2,7 +2,7 @@
 
 import calendar
 import time as clock
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple, Self
@@ -11,6 +11,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from ivwatch.config.sections import File, Section, Site, StringRule
 from pvcore import Datasheet, Design
+from pvcore.datasheet import check_units
 from pvcore.limits import MAX_CELLS
 
 _COPPER = 0.019  # Ω·mm²/m, of stranded wire at about 40 °C
@@ -54,6 +55,7 @@ class Module(Section):
             raise ValueError(f"give {', '.join(missing)} from the datasheet, or the file of a PAN or a CEC table")
         else:
             self._datasheet = Datasheet(**values, name=self.name)
+        check_units(self._datasheet, values)
         return self
 
     @property
@@ -93,10 +95,10 @@ def warranty_of(module: Module | None, site: Site, commissioned: date | None) ->
 
 
 def check_designs(modules: Sequence[Module], rules: Sequence[StringRule]) -> None:
-    names = [module.name for module in modules]
-    for place, name in enumerate(names):
-        if name in names[:place]:
-            raise ValueError(f"module[{place + 1}]: there is already a [[module]] named {name!r}")
+    names: dict[str, Module] = {}
+    for place, module in enumerate(modules, 1):
+        if names.setdefault(module.name, module) is not module:
+            raise ValueError(f"module[{place}]: there is already a [[module]] named {module.name!r}")
     for place, rule in enumerate(rules, 1):
         if rule.module is not None and rule.module not in names:
             known = f"choose from {', '.join(map(repr, names))}" if names else "add one"
@@ -104,28 +106,28 @@ def check_designs(modules: Sequence[Module], rules: Sequence[StringRule]) -> Non
     # Any rule's length may meet any other's module and cable, so `design_of` bounds what these checks let through.
     longest = max((rule.modules or 1 for rule in rules), default=1)
     for place, rule in enumerate(rules, 1):
-        for name in [rule.module] if rule.module else names[:1]:
+        for module in [names[rule.module]] if rule.module else modules[:1]:
             try:
-                Design(_named(modules, name), rule.modules or longest, cable=_cable(rule))
+                Design(module.datasheet, rule.modules or longest, cable=_cable(rule))
             except ValueError as error:
                 raise ValueError(f"string[{place}]: {error}") from None
 
 
-def keys_of(rule: StringRule, modules: Sequence[Module], earlier: dict[str, Any]) -> dict[str, Any]:
+def keys_of(rule: StringRule, modules: Mapping[str, Module], earlier: dict[str, Any]) -> dict[str, Any]:
     """What a rule sets. A new module or length also sets the cell count, and a cable replaces one of either form."""
     keys = rule.model_dump(exclude_unset=True)
     name, length = (keys.get(key, earlier.get(key)) for key in ("module", "modules"))
     if keys.keys() & {"module", "modules"} and name and length:
-        keys.setdefault("cells_in_series", _named(modules, name).cells_in_series * length)
+        keys.setdefault("cells_in_series", modules[name].datasheet.cells_in_series * length)
     if "cable_metres" in keys:
         keys["cable_ohms"] = None
     return keys
 
 
-def design_of(rule: StringRule, modules: Sequence[Module], time: float | None) -> Design | None:
+def design_of(rule: StringRule, modules: Mapping[str, Module], time: float | None) -> Design | None:
     if rule.module is None:
         return None
-    module, years = _named(modules, rule.module), 0.0
+    module, years = modules[rule.module].datasheet, 0.0
     length, cable = min(rule.modules or 1, MAX_CELLS // module.cells_in_series), _cable(rule)
     cable = cable and min(cable, 0.99 * length * module.v_mp / module.i_mp)
     if rule.commissioned:
@@ -138,7 +140,3 @@ def _cable(rule: StringRule) -> float | None:
     if rule.cable_ohms is None and rule.cable_metres is not None:
         return 2.0 * _COPPER * rule.cable_metres / rule.cable_mm2
     return rule.cable_ohms
-
-
-def _named(modules: Sequence[Module], name: str) -> Datasheet:
-    return next(module.datasheet for module in modules if module.name == name)

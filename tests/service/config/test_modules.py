@@ -1,13 +1,19 @@
 """`[[module]]`, and the keys of `[[string]]` that say how a string is built."""
 
+import json
 import re
+import sys
 from dataclasses import replace
 
 import pytest
+from click.testing import CliRunner
 
+from ivwatch.cli import cli
 from ivwatch.config import load
 from ivwatch.errors import ConfigError
+from ivwatch.patterns import matches
 from pvcore import Design
+from tests.support.data import FAILING
 from tests.support.datasheets import ACME, PAN
 
 MODULE = """
@@ -93,3 +99,54 @@ def test_a_file_beside_the_configuration_gives_what_the_keys_do_not(loaded, tmp_
 def test_a_mistake_is_explained(loaded, text, message):
     with pytest.raises(ConfigError, match=re.escape(message)):
         loaded(text)
+
+
+def test_coefficients_in_volts_per_kelvin_are_refused_by_their_unit_and_in_percent_the_string_is_ok(tmp_path):
+    def inspect(config):
+        return CliRunner().invoke(cli, ["inspect", str(FAILING / "healthy-string.jsonl"), "--json", "--config", config])
+
+    wrong = inspect(slip := FAILING / "volts-per-kelvin.toml")
+    assert wrong.exit_code == 2 and "looks like V/K" in wrong.output and "is -0.28 here" in wrong.output
+    (tmp_path / "c.toml").write_text(slip.read_text().replace("-0.138", "-0.28").replace("0.0052", "0.05"))
+    assert json.loads(inspect(tmp_path / "c.toml").stdout)["strings"]["roof/s1"]["verdict"] == "ok"
+
+
+def test_coefficient_in_amperes_per_kelvin_gets_a_note_and_one_in_millivolts_names_the_unit(loaded, caplog):
+    loaded(MODULE.replace("0.05", "0.0052"))
+    assert "looks like A/K. If so, write 0.05" in caplog.text
+    with pytest.raises(ConfigError, match="mV/K"):
+        loaded(MODULE.replace("-0.28", "-138"))
+
+
+def test_thin_films_low_coefficient_is_believed_from_its_file_and_where_volts_would_be_no_likelier(loaded, tmp_path):
+    (tmp_path / "thin.PAN").write_text(PAN.replace("-138.0", "-69.0"))
+    assert loaded('[[module]]\nname = "a"\nfile = "thin.PAN"').module[0].datasheet.beta_voc_percent > -0.141
+    assert loaded(MODULE.replace("-0.28", "-0.14").replace("49.3", "197").replace("40.8", "163")).module
+
+
+@pytest.mark.parametrize("pattern", ["site/inv{}/s1", "site/inv{}/*", "*/inv{}/s1"])
+def test_cost_of_a_strings_settings_does_not_grow_with_a_rule_and_a_module_for_each_string(loaded, pattern):
+    def calls(strings):
+        rules = [(MODULE + ROOF.replace("roof/*", pattern.format(k))).replace("acme-400", f"m{k}") for k in strings]
+        config, name, events = loaded("".join(rules)), f"site/inv{strings[-1]}/s1", []
+        assert config.design_of(name).module.name == f"m{strings[-1]}"
+        sys.setprofile(lambda *event: events.append(event[1]))
+        try:
+            config.design_of(name), config.fitting_for(name), config.warranty_of(name)
+        finally:
+            sys.setprofile(None)
+        return len(events)
+
+    assert calls(range(100, 600)) == calls(range(100, 105))
+
+
+def test_the_last_rule_that_matches_wins_whatever_the_shape_of_its_pattern(loaded):
+    patterns = ["*", "a/*", "a/b", "*b", "a?b", "[ab]/b", "a/[!a]", "a[", "a/b*", "*a/b", "a*b*", "[a]", "a]b", "ab*ab"]
+    for last in range(len(patterns)):
+        rules = (
+            f'[[string]]\nmatch = "{each}"\ncells_in_series = {k}\n' for k, each in enumerate(patterns[: last + 1], 1)
+        )
+        config = loaded("".join(rules))
+        for name in ("a/b", "b/b", "a", "ab", "abab", "a[", "[a]", "a]b", "a/*", "c"):
+            wanted = max(k for k, each in enumerate(patterns[: last + 1], 1) if matches(name, each))
+            assert config.string_for(name).cells_in_series == wanted
