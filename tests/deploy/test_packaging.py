@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 import venv
 
 import pytest
@@ -50,3 +51,12 @@ def test_the_installed_daemon_fits_a_sweep_and_serves_its_page(source, tmp_path,
                 status, page = daemon.get(path)
                 assert status == 200 and "cell" in page
             assert daemon.stop() == 0
+
+
+def test_the_lowest_versions_that_are_allowed_can_be_installed_together():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [each for name, extra in project["optional-dependencies"].items() if name != "dev" for each in extra]
+    lowest = [each.replace(">=", "==") for each in (*project["dependencies"], *extras)]
+    command = [sys.executable, "-m", "pip", "install", "--quiet", "--dry-run", "--ignore-installed", *lowest]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
