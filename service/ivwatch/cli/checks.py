@@ -4,12 +4,14 @@ import contextlib
 import os
 import queue
 import time
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import click
 import numpy as np
 
 from ivwatch import mqtt
+from ivwatch.cli import access
 from ivwatch.cli.fit_results import fit_each
 from ivwatch.collectors.collector import described
 from ivwatch.config import Config
@@ -84,12 +86,21 @@ class Inspection:
         if not any(overlap(each, f"{collect.prefix}/#") for each in self._filters):
             _say("  This daemon's topics do not cover that, so the sweeps need another.")
 
+    def try_access(self, config_file: Path | None, user_name: str | None) -> None:
+        if user := access.service_user(self._config, user_name):
+            _say(f"Files and folders are tried as the user {user.pw_name}.")
+        self.problems += map(printable, access.denied(self._config, config_file, user))
+        for advice in access.hidden_by_the_units(self._config):
+            _say(f"  {advice}")
+
     def try_collectors(self) -> None:
         """The folders and the login. No inverter is spoken to, since a running collector may be using the line."""
         collect = self._config.collect
         for folder in collect.folder:
             try:
                 os.scandir(folder.path).close()
+            except PermissionError:
+                continue  # `try_access` has said so
             except OSError as error:
                 self.problems.append(f"The collector cannot look in {printable(str(folder.path))}: {error.strerror}.")
         if collect.username or collect.cert_file:

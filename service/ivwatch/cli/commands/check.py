@@ -22,6 +22,11 @@ import click
 )
 @click.option("--offline", is_flag=True, help="Do not try the broker.")
 @click.option("--notify", is_flag=True, help="Send a test message to each [[notify]].")
+@click.option(
+    "--user",
+    metavar="NAME",
+    help="As root, try the files as this user.  [default: the service's, or the owner of the state]",
+)
 def command(
     sample: BinaryIO | None,
     config_file: Path | None,
@@ -31,6 +36,7 @@ def command(
     timeout: int,
     offline: bool,
     notify: bool,
+    user: str | None,
 ) -> None:
     """Check the configuration and the broker, and show how a message is read.
 
@@ -55,6 +61,7 @@ def command(
 
     inspection = Inspection(config.load(config_file, {"broker": {"url": broker}}))
     inspection.show_configuration()
+    inspection.try_access(config_file, user)
     if sample:
         inspection.show_sample(sample, topic)
     if notify:
