@@ -15,7 +15,7 @@ def losses():
     """For each crack, its name, the true loss and the tracker's, after a month of the whole module's curve."""
     whole, *cracked = sorted(external("cracks").glob("*.csv.gz"))
     for path in cracked:
-        plant, random, curves = Plant(), np.random.default_rng(0), [_read(whole), _read(path)]
+        plant, random, curves = Plant(), np.random.default_rng(0), [read(whole), read(path)]
         for day in range(45):
             voltage, current = curves[day >= 30]
             for hour in (10, 11, 12, 13, 14):
@@ -28,5 +28,5 @@ def losses():
         yield path.name.split(".")[0], 1.0 - after / before, plant.status("module").total_power_loss
 
 
-def _read(path):
+def read(path):
     return np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1))[::EVERY].T

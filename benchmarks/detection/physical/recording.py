@@ -25,28 +25,38 @@ class Recording(NamedTuple):
     observations: list
 
 
-def record(scene, folder=None, *, stale=False):
-    """With `stale`, whatever is in the folder serves, though the code has changed."""
+def record(scene, folder=None, *, stale=False, frozen=False):
+    """With `stale`, whatever is in the folder serves, though the code has changed.
 
-    def kept(what, sources, make):
-        if folder is None:
-            return make()
-        path = Path(folder) / f"{hashlib.sha256(repr(scene).encode()).hexdigest()[:20]}.{what}"
-        if path.exists():
-            version, value = pickle.loads(path.read_bytes())
-            if stale or version == _version(sources):
-                return value
-        value, partial = make(), path.with_suffix(f".{os.getpid()}")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(pickle.dumps((_version(sources), value)))
-        partial.replace(path)
-        return value
+    With `frozen`, only its sweeps do, so that two checkouts are given the same ones.
+    """
 
     def observed():
-        return _observe(scene, *kept("sweeps", SIMULATING, lambda: _simulate(scene)))
+        return _observe(scene, *sweeps_of(scene, folder, stale=stale or frozen))
 
-    truth, packed = kept("observations", SIMULATING + OBSERVING, observed)
+    sources = OBSERVING if frozen else SIMULATING + OBSERVING
+    truth, packed = _kept(scene, folder, "observations", sources, stale, observed)
     return Recording(truth, [Observation.from_bytes(data) for data in packed])
+
+
+def sweeps_of(scene, folder=None, *, stale=False):
+    """The truth, the points and the sensors' readings, each with an item for each sweep."""
+    return _kept(scene, folder, "sweeps", SIMULATING, stale, lambda: _simulate(scene))
+
+
+def _kept(scene, folder, what, sources, stale, make):
+    """Each version of the code has its own file, so that checkouts can share a folder."""
+    if folder is None:
+        return make()
+    name = hashlib.sha256(repr(scene).encode()).hexdigest()[:20]
+    path = Path(folder) / f"{name}.{_version(sources)[:12]}.{what}"
+    if found := list(Path(folder).glob(f"{name}.*.{what}" if stale else path.name)):
+        return pickle.loads(max(found, key=os.path.getmtime).read_bytes())
+    value, partial = make(), path.with_suffix(f".{os.getpid()}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial.write_bytes(pickle.dumps(value))
+    partial.replace(path)
+    return value
 
 
 @functools.cache

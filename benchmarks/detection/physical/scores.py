@@ -64,9 +64,10 @@ def loss_is_right(loss, truth):
     return abs(loss - truth) <= max(LOSS_POINTS, LOSS_SHARE * truth)
 
 
-def track(scene, recording):
+def track(scene, recording, plant=None):
     """The alerts, and the plant as it ends."""
-    plant, alerts, ids, start = Plant(), {}, [string.id for string in scene.strings], scene.start
+    plant = Plant() if plant is None else plant
+    alerts, ids, start = {}, [string.id for string in scene.strings], scene.start
 
     def take(update, time):
         for alert in update.alerts:
