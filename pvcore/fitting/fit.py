@@ -68,9 +68,7 @@ def fit(
     """
     if not isinstance(curve, Curve):
         raise TypeError("fit takes a Curve: fit(Curve(voltage, current))")
-    if isinstance(start, Fit) and not FAILED_SCAN.isdisjoint(start.flags):
-        start = None
-    circuit = CIRCUITS.get(model)
+    start, circuit = _unless_failed(start), CIRCUITS.get(model)
     if circuit is None or residual not in circuit.objectives or loss != "squared":
         check_choices(model, residual, loss)
     how = make_search(solver, seed, budget, polish, trace)
@@ -81,6 +79,11 @@ def fit(
     return in_parts(
         curve, start, lambda part, begin: fit_points(part, begin, replace(request, facts=facts_of(part)), model)
     )
+
+
+def _unless_failed(start: Any) -> Any:
+    """The fit of a failed scan describes its instrument, so it is no start."""
+    return None if isinstance(start, Fit) and not FAILED_SCAN.isdisjoint(start.flags) else start
 
 
 def _fit_simplest(curve: Curve, start: Any, request: Request, _model: str) -> Fit:
@@ -119,7 +122,7 @@ def with_bypass(curve: Curve, found: Fit, start: Fit | None = None) -> Fit:
     read = groups.without_top(curve)
     if read.flags != curve.flags and not groups.one_diode_misses(read, fit(read, found.single, solver="lm")):
         return found  # a few brighter cells made the step
-    last = start and (start.bypass or start)
+    last = _unless_failed(start and (start.bypass or start))
     begin = replace(last, simpler=found.single, bypass=None) if last and last.model == "bypass" else found.single
     request = make_request(
         facts_of(curve), "exact", "squared", None, _LM, found.cells_in_series, found.temperature, None
