@@ -49,7 +49,7 @@ class Pipeline:
     ) -> None:
         """Without `tracking`, sweeps are only fitted and stored. The next pipeline that has it catches up on them."""
         self._store, self._heartbeat, self._tracking = store, heartbeat, tracking
-        self._plant = Plant(DriftSettings(**config.drift.model_dump()), builds(config))
+        self._plant = Plant(DriftSettings(**config.drift.model_dump()), builds(config), config.warranty_of)
         self._fitter = Fitter(config, heartbeat, threads)
         self._warnings = Throttle(log, seconds=DAY)
         self._strings: dict[str, Progress] = {}
@@ -154,8 +154,12 @@ class Pipeline:
             self._strings[string.name] = string
             self._heartbeat()
             try:
-                if dump is not None and self._tracking:
-                    self._plant.load(string.name, dump)
+                if (
+                    dump is not None
+                    and self._tracking
+                    and self._plant.load(string.name, dump, self._store.kept(string))
+                ):
+                    self._to_dump[string] = True  # it is from an older version, whose status may have been wrong
             except Exception as error:
                 assert dump is not None
                 self._start_afresh(string, dump, error)

@@ -18,12 +18,15 @@ CONDITIONS["ok"] = "OK"
 MODULE_FAULTS = ("ageing", "pid", "cell_damage", "bypass_diode", "barrier")
 """The suspects that lie within the modules."""
 
-UNTRACKED_FLAGS = ("s_shaped", "unstable_light", "clipped")
+_FOUND_ON = {"degradation": "Fast ageing", "unexplained": "An unexplained loss", "bad_scans": "Scans keep failing"}
+
+UNTRACKED_FLAGS = ("s_shaped", "unstable_light", "clipped", "straight_tail")
 FLAGS = {
     "stepped": "has steps",
     "s_shaped": "has a kink near Voc",
     "unstable_light": "was taken in changing light",
     "clipped": "is cut off at the instrument's limit of current",
+    "straight_tail": "ends in a straight line that the instrument drew",
     "hysteresis": "differs between its two directions (their mean is used)",
     "low_light": "was taken in low light",
     "poor_fit": "fits the model poorly",
@@ -44,6 +47,7 @@ QUANTITIES = {
     "ideality": Quantity("Ideality", "", 0.12),
     "voc": Quantity("Open-circuit voltage", "V", 0.04),
     "photocurrent": Quantity("Photocurrent", "A", 0.06),
+    "fill_factor": Quantity("Fill factor", "", 0.04),
     "nNsVth": Quantity("nNsVth", "V", 0.12),
 }
 
@@ -59,6 +63,11 @@ def quantity(name: str) -> Quantity:
 def check(alert: Alert) -> str:
     """What to do about it, in a few words."""
     return ADVICE[alert.suspects[0]].check if alert.suspects else KINDS[alert.kind].check
+
+
+def found_on(kind: str) -> str:
+    """A kind's headline, in a form that "on" and the names of strings can follow."""
+    return _FOUND_ON.get(kind, KINDS[kind].finding)
 
 
 def ending(alert: Alert) -> str:
