@@ -8,6 +8,7 @@ from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
 from pvcore.drift.results import Values
 
 _MEASURED = ("degradation", "unexplained")  # their alerts take their losses from here
+_BEYOND_THE_CIRCUIT = ("mismatch", "s_shape")  # no circuit carries these to full sun, so their own alerts must
 _A_SEASON = 0.25  # years: in a shorter record, nothing has shown itself to be slow
 _ROUGH = 0.15  # of a fault's loss: the series and the diagnosis each carry it to full sun, and differ by as much
 _LEAST_REST = 0.009  # of the power: less is within the error of an alert's own loss, or of a padded scan's
@@ -34,7 +35,8 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
             losses["degradation"] = max(min(-math.expm1(trend.change.value), measured - claimed), 0.0)
         named = sum(watch.size for watch in seen)
         rest = measured - named - losses["degradation"]
-        if rest > _ROUGH * named + _LEAST_REST * bool(padded or faults):
+        bent = any(kind in faults for kind in _BEYOND_THE_CIRCUIT)
+        if not bent and rest > (_ROUGH + named) * named + _LEAST_REST * bool(padded or faults):
             lesser = {
                 kind: loss for kind, loss in ledger.levels().items() if kind in POWER_KINDS and kind not in raised
             }

@@ -17,7 +17,6 @@ from pvcore.drift.ageing.expectation import Aged
 from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
 from pvcore.drift.baseline.healthy import SEASONAL_CURRENT, SEASONAL_VOLTAGE, Belief
 from pvcore.drift.baseline.reference import Reference
-from pvcore.drift.baseline.surface import LOG_TEMPERATURE
 from pvcore.drift.baseline.trend import Trend, View
 from pvcore.drift.baseline.witnesses import Witnesses
 from pvcore.drift.circuit import Diode
@@ -116,8 +115,9 @@ def assess(
         lost = trend.scale + aged.voltage(trend, view, voltage.witness)
         voltage = voltage._replace(change=Measured(lost, voltage.change.error))
 
-    misplaced = float(view.shape.slopes[PYRANOMETER, LOG_TEMPERATURE]) / anchor.cooling * voltage.change.value
-    pyranometer = sensed(PYRANOMETER, drift[PYRANOMETER] - misplaced, 1.0, SEASONAL_CURRENT)
+    pyranometer = sensed(
+        PYRANOMETER, drift[PYRANOMETER] - misread[PYRANOMETER] * voltage.change.value, 1.0, SEASONAL_CURRENT
+    )
     current = _part("current", "pyranometer", pyranometer, peers.current, trends, years)
     now = view.now.value - np.array(true) * trend.scale
     level = now[:, None], np.sqrt(view.now.variance)[:, None], view.now.features[FILL][None, :]

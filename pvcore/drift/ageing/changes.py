@@ -16,6 +16,8 @@ from pvcore.drift.baseline.trend import Trend, View
 from pvcore.drift.circuit import Diode
 from pvcore.drift.thresholds import DETERMINED
 
+# Times what the curves show, and a little more: the most that full sun adds. A fit that says more has been bent.
+_MOST_CARRIED, _NOISE = 1.5, 0.003
 _MOST_HEAT = 0.2  # of Rs: 0.5 % for each of 40 K
 _LEAST_SHARE = 0.05  # of a healthy resistance or conductance: noise can take a fitted one to zero
 
@@ -35,8 +37,7 @@ def changes(
     """
     values, errors, features = measured
     drift, anchor, healthy = values - view.baseline.value[:, None], trend.anchor, reference.healthy
-    misread = view.shape.slopes[:, LOG_TEMPERATURE] / anchor.cooling
-    misread[THERMOMETER] = trend.responses(view.shape)[1][THERMOMETER]
+    misread = trend.responses(view.shape)[1]
     by_thermometer = drift[THERMOMETER] / misread[THERMOMETER]
     voltage = by_thermometer if voltage is None else np.where(np.isnan(voltage), by_thermometer, voltage)
     drift -= misread[:, None] * _or_zero(voltage)
@@ -60,7 +61,10 @@ def changes(
                 _fill(circuits[k], warm, leak) - _fill(circuits[k]),
                 _fill(circuits[len(fill) + k], cool, leak),
             )
-        fill = np.where(np.isnan(fill), 0.0 * ohms, fill - seen) + full - _fill(healthy)
+        dimming = np.array([_fill(circuit) for circuit in circuits[len(fill) :]]) - _fill(healthy)
+        most = _MOST_CARRIED * np.abs(fill) + _NOISE
+        carried = full - _fill(healthy) - dimming
+        fill = dimming + np.where(np.isnan(fill), carried + 0.0 * ohms, fill + np.clip(carried - seen, -most, most))
 
     def relative(change: Floats, error: Floats, usual: float, sign: float = 1.0) -> tuple[Floats, Floats]:
         share = np.maximum(1.0 + change / (usual or math.nan), _LEAST_SHARE)

@@ -20,9 +20,9 @@ def sensor_offsets(trend: Trend, assessment: Assessment) -> dict[str, float]:
         return offset if read and abs(offset) > max(_LEAST_OFFSET[k], SIGNIFICANT * math.sqrt(variance[k])) else 0.0
 
     found = {}
-    if light := moved(PYRANOMETER, assessment.current.change.value):
+    misread = trend.responses(assessment.view.shape)[1] * assessment.voltage.change.value
+    if light := moved(PYRANOMETER, assessment.current.change.value + float(misread[PYRANOMETER])):
         found["irradiance_gain"] = math.exp(-light)
-    misread = float(trend.responses(assessment.view.shape)[1][THERMOMETER])
-    if warmth := moved(THERMOMETER, misread * assessment.voltage.change.value):
+    if warmth := moved(THERMOMETER, float(misread[THERMOMETER])):
         found["temperature_offset"] = trend.anchor.kelvin * math.expm1(warmth)
     return found

@@ -30,8 +30,8 @@ from pvcore.expectation.scan import PADDED
 _MISFIT_FLOOR = 3e-4  # of Isc: far too small to matter
 _PATTERN_LEARNT = 60  # sweeps; after these it only has the seasons to follow
 _PATTERN_SWEEPS = 2  # a day's are alike, and each takes time
-_WITNESSES = [RESISTANCE, CONDUCTANCE, NNSVTH, THERMOMETER]
-_LEAST_SLOPES = np.array([-np.inf, -np.inf, 0.3, 0.3])  # a sensor that barely follows the cells is divided by
+_WITNESSES = [RESISTANCE, CONDUCTANCE, FILL, PYRANOMETER, NNSVTH, THERMOMETER]
+_LEAST_SLOPES = np.array([*[-np.inf] * 4, 0.3, 0.3])  # a sensor that barely follows the cells is divided by
 _UNDETERMINED = np.array([[NO_SERIES], [NO_SHUNT], [NO_IDEALITY]])
 
 

@@ -45,14 +45,16 @@ def test_fast_ageing_in_one_part_is_measured_put_down_to_that_part_and_told_as_a
     assert f"What fell is the {part}" in alert.text and "% a year" in alert.text and "0.8 % in each" in alert.text
 
 
-def test_the_terms_and_the_thresholds_change_no_measurement():
+def test_the_terms_change_no_measurement_and_the_thresholds_none_that_shows():
     _, observations = aged("current", 0.02)
-    strict = track(observations)
-    lenient = track(observations, Plant(DriftSettings(warning=0.04), warranty=lambda _: Warranty(0.1, 0.05)))
-    assert (strict.raised, lenient.raised) == ([("inv/s0", "degradation")], [])
-    one, other = (each.plant.status("inv/s0") for each in (strict, lenient))
+    lenient = Plant(warranty=lambda _: Warranty(0.1, 0.05)), Plant(DriftSettings(warning=0.04))
+    runs = [track(observations, plant) for plant in (None, *lenient)]
+    assert [run.raised for run in runs[:2]] == [[("inv/s0", "degradation")], []]
+    strict, termed, loose = (run.plant.status("inv/s0") for run in runs)
     for field in ("drift", "rate_per_year", "total_power_loss"):
-        assert getattr(one, field) == pytest.approx(getattr(other, field), rel=1e-3)
+        assert getattr(termed, field) == getattr(strict, field)
+        # A day that is suspected of a fault does not teach the surface its slopes.
+        assert getattr(loose, field) == pytest.approx(getattr(strict, field), abs=0.0005)
 
 
 def test_years_of_ageing_hide_no_connector_and_are_no_part_of_its_cost():
