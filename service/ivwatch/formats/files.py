@@ -32,7 +32,6 @@ __all__ = [
     "FileOptions",
     "Lines",
     "Notes",
-    "files_in",
     "files_of",
     "name_in",
     "read_file",
@@ -50,7 +49,9 @@ _LONGEST_ROW = 2_500_000  # characters, where memory is short: two lists of 20,0
 _MOST_MALFORMED = 10_000  # in a row; after so many, the file holds something else
 _NAME_IT = "name each column or key that says which with --string-column"
 _MOST_ALIKE = 3  # files that get the same note
-_MODEL = "an IV Swinger run with no adc_pairs file is a model's curve, and no measurement"
+MODEL_CURVE = (
+    "an IV Swinger run with no adc_pairs file is taken for a model's curve. If it was measured, copy that file too"
+)
 # What Synology, QNAP, NetApp, Windows, macOS and Linux put on a share. Most hold copies of files, or deleted ones.
 _OF_THE_SYSTEM = re.compile(
     r"\..*|~\$.*|__MACOSX.*|#(?:snapshot|recycle)|@(?:Recently-Snapshot|Recycle|eaDir|sharebin|tmp)|~snapsh(?:ot|t)"
@@ -70,16 +71,22 @@ def read_files(paths: Iterable[str | Path], options: FileOptions | None = None) 
 def files_of(paths: Sequence[str | Path], options: FileOptions, notes: "Notes") -> Iterator["File | Rejected"]:
     for given in map(Path, paths):
         if len(paths) > 1 and (is_by_product(given) or is_model_curve(given)):
-            why = _MODEL if is_model_curve(given) else "it is not the curve of its IV Swinger run"
+            why = MODEL_CURVE if is_model_curve(given) else "it is not the curve of its IV Swinger run"
             notes.tell(given, f"skipped, since {why}.")
             continue
         in_folder = str(given) != "-" and given.is_dir()
-        files = files_in(given, lambda e: notes.tell(Path(e.filename), f"{e.strerror}.")) if in_folder else [given]
+        files, models = [given], list[Path]()
+        if in_folder:
+            found = walk(given, lambda error: notes.tell(Path(error.filename), f"{error.strerror}."), models.append)
+            files = sorted(found, key=lambda path: _natural(str(path)))
+        elif is_model_curve(given):
+            notes.tell(given, "it has no adc_pairs file beside it, so it may be a model's curve, and no measurement.")
         if not files:
-            why = _MODEL if any(map(is_model_curve, given.rglob("iv_swinger2_*"))) else "the folder is empty"
+            why = MODEL_CURVE if models else "the folder is empty"
             yield Rejected(_name(Path(given.name)), None, "malformed", f"{_shown(given)}: {why}.")
-        elif not in_folder and is_model_curve(given):
-            notes.tell(given, f"{_MODEL}.")
+            continue
+        for path in models:
+            notes.tell(path, f"skipped, since {MODEL_CURVE}.")
         for path in files:
             may_be_other = in_folder and path.suffix.lower() not in _DATA_SUFFIXES
             yield File(path, name_in(given if in_folder else path.parent, path), options, may_be_other)
@@ -313,24 +320,28 @@ def _peeked(stream: IO[bytes]) -> tuple[bytes, "io.BufferedReader[_Rejoined]"]:
     return start, io.BufferedReader(_Rejoined(start, stream), 1 << 16)
 
 
-def files_in(folder: Path, on_error: Callable[[OSError], None] | None = None) -> list[Path]:
-    """In natural order, so that 2 comes before 10."""
-    return sorted(walk(folder, on_error), key=lambda path: _natural(str(path)))
-
-
-def walk(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
-    """One folder at a time. What is hidden, the system's own, or an instrument's by-product is left out."""
+def walk(
+    folder: Path,
+    on_error: Callable[[OSError], None] | None = None,
+    on_model_curve: Callable[[Path], None] | None = None,
+) -> Iterator[Path]:
+    """One folder at a time. What is hidden, the system's own, a by-product or a model's curve is left out."""
 
     def wanted(parent: str, names: list[str]) -> Iterator[Path]:
         paths = (Path(parent, name) for name in sorted(names, key=_natural) if not _OF_THE_SYSTEM.fullmatch(name))
-        return (path for path in paths if not is_by_product(path) and not is_model_curve(path))
+        return (path for path in paths if not is_by_product(path))
 
     for parent, folders, names in os.walk(folder, onerror=on_error):
         folders[:] = [path.name for path in wanted(parent, folders)]
-        yield from filter(os.path.isfile, wanted(parent, names))
+        for path in filter(os.path.isfile, wanted(parent, names)):
+            if not is_model_curve(path):
+                yield path
+            elif on_model_curve:
+                on_model_curve(path)
 
 
 def _natural(text: str) -> str:
+    """A key that puts 2 before 10."""
     return re.sub(r"\d+", lambda number: number[0].zfill(20), text)
 
 

@@ -11,7 +11,7 @@ from ivwatch.formats.files import read_files
 from ivwatch.mqtt.sender import standard_message
 from ivwatch.sweep import Sweep
 from ivwatch.text.times import iso_time, parse_time
-from tests.support.collecting import Watcher
+from tests.support.collecting import Clock, Watcher
 from tests.support.data import FAILING, PUBLISHED
 from tests.support.sweeps import DAY, SPRING, bright, dark, document, simulated, write_sweeps
 
@@ -286,7 +286,7 @@ def test_a_shares_snapshots_and_bins_are_no_strings(tmp_path, caplog, name):
     assert not caplog.records
 
 
-def test_only_the_measurements_in_an_iv_swingers_own_folder_are_sent_and_the_rest_is_no_warning(tmp_path, caplog):
+def test_only_an_iv_swingers_measurements_are_sent_and_only_what_might_be_one_is_a_warning(tmp_path, caplog):
     home = shutil.copytree(FAILING / "iv-swinger-2", tmp_path / "tracer")
     first, calibration, model, late = sorted(home.iterdir())
     for folder in ("Battery", "logs", "overlays/260603_10_00_00"):
@@ -302,4 +302,15 @@ def test_only_the_measurements_in_an_iv_swingers_own_folder_are_sent_and_the_res
     assert sorted(each["string"] for each in watcher.wait(A_WHILE)) == ["Battery", "tracer"]
     counts.rename(late / f"adc_pairs_{late.name}.csv")  # a copy may bring the curve first
     assert [each["time"] for each in watcher.wait(A_WHILE)] == ["2026-06-02T15:00:00Z"]
-    assert not caplog.records
+    (warning,) = caplog.messages
+    assert f"iv_swinger2_{model.name}.csv and 1 more: skipped" in warning and "copy that file too" in warning
+
+
+def test_iv_swinger_run_that_is_still_being_copied_is_no_warning(tmp_path, caplog):
+    run = shutil.copytree(FAILING / "iv-swinger-2" / "260601_09_00_00", tmp_path / "shed" / "260601_09_00_00")
+    next(run.glob("adc_pairs*")).unlink()
+    watcher = Watcher(tmp_path)
+    watcher.clock = Clock(next(run.glob("iv_swinger2*")).stat().st_ctime)
+    watcher.restart()
+    assert watcher.wait(1.0) == [] and not caplog.records
+    assert watcher.wait(A_WHILE) == [] and len(caplog.records) == 1

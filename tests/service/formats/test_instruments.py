@@ -186,6 +186,13 @@ def test_an_iv_swinger_model_curve_is_read_only_when_it_alone_is_given_and_then_
     assert sweep.string == "shed" and "model's curve" in caplog.text
 
 
+def test_an_iv_swinger_run_that_is_skipped_among_others_is_named(tmp_path, caplog):
+    runs = shutil.copytree(FAILING / "iv-swinger-2", tmp_path / "shed")
+    (runs / RUN / f"adc_pairs_{RUN}.csv").unlink()
+    assert len(list(read_files([runs]))) == 3
+    assert f"iv_swinger2_{RUN}.csv: skipped" in caplog.text and "copy that file too" in caplog.text
+
+
 @pytest.mark.parametrize("form", ["# Column {}: {} ({})", "Ch{} = {} [{}]", "Kanal {},{},{}", "Input {}:  {}  [{}]"])
 @pytest.mark.parametrize("points", ["{t},{i},{v}", "{t} {i} {v}"])
 def test_columns_that_are_named_one_a_line_are_read_in_that_order(tmp_path, form, points):

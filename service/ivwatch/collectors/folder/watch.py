@@ -16,7 +16,7 @@ from ivwatch.collectors.folder.reading import Reading, Stamp
 from ivwatch.collectors.outbox import Outbox
 from ivwatch.config import Config
 from ivwatch.config.collect import Folder
-from ivwatch.formats.files import FileOptions, walk
+from ivwatch.formats.files import MODEL_CURVE, FileOptions, walk
 from ivwatch.logs import Throttle
 
 log = logging.getLogger(__name__)
@@ -46,6 +46,7 @@ class WatchedFolder:
         self._state = Path(os.path.abspath(config.state))
         self._warnings, self._notes = Throttle(log, seconds=_DAY), Throttle(log, seconds=_DAY)
         self._released, self._tidied = clock(), 0.0
+        self._told_of: set[Path] = set()  # the model curves
 
     def poll(self) -> float:
         """Take what is ready, and return the seconds until the next look."""
@@ -75,13 +76,28 @@ class WatchedFolder:
         def unlisted(error: OSError) -> None:
             self._warnings.warn(error.filename, "Cannot look in %s: %s. Still trying.", error.filename, error.strerror)
 
-        start = len(os.fsencode(self._root).rstrip(b"/")) + 1
-        for path in walk(self._root, unlisted):
+        start, models = len(os.fsencode(self._root).rstrip(b"/")) + 1, list[Path]()
+        for path in walk(self._root, unlisted, models.append):
             if not path.name.lower().endswith(_TEMPORARY) and not self._is_state(path):
                 try:
                     yield os.fsencode(path)[start:], Stamp.of(path.stat())
                 except OSError:
                     continue  # it has just gone
+        self._tell_of(models)
+
+    def _tell_of(self, models: list[Path]) -> None:
+        """Once for each, since it may be a measurement that was copied without its raw counts."""
+        if new := [path for path in models if path not in self._told_of and self._has_settled(path)]:
+            self._told_of.update(new)
+            more = f" and {len(new) - 1:,} more" * (len(new) > 1)
+            log.warning("%s%s: skipped, since %s.", new[0], more, MODEL_CURVE)
+
+    def _has_settled(self, path: Path) -> bool:
+        """Until then the rest of its run may be on its way. A share's clock may be ahead."""
+        try:
+            return abs(self._clock() - path.stat().st_ctime) > self._settle
+        except OSError:
+            return False
 
     def _is_state(self, path: Path) -> bool:
         return path.name.startswith(("collector.", "ivwatch.")) and path.parent == self._state
