@@ -44,14 +44,14 @@ def service_user(config: Config, given: str | None) -> pwd.struct_passwd | None:
     return None
 
 
-def denied(config: Config, config_file: Path | None, user: pwd.struct_passwd | None) -> list[str]:
+def denied(config: Config, config_file: Path | None, user: pwd.struct_passwd | None, *, folders: bool) -> list[str]:
     """What is there, and is not allowed. The credentials are not tried, since systemd reads them for the service."""
     who = "This user" if user is None else f"The user {user.pw_name}"
     devices = [Path(url.path) for each in config.collect.modbus if (url := urlsplit(each.url)).scheme == "rtu"]
     files = [path.absolute() for path in _files(config, config_file)]
     with _acting_as(user):
         found = [f"read {path}" for path in files if _is_denied(path, os.R_OK)]
-        for folder in config.collect.folder:
+        for folder in config.collect.folder if folders else ():
             found += _denied_in(folder.path.absolute())
         if user is not None:  # anyone may check a configuration whose state is another's
             state = (config.state, config.state / FILE_NAME)

@@ -86,10 +86,11 @@ class Inspection:
         if not any(overlap(each, f"{collect.prefix}/#") for each in self._filters):
             _say("  This daemon's topics do not cover that, so the sweeps need another.")
 
-    def try_access(self, config_file: Path | None, user_name: str | None) -> None:
+    def try_access(self, config_file: Path | None, user_name: str | None, *, offline: bool) -> None:
         if user := access.service_user(self._config, user_name):
             _say(f"Files and folders are tried as the user {user.pw_name}.")
-        self.problems += map(printable, access.denied(self._config, config_file, user))
+        folders = user is not None or not offline  # the installer checks offline as root, to whom a share may be closed
+        self.problems += map(printable, access.denied(self._config, config_file, user, folders=folders))
         for advice in access.hidden_by_the_units(self._config):
             _say(f"  {advice}")
 

@@ -2,7 +2,10 @@
 
 import os
 import pwd
+import re
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -10,6 +13,7 @@ import pytest
 from click.testing import CliRunner
 
 from ivwatch.cli import cli
+from tests.support.data import ROOT
 from tests.support.datasheets import PAN
 from tests.support.inverter import PROFILE
 
@@ -94,3 +98,22 @@ def test_folder_that_the_unit_hides_is_pointed_out(folder, monkeypatch):
     monkeypatch.setenv("STATE_DIRECTORY", str(folder / "state"))
     (folder / "c.toml").write_text('[[collect.folder]]\npath = "/var/tmp/no-such-sweeps"')
     assert "The shipped unit hides /var/tmp from the service" in check(folder).output
+
+
+def test_file_that_the_service_cannot_read_is_named_by_the_installer_and_stops_no_upgrade(folder):
+    (folder / "sweeps/roof/s1.csv").chmod(0o600)
+    step = re.search(r"(?ms)^check\(\).*?\n\n", (ROOT / "systemd/install").read_text())[0]
+    step = re.sub(r"\w+_DIRECTORY=\S+", "", step).replace("/etc/ivwatch/ivwatch.toml", str(folder / "c.toml"))
+    done = subprocess.run(["sh", "-ec", step], env=os.environ | {"release": sys.prefix}, capture_output=True, text=True)
+    assert done.returncode == 0 and "may not read" in done.stderr and "Installing all the same" in done.stderr
+
+
+def test_share_that_is_closed_to_the_caller_fails_no_offline_check(folder):
+    assert check(folder).exit_code == 0  # which also loads the code, from where `nobody` may not
+    (folder / "sweeps").chmod(0o700)
+    os.seteuid(pwd.getpwnam("nobody").pw_uid)
+    try:
+        result = CliRunner().invoke(cli, ["check", "--offline", "--config", str(folder / "c.toml")])
+    finally:
+        os.seteuid(0)
+    assert result.exit_code == 0, result.output

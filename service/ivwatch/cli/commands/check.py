@@ -61,7 +61,7 @@ def command(
 
     inspection = Inspection(config.load(config_file, {"broker": {"url": broker}}))
     inspection.show_configuration()
-    inspection.try_access(config_file, user)
+    inspection.try_access(config_file, user, offline=offline)
     if sample:
         inspection.show_sample(sample, topic)
     if notify:
