@@ -126,6 +126,22 @@ def test_receiver_that_refuses_everything_for_a_while_then_gets_the_whole_messag
     assert ADVICE.strip() in message["message"]
 
 
+def test_receiver_that_refuses_everything_is_offered_the_halves_only_once_and_again_when_it_relents(plant):
+    with Webhook() as webhook:
+        offers = []
+
+        def refuses(message):
+            offers.append("bare" if message["title"] == "ivwatch" else "named")
+            return (offers.count("bare") < 3 or len(message["message"]) > 500) and 400
+
+        webhook.refuses = refuses
+        plant = plant(webhook.url)
+        plant.alert("roof/s1")
+        plant.wait_until_told()
+    assert offers[offers.index("bare") :][:5] == ["bare", "named", "bare", "named", "bare"]
+    assert "roof/s1" in webhook.titles[-1]
+
+
 def test_digest_that_is_too_long_is_shortened(plant, state):
     with Webhook() as webhook:
         webhook.refuses = lambda message: len(message["message"]) > 600 and 413

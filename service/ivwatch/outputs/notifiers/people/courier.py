@@ -46,6 +46,7 @@ class Courier:
         self._warnings = Throttle(log)
         self._back, self._back_at = 0, 0.0  # how many ends of a silence wait, and when the last of them came
         self._failures = 0  # in a row
+        self._refuses_all = False  # even the last resort
 
     def begin(self) -> None:
         self.wake()
@@ -151,16 +152,23 @@ class Courier:
             persists = self._failures >= _FAILURES_BY_CHANCE
             if not (fault.of_the_message == "likely" or (fault.of_the_message == "perhaps" and persists)):
                 raise _Undelivered(fault.cause)
+            if self._refuses_all:  # one recipient of several may, and the others would get each attempt
+                self._send_last_resort(last_resort)
             self._warnings.warn("refused", "%s refused a message: %s. Trying a shorter one.", name, fault.cause)
             if room > _LEAST_ROOM:
                 return max(min(room, size(message.title + message.body)) // 2, _LEAST_ROOM)
-            if fault := self._channel.send(last_resort):
-                raise _Undelivered(fault.cause)
+            self._send_last_resort(last_resort)
             log.warning("%s would take only a message with no names in it, for: %s", name, message.title)
         else:
             log.info("Told %s: %s", name, message.title)
-        self._back = 0
+        self._back, self._refuses_all = 0, False
         return None
+
+    def _send_last_resort(self, message: Message) -> None:
+        fault = self._channel.send(message)
+        self._refuses_all = fault is not None
+        if fault:
+            raise _Undelivered(fault.cause)
 
     def _record(self, write: Callable[[], None] | None = None) -> None:
         """On a full disk it is the writing that is tried again, and not the sending."""
