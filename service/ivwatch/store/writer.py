@@ -273,22 +273,14 @@ class Store:
         for number in {number for number, _ in batch.alerts}:
             alerts.rank(connection, number)
         for number in dict.fromkeys(number for number, _ in (*batch.days, *batch.alerts)):
-            self._enter_days(batch.changed[number])
+            with _sparing(string := batch.changed[number]):
+                ledger.enter_days(connection, string)
         news = [
             alert for key in dict.fromkeys(keys) for alert in self._alerts("(string, kind, start) = (?, ?, ?)", *key)
         ]
         connection.executemany("REPLACE INTO outbox VALUES (NULL, ?, ?)", [(each.string, each.kind) for each in news])
         deliveries.mark_due(connection, news)
         return news
-
-    def _enter_days(self, string: Progress) -> None:
-        outages = self._connection.execute(
-            "SELECT ifnull(json_extract(details, '$.onset'), start), ifnull(end, 1e999) FROM alerts "
-            "WHERE string = ? AND kind = 'no_output'",
-            (string.id,),
-        ).fetchall()
-        with _sparing(string):
-            ledger.enter_days(self._connection, string, outages)
 
     def _forget(self, string: Progress) -> None:
         run = self._connection.execute

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from ivwatch.cli import cli
 from ivwatch.store.database import FILE_NAME
 from ivwatch.store.reader import Reader
-from ivwatch.store.upkeep import recovery
+from ivwatch.store.upkeep import recovery, transfer
 from tests.support.programs import Daemon
 from tests.support.states import changing, contents, curves_are_accounted_for, deliver, query, running, stored_count
 from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING, ageing, bright, dark, messages, simulated, write_sweeps
@@ -123,6 +123,19 @@ def test_acknowledgement_and_notes_of_either_side_are_kept(on_day, acknowledged,
     assert run(sides["state"], "status", FAULTY).count("Written in the") == 2
 
 
+def test_acknowledgement_outlives_a_restore_that_is_interrupted_and_run_again(on_day, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    run(state := on_day(END - 2), "ack", FAULTY)
+    run(newer := on_day(END, "newer"), "backup", file := tmp_path / "newer.db")
+    with monkeypatch.context() as patch:
+        patch.setattr(transfer, "settle", interrupt)
+        assert CliRunner().invoke(cli, ["restore", str(file), "--state", state]).exit_code == 1
+    restore(newer, state)
+    assert alerts(state)[-1].acknowledged
+
+
 def test_acknowledgement_that_was_taken_back_stays_so(on_day, tmp_path):
     run(state := on_day(END), "ack", FAULTY)
     old = shutil.copytree(state, tmp_path / "old")
@@ -141,6 +154,16 @@ def test_rebaseline_since_the_backup_stands_and_so_does_its_undoing(on_day, tmp_
     expected = history(state)
     restore(rebaselined, state)
     assert history(state) == expected and query(state, "SELECT * FROM baselines") == []
+
+
+def test_rebaseline_stands_against_a_later_backup_that_never_had_it(on_day, tmp_path, sweeps):
+    run(state := on_day(END - 2), "rebaseline", FAULTY)
+    live(undisturbed := shutil.copytree(state, tmp_path / "undisturbed"), sweeps, END - 2, END)
+    restore(later := on_day(END, "later"), state)
+    (status, days, found), expected = history(state)[FAULTY], history(undisturbed)[FAULTY]
+    assert (status, found) == (expected[0], expected[2])
+    # The day that was open at the rebaseline has a summary only in the backup.
+    assert {each.day: each for each in days} == {each.day: each for each in history(later)[FAULTY][1] + expected[1]}
 
 
 @pytest.mark.parametrize("backup_is_older", [True, False])
@@ -182,6 +205,16 @@ def test_baseline_that_can_no_longer_catch_up_is_kept_as_an_earlier_one(on_day, 
     assert contents(fresh)[FAULTY] == after
     run(fresh, "rebaseline", FAULTY, "--undo")
     assert contents(fresh)[FAULTY]["status"].status.baseline == before[old]["status"].status.baseline
+
+
+def test_days_of_a_first_version_backup_get_the_energy_that_an_upgrade_would_give_them(on_day, tmp_path, sweeps):
+    old, fresh = on_day(REPAIR, "old"), tmp_path / "fresh"
+    live(fresh, sweeps, REPAIR, END)
+    kwh = lost_kwh(old)
+    with changing(old) as database:  # that version stored no energy
+        database.execute("UPDATE days SET ledger = NULL")
+    restore(old, fresh)
+    assert lost_kwh(fresh, until=REPAIR) == pytest.approx(kwh, rel=0.05)
 
 
 def test_days_that_fill_a_gap_are_not_counted_beside_its_estimate(on_day, tmp_path, sweeps):

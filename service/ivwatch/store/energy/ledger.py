@@ -8,7 +8,6 @@ own curves where it can be. Time that no sweeps cover is kept apart, since only 
 
 import math
 import sqlite3
-from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -107,9 +106,14 @@ def reopen(connection: sqlite3.Connection, string: int, time: float) -> None:
     connection.execute("UPDATE days SET ledger = NULL WHERE string = ? AND day >= ?", (string, time))
 
 
-def enter_days(connection: sqlite3.Connection, string: Progress, outages: Sequence[tuple[float, float]]) -> None:
-    """Enter the days after the last that has a ledger. In `outages` the string gave nothing, whatever a day says."""
+def enter_days(connection: sqlite3.Connection, string: Progress) -> None:
+    """Enter the days after the last that has a ledger. In an outage the string gave nothing, whatever a day says."""
     run = connection.execute
+    outages = run(
+        "SELECT ifnull(json_extract(details, '$.onset'), start), ifnull(end, 1e999) FROM alerts "
+        "WHERE string = ? AND kind = 'no_output'",
+        (string.id,),
+    ).fetchall()
     last = run(
         "SELECT day, summary, ledger FROM days WHERE string = ? AND ledger IS NOT NULL ORDER BY day DESC LIMIT 1",
         (string.id,),

@@ -153,10 +153,11 @@ def _copy_in(connection: sqlite3.Connection, name: str, new: int) -> None:
 
 def _merge(connection: sqlite3.Connection, string: int, done: Restored) -> None:
     _merge_baselines(connection, string, shelve=done.shelved)
+    days.price(connection, string, done.name)
     is_behind = sweeps.merge(connection, string)
     taken = days.merge(connection, string)
     done.taken_days = taken if is_behind else None
-    done.taken_alerts = alerts.merge(connection, string)
+    done.taken_alerts = alerts.merge(connection, string, done.name)
     connection.execute(
         "UPDATE main.log SET string = ?1 WHERE string = ?2 "
         "AND (time, action, text) NOT IN (SELECT time, action, text FROM main.log WHERE string = ?1)",

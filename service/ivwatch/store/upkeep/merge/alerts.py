@@ -24,7 +24,7 @@ class Theirs(NamedTuple):
     has_the_last_word: bool  # on its acknowledgement
 
 
-def merge(connection: sqlite3.Connection, string: int) -> list[Theirs]:
+def merge(connection: sqlite3.Connection, string: int, name: str) -> list[Theirs]:
     """Call it after the sweeps have been merged, and before the logs are. Returns those that `settle` must see to."""
     run, answered = connection.execute, "acknowledged_until IS NOT NULL OR acknowledged_loss IS NOT NULL"
     own_word, their_word = _last_word(connection, string, OTHER), _last_word(connection, OTHER, string)
@@ -35,11 +35,12 @@ def merge(connection: sqlite3.Connection, string: int) -> list[Theirs]:
         "FROM main.alerts WHERE string = ?",
         (OTHER,),
     ).fetchall():
-        key = (string, *columns[:2])
+        key = (string, columns[0], columns[1])
         if own := run(f"SELECT {answered} FROM main.alerts WHERE {_ALERT}", key).fetchone():
             is_newer = is_answered and (not own[0] or their_word > own_word)
             if their_word > -math.inf and (own_word == -math.inf or is_newer):
                 found.append(Theirs._make((*columns, False, True)))
+                _acknowledge(connection, key, name, found[-1])  # now too, in case the restore is cut short
             continue
         run(f"UPDATE main.alerts SET string = ? WHERE {_ALERT}", (string, OTHER, *key[1:]))
         if cut_off := is_open and key[1] != SILENT:  # no tracker would ever end it

@@ -14,8 +14,8 @@ from typing import NamedTuple
 from pydantic_core import to_json
 
 from ivwatch.store.database import Damaged
-from ivwatch.store.energy.ledger import Ledger, ledger_at
-from ivwatch.store.records import DAY
+from ivwatch.store.energy.ledger import Ledger, enter_days, ledger_at
+from ivwatch.store.records import DAY, Progress
 from ivwatch.store.upkeep.merge import OTHER
 
 _SAME_DAY = DAY / 2  # a day is known by its last sweep, which need not be the same on both sides
@@ -24,6 +24,13 @@ _SAME_DAY = DAY / 2  # a day is known by its last sweep, which need not be the s
 class Taken(NamedTuple):
     days: list[float]
     without_sweeps: dict[float, Ledger]  # and what each added
+
+
+def price(connection: sqlite3.Connection, string: int, name: str) -> None:
+    """Version 1 stored no energy. Call it while each side still has its own sweeps."""
+    for side in (string, OTHER):
+        with contextlib.suppress(Damaged):
+            enter_days(connection, Progress(side, name))
 
 
 def merge(connection: sqlite3.Connection, string: int) -> Taken:

@@ -29,6 +29,10 @@ class Side:
     def first_day(self, after: float = -math.inf) -> float:
         return min(self.column("min(day)", "days", "day > ?", after), default=math.inf)
 
+    def rebaselines(self) -> set[float]:
+        """When an operator asked for one, or took one back."""
+        return set(self.column("time", "log", "action IN ('rebaseline', 'undo')"))
+
     def was_rebaselined(self, since: float) -> bool:
         """A baseline that was given up because it could not be read does not count."""
         return any(map(self._loads, self.column("dump", "baselines", "ended >= ?", since)))
@@ -61,8 +65,7 @@ class Lead(NamedTuple):
 
 def choose(state: Side, backup: Side) -> Lead:
     def progress(side: Side) -> tuple[float, float]:
-        changes = side.column("max(time)", "log", "action IN ('rebaseline', 'undo')")
-        return side.last_sweep, max(changes, default=-math.inf)
+        return side.last_sweep, max(side.rebaselines(), default=-math.inf)
 
     earlier, later = (state, backup) if progress(backup) > progress(state) else (backup, state)
     since = earlier.last_sweep
@@ -72,14 +75,14 @@ def choose(state: Side, backup: Side) -> Lead:
         return Lead(earlier, later)
     if later.was_rebaselined(since) or _continues(later, earlier):
         return Lead(later, earlier)
-    # The later side began from nothing, as on a new disk. The older baseline is the truer one, if it can catch up.
+    # The later side began from nothing, or missed a rebaseline. The earlier is the truer one, if it can catch up.
     if later.has_every_sweep(since) or not later.is_tracking:
         return Lead(earlier, later)
     return Lead(later, earlier, shelves=bool(earlier.is_tracking))
 
 
 def _continues(later: Side, earlier: Side) -> bool:
-    if later.first_day() > earlier.first_day():
+    if later.first_day() > earlier.first_day() or earlier.rebaselines() - later.rebaselines():
         return False
     # Daily summaries may have been saved from a damaged database whose tracker was lost.
     return not (earlier.is_tracking and later.learnt_anew(earlier.last_sweep))
