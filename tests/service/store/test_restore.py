@@ -10,9 +10,9 @@ import pytest
 from click.testing import CliRunner
 
 from ivwatch.cli import cli
-from ivwatch.store.database import FILE_NAME
+from ivwatch.store.database import FILE_NAME, locked
 from ivwatch.store.reader import Reader
-from ivwatch.store.upkeep import recovery, transfer
+from ivwatch.store.upkeep import recovery, stale_log, transfer
 from tests.support.programs import Daemon
 from tests.support.states import changing, contents, curves_are_accounted_for, deliver, query, running, stored_count
 from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING, ageing, bright, dark, messages, simulated, write_sweeps
@@ -305,6 +305,25 @@ def test_killed_daemons_own_log_is_kept_however_new_its_database_looks(on_day, s
     (state / FILE_NAME).touch()
     run(state, "status")
     assert max(times(state)) == max(times(on_day(END, "whole"))) and not list(state.glob("*stale*"))
+
+
+def test_log_of_a_daemon_that_starts_while_a_command_examines_the_copy_is_left_alone(
+    on_day, sweeps, tmp_path, monkeypatch
+):
+    state = killed(on_day(END - 2), sweeps, tmp_path)
+    shutil.copyfile(on_day(REPAIR, "old") / FILE_NAME, state / FILE_NAME)
+    with contextlib.ExitStack() as daemon:
+
+        def start_meanwhile(*_):
+            monkeypatch.undo()
+            stale_log.set_stale_log_aside(state)
+            daemon.enter_context(locked(state))
+            deliver(daemon.enter_context(running(state, SETTINGS)), bright("new"))
+            return True
+
+        monkeypatch.setattr(stale_log, "_is_foreign", start_meanwhile)
+        stale_log.set_stale_log_aside(state)
+        assert (state / f"{FILE_NAME}-wal").exists() and "new" in contents(state)
 
 
 def test_daemon_starts_from_a_backup_that_was_copied_over_its_database_after_a_kill(tmp_path, broker, on_day):

@@ -22,7 +22,9 @@ def set_stale_log_aside(state: Path) -> None:
     """Call it before this process opens the database: closing the file would drop SQLite's locks on it."""
     file, its_log = state / FILE_NAME, state / f"{FILE_NAME}-wal"
     try:
-        if not its_log.stat().st_size or is_in_use(state) or not _is_foreign(file, its_log):
+        if not (size := its_log.stat().st_size) or is_in_use(state) or not _is_foreign(file, its_log):
+            return
+        if is_in_use(state) or its_log.stat().st_size != size:  # that took a while, and a daemon may have started
             return
     except OSError:
         return  # there is no log, or opening the database will say what is wrong
