@@ -102,7 +102,8 @@ def together(trends: list[Trend]) -> Trend:
     """Of the product of the quantities whose logarithms these are."""
     shortest = min(trends, key=lambda trend: (trend.has_rate, trend.years))
     change, rate, origin = (added(trend[field] for trend in trends) for field in range(3))  # type: ignore[misc]
-    return shortest._replace(change=change, rate=rate, origin=origin)
+    last = max(trend.last for trend in trends) if shortest.has_rate else shortest.last
+    return shortest._replace(change=change, rate=rate, origin=origin, last=last)
 
 
 def added(parts: Iterable[Measured]) -> Measured:

@@ -1,4 +1,4 @@
-"""The measured loss of power, divided among its causes. A cause never makes it smaller."""
+"""The measured loss of power, divided among its causes. No allowance enters into it."""
 
 import math
 
@@ -7,10 +7,11 @@ from pvcore.drift.alerts.ledger import Ledger
 from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
 from pvcore.drift.results import Values
 
-_MEASURED = ("degradation", "unexplained")  # their alerts take their losses from here
+_MEASURED = ("degradation", "unexplained")  # their losses are found here, and their alerts follow
 _BEYOND_THE_CIRCUIT = ("mismatch", "s_shape")  # no circuit carries these to full sun, so their own alerts must
 _A_SEASON = 0.25  # years: in a shorter record, nothing has shown itself to be slow
 _ROUGH = 0.15  # of a fault's loss: the series and the diagnosis each carry it to full sun, and differ by as much
+_APART = 0.05  # of a fault's loss, and more for a gross one: a remainder within it is their difference, and no loss
 _LEAST_REST = 0.009  # of the power: less is within the error of an alert's own loss, or of a padded scan's
 
 
@@ -36,12 +37,11 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
         named = sum(watch.size for watch in seen)
         rest = measured - named - losses["degradation"]
         bent = any(kind in faults for kind in _BEYOND_THE_CIRCUIT)
-        if not bent and rest > (_ROUGH + named) * named + _LEAST_REST * bool(padded or faults):
+        if not bent and rest > (_APART + named) * named + _LEAST_REST * max(padded, 0.5 * bool(faults)):
             lesser = {
                 kind: loss for kind, loss in ledger.levels().items() if kind in POWER_KINDS and kind not in raised
             }
-            # Their own errors are as large as they are, so they may take up to twice their size.
-            share = min(rest / sum(lesser.values()), 2.0) if lesser else 0.0
+            share = min(rest / sum(lesser.values()), 1.0 + _ROUGH) if lesser else 0.0
             losses |= {kind: share * loss for kind, loss in lesser.items()}
             losses["unexplained"] = max(rest - share * sum(lesser.values()), 0.0)
     if raised.get("no_output") == 1.0:

@@ -4,6 +4,7 @@ import bisect
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -152,7 +153,7 @@ class Plant:
         alerts: tuple[Alert, ...] = ()
         try:
             track = self._shelf.track(string)
-            alerts = track.ledger.alerts
+            alerts = track.ledger.told
             with np.errstate(all="ignore"):
                 return status_of(string, track, self.settings)
         except Exception as error:  # one string's trouble must not hide the others
@@ -251,7 +252,9 @@ class Plant:
     @contextlib.contextmanager
     def _guarded(self, string: str, changes: _Changes) -> Iterator[None]:
         """A defect of ours costs the string that day, and shows in its status. It stops nothing else."""
+        before: tuple[Alert, ...] = ()
         try:
+            before = self._shelf.track(string).ledger.told
             with np.errstate(all="ignore"):
                 yield
         except Exception as error:
@@ -261,6 +264,11 @@ class Plant:
                 None,
                 Look(notes=(_defect("Its last day could not be judged", error),), defect=True),
             )
+            # What it had raised or ended by then must still be told.
+            now = {(string, alert.kind, alert.start): alert for alert in track.ledger.told}
+            time = self._entries[string].calendar.closed_last
+            ended = {(string, alert.kind, alert.start): replace(alert, end=max(time, alert.start)) for alert in before}
+            changes.alerts |= {key: alert for key, alert in ended.items() if key not in changes.alerts} | now
         self._shelf.changed(string)
         changes.strings[string] = None
 
@@ -304,7 +312,11 @@ class Plant:
     def _end_alerts(self, string: str, but: tuple[str, ...] = ()) -> tuple[Alert, ...]:
         calendar, watches = self._entries[string].calendar, self._shelf.track(string).ledger.watches
         time = max(calendar.open.last, calendar.closed_last)
-        return tuple(alert for kind, watch in watches.items() if kind not in but and (alert := watch.end(time)))
+        return tuple(
+            alert
+            for kind, watch in watches.items()
+            if kind not in but and not watch.untold and (alert := watch.end(time))
+        )
 
 
 def _defect(what: str, error: Exception) -> str:

@@ -101,7 +101,7 @@ def status_of(string: str, track: Track, settings: DriftSettings) -> StringStatu
         watts={kind: loss * now.reference.pmp for kind, loss in losses.items()} if now else {},
         total_power_loss=min(sum(losses.values()), 1.0) if losses else None,
         total_loss_interval=_total_interval(losses, named),
-        alerts=track.ledger.alerts,
+        alerts=track.ledger.told,
         notes=tuple(dict.fromkeys([*_notes(track, now, reference, settings), *verdict.notes])),
         verdict=verdict.verdict,
         findings=verdict.findings,

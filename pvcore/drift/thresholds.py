@@ -14,4 +14,5 @@ SIGNIFICANT = 2.5  # standard errors: enough to look further, not to alert
 PERSISTENCE = 3  # days: weather and passing shadows seldom repeat for longer
 STALE_DAYS = 3  # a witness that has been absent for longer says nothing of today
 OF_A_VISIT = 3  # sweeps: a string that sends more in a day has a tracer of its own
+SENSITIVITY = 0.01  # of the power: faults are followed from this loss, or from a lower `warning`, whoever is told
 RARE = 2.5 * 86400.0  # s between visits: so far apart, two of them share no weather

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +37,16 @@ from pvcore.drift.peers.comparison import Comparison, Peer, Profile
 from pvcore.drift.results import Alert, Values
 from pvcore.drift.screen import FAILURES, Screen
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.thresholds import BRIGHT, DETERMINED, OF_A_VISIT, PERSISTENCE, RARE, SIGNIFICANT, STALE_DAYS
+from pvcore.drift.thresholds import (
+    BRIGHT,
+    DETERMINED,
+    OF_A_VISIT,
+    PERSISTENCE,
+    RARE,
+    SENSITIVITY,
+    SIGNIFICANT,
+    STALE_DAYS,
+)
 from pvcore.drift.verdict import Look
 from pvcore.drift.visits.glance import scan_of
 from pvcore.drift.visits.sight import STANDARD, Sight, Visit
@@ -79,8 +88,8 @@ class Closed(NamedTuple):
     sweeps: list[bytes]
     """Those that were kept. There are none under snow."""
     wired: bool = False
-    refused: int = 0
-    """A bit for each hour (UTC) of its sweeps, if none of them made a curve."""
+    refused: bool = False
+    """None of its sweeps made a curve, and in its usual hours most were not dark."""
 
 
 class Judged(NamedTuple):
@@ -179,7 +188,8 @@ class Track:
         if other_unit:
             self._discard_first_days()
             self.learning.full_sun, self.sight = 0.0, None
-        refused = 0 if len(rows) else sum(1 << hour for hour in np.flatnonzero(day.tally[0]).tolist())
+        usual = [hour for hour in range(24) if (self.output.usual_hours or -1) >> hour & 1] if not len(rows) else []
+        refused = bool(usual) and bool(day.tally[0, usual].sum() > day.tally[1, usual].sum())
         rows, sweeps = rows[sound], list(itertools.compress(day.sweeps, sound))
         if len(rows) and not self.trend:
             self.learning.full_sun = self.learning.full_sun or float(rows["photocurrent"].max())
@@ -209,6 +219,8 @@ class Track:
         assert self.profile
         day, time, self.pending = self.pending, self.profile.last, None
         rows, rare = rows_of(day.sweeps), bool(self.gaps) and self.gaps[-1] > RARE
+        warning, told = settings.warning, self.ledger.told
+        settings = settings if warning <= SENSITIVITY else replace(settings, warning=SENSITIVITY)
         witnessed = Belief()
         if peers or self.comparison:
             self.comparison = self.comparison or Comparison()
@@ -245,9 +257,8 @@ class Track:
             alerts.append(self._judge_the_rest(string, time, assessment, settings))
         self.look = self._look(rows, exam, assessment, peers, built)
         leaks = exam.steady_loss() if exam and self.ledger.showing("shunt_resistance", "ideality") else None
-        return Judged(
-            day.total, usable, assessment, [alert for alert in alerts if alert], leaks, self.usable_days > days_before
-        )
+        news = self.ledger.tell([alert for alert in alerts if alert], told, time, warning)
+        return Judged(day.total, usable, assessment, news, leaks, self.usable_days > days_before)
 
     def upgrade(self, kept: Rows) -> None:
         """Give a state from before the measured series its trends, with the help of the sweeps that are kept."""
@@ -271,7 +282,7 @@ class Track:
         ledger, lost = self.ledger, self.losses(now)["degradation"]
         theirs = [peer.losses.get("degradation", 0.0) for peer in peers if peer.profile.output > 0]
         shared = median(theirs) > 0.5 * lost if theirs else None
-        watch = ledger.watches.pop("degradation", None)
+        watch = ledger.watches.get("degradation")
         alert = judge_ageing(string, time, watch.alert if watch else None, now, lost, shared, terms, settings)
         shape = (
             min(lost, -now.fill.slow.change.value, -_IN_FULL_SUN * float(self.aged.moved[FILL]))
@@ -280,7 +291,11 @@ class Track:
         )
         ledger.slow |= {"degradation": lost, _AGED_SHAPE: shape}
         if alert and alert.end is None:
-            ledger.watches["degradation"] = Watch(alert=alert, size=lost)
+            ledger.watches["degradation"] = Watch(
+                alert=alert, size=lost, error=now.ageing.change.error if now.ageing else 0.0
+            )
+        elif watch:
+            del ledger.watches["degradation"]
         return alert
 
     def _judge_the_rest(self, string: str, time: float, now: Assessment, settings: DriftSettings) -> Alert | None:
@@ -338,10 +353,14 @@ class Track:
         found = self.sight.findings(visit, found, self.ledger)
         # Its first visits are the standard there, so a string that ages comes to differ from it.
         for kind, followed in self.sight.watched.items():
-            loss = found[kind].loss if kind in found and not self.ledger.raised(kind) else None
+            loss = found[kind].loss if kind in found and found[kind].verdict == SHOWS and found[kind].lasting else None
             slow = self._slowly_lost(kind, peers if followed.sign != STANDARD else []) if loss else 0.0
-            if loss and slow > 0.0 and loss.value - _AGEING_VARIES * slow < settings.warning:
+            if not (loss and slow > 0.0):
+                continue
+            if loss.value - _AGEING_VARIES * slow < settings.warning and not self.ledger.raised(kind):
                 found[kind], self.sight.doubts = Sighting(AGAINST, lasting=True), ()
+            elif found[kind].against != "datasheet":
+                found[kind] = found[kind]._replace(loss=loss._replace(value=max(loss.value - slow, 0.5 * loss.value)))
         self.remarks = self.remarks if self.sight.notes is None else self.sight.notes
         return found
 
@@ -408,7 +427,7 @@ class Track:
         assert own
         lit = [peer.profile for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(own)]
         current = median([math.exp(each.sweeps[2].max()) for each in lit if each.sweeps.size] or [0.0])
-        if day.refused & (output.usual_hours or -1):
+        if day.refused:
             screen.failure = "refused"
         zero = output.today < 0 and not (day.wired or screen.failure) and current > 0.0
         found = {"bad_scans": screen.add_visit(current, lit=output.today > 0, zero=zero, rare=day.total <= OF_A_VISIT)}
@@ -530,4 +549,11 @@ class Track:
             lost = [ledger.watches.get(kind) for kind in ("voltage_loss", "current_loss")]
             known = [math.log(max(1.0 - w.size, 0.01)) if w and w.alert and not w.inborn else 0.0 for w in lost]
             if not any(w and w.present and not w.alert and not w.inborn for w in lost):
-                self.comparison.learn(self.profile, peers, (known[0], known[1]), settings.learning_days)
+                trends = now.trends if now else {}
+                slow = [
+                    trends[name].change.value if name in trends else 0.0
+                    for name in ("voltage_by_peers", "current_by_peers")
+                ]
+                self.comparison.learn(
+                    self.profile, peers, (known[0] + slow[0], known[1] + slow[1]), settings.learning_days
+                )

@@ -41,11 +41,11 @@ class Judgement(NamedTuple):
 def judgement(look: Look, ledger: Ledger, settings: DriftSettings) -> Judgement:
     findings, doubts = [], []
     for kind, watch in ledger.watches.items():
-        if not watch.present:
+        if not watch.present or watch.untold:
             continue
         if kind in _OF_THE_MEASUREMENT:
             doubts += [_OF_THE_MEASUREMENT[kind]] * bool(watch.alert)
-        elif watch.alert or watch.probability >= _LIKELY:
+        elif watch.alert or (watch.probability >= _LIKELY and watch.size >= settings.warning):
             findings.append(_finding(kind, watch, watch.alert))
         elif watch.loss > _DOUBT * settings.warning:
             doubts.append(f"Its last visit hints at a fault, and is too little to go by. {watch.evidence}")

@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pvcore.curve.curve import Curve
 from pvcore.curve.refusal import Refusal
 from pvcore.datasheet import Design
+from pvcore.degradation import Warranty
 from pvcore.diagnosis import Layout
 from pvcore.drift import DriftSettings, Observation, Plant
 from pvcore.drift.days import DAY
@@ -31,7 +32,11 @@ Site = dict[str, dict[float, Scan]]
 
 
 def inspect(
-    strings: Mapping[str, Given], *, jobs: int = 1, settings: DriftSettings | None = None
+    strings: Mapping[str, Given],
+    *,
+    jobs: int = 1,
+    settings: DriftSettings | None = None,
+    warranties: Mapping[str, Warranty] | None = None,
 ) -> dict[str, Verdict]:
     """Judge each string as the daemon would after these scans, given one of it or many, in any order.
 
@@ -45,9 +50,10 @@ def inspect(
         each = [given] if isinstance(given, Scan | Curve) else given
         if scans := _by_time(Scan.of_curve(scan) if isinstance(scan, Curve) else scan for scan in each):
             sites[place_of(name).site][name] = scans
+    terms = [{name: (warranties or {}).get(name, Warranty()) for name in site} for site in sites.values()]
     jobs = min(jobs, len(sites), len(names) // _STRINGS_FOR_A_PROCESS)
     with ProcessPoolExecutor(max(jobs, 1), multiprocessing.get_context("spawn")) as pool:
-        parts = (pool.map if jobs > 1 else map)(_verdicts, sites.values(), [settings] * len(sites))
+        parts = (pool.map if jobs > 1 else map)(_verdicts, sites.values(), [settings] * len(sites), terms)
         found = {name: verdict for part in parts for name, verdict in part.items()}
     return {name: found[name] for name in names if name in found}
 
@@ -62,7 +68,7 @@ def _by_time(scans: Iterable[Scan]) -> dict[float, Scan]:
     return dict(sorted(found.items()))
 
 
-def _verdicts(site: Site, settings: DriftSettings | None) -> dict[str, Verdict]:
+def _verdicts(site: Site, settings: DriftSettings | None, terms: dict[str, Warranty]) -> dict[str, Verdict]:
     times = {name: list(scans) for name, scans in site.items()}
 
     def at(name: str, time: float) -> Scan:
@@ -72,7 +78,7 @@ def _verdicts(site: Site, settings: DriftSettings | None) -> dict[str, Verdict]:
         scan = at(name, time)
         return scan.design or scan.layout
 
-    plant, starts = Plant(settings, built), dict[str, Fit]()
+    plant, starts = Plant(settings, built, terms.__getitem__), dict[str, Fit]()
     for time, name in sorted((when, each) for each in site for when in times[each]):
         plant.observe(name, _observation(time, site[name][time], starts, name), dated=True)
     plant.finish()

@@ -11,8 +11,9 @@ import numpy as np
 
 from pvcore.degradation import trend as fitted
 from pvcore.degradation.rates import added, together
+from pvcore.degradation.series import YEAR
 from pvcore.drift.ageing.changes import changes
-from pvcore.drift.ageing.course import UNSEEN, Course
+from pvcore.drift.ageing.course import STALE, UNSEEN, Course
 from pvcore.drift.ageing.expectation import Aged
 from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, PYRANOMETER, RESISTANCE, THERMOMETER
 from pvcore.drift.baseline.healthy import SEASONAL_CURRENT, SEASONAL_VOLTAGE, Belief
@@ -107,7 +108,7 @@ def assess(
         return Measured(change, math.hypot(math.sqrt(variance[k]) / unit, age * seasonal))
 
     thermometer = sensed(THERMOMETER, drift[THERMOMETER] / misread[THERMOMETER], misread[THERMOMETER], SEASONAL_VOLTAGE)
-    voltage = _part("voltage", "thermometer", thermometer if trust_thermometer else None, peers.voltage, trends, years)
+    voltage = _part("voltage", "thermometer", thermometer if trust_thermometer else None, peers.voltage, trends)
     if not voltage.witness:
         by_shape = math.hypot(math.sqrt(variance[NNSVTH]) / (1.0 + misread[NNSVTH]), _SHAPE_ALONE, voltage.change.error)
         voltage = voltage._replace(change=Measured(voltage.change.value, by_shape))
@@ -118,12 +119,12 @@ def assess(
     pyranometer = sensed(
         PYRANOMETER, drift[PYRANOMETER] - misread[PYRANOMETER] * voltage.change.value, 1.0, SEASONAL_CURRENT
     )
-    current = _part("current", "pyranometer", pyranometer, peers.current, trends, years)
+    current = _part("current", "pyranometer", pyranometer, peers.current, trends)
     now = view.now.value - np.array(true) * trend.scale
     level = now[:, None], np.sqrt(view.now.variance)[:, None], view.now.features[FILL][None, :]
     lately = changes(trend, view, reference, level, np.array([voltage.change.value]), current.change.value)
     fuller = Measured(float(lately["fill_factor"][0][0]), math.sqrt(variance[FILL]))
-    fill = _part("fill_factor", "curves", fuller, None, trends, years)
+    fill = _part("fill_factor", "curves", fuller, None, trends)
 
     def change(k: int, unit: float) -> Measured:
         own = drift[k] - misread[k] * voltage.change.value - true[k] * trend.scale
@@ -139,25 +140,30 @@ def _part(
     sensed: Measured | None,
     among: Measured | None,
     trends: dict[str, fitted.Trend],
-    years: float,
 ) -> Part:
     """`sensed` and `among` are the last days' change by the sensor and by the peers."""
     by_sensor, by_peers = trends.get(name), trends.get(f"{name}_by_peers")
     slow = by_sensor or by_peers
     if slow and name == "current":  # ageing adds none, so a slow gain is the witness's error, and must hide no loss
         slow = slow._replace(change=slow.change._replace(value=min(slow.change.value, 0.0)))
-    witness = sensor if by_sensor or (sensed and not by_peers) else "peers" if among or by_peers else ""
+    # What a sensor measured before it stopped still stands. Nothing shows what has been lost since.
+    record = trends.get("fill_factor")
+    unwatched = ((record.last - by_sensor.last) / YEAR if by_sensor else record.years) if record else 0.0
+    sensing = unwatched < STALE / YEAR if by_sensor else bool(sensed and not by_peers)
+    witness = sensor if sensing else "peers" if among or by_peers else ""
     beyond = [
         now and now._replace(value=now.value - (its.origin.value + its.change.value if its else 0.0))
         for now, its in ((sensed, by_sensor), (among, by_peers))
     ]
     sudden = beyond[0] if sensor == "curves" else Witnesses(beyond[0], beyond[1]).choice(gains=True)[0]
     sudden = sudden or Measured(0.0, beyond[0].error if beyond[0] else 0.0)
+    if beyond[0] and sudden.value > 0.0:  # a gain on the peers that the sensor contradicts is a change in them
+        sudden = sudden._replace(value=min(sudden.value, max(beyond[0].value + beyond[0].error, 0.0)))
     odds = (sudden.value / sudden.error / _EVEN_ODDS) ** 6 if sudden.value else 0.0
     belief = odds / (odds + 1.0)
     # Either the last days are right, or the trend is. Until there is a trend, only they can say.
     doubt = math.sqrt(belief * sudden.error**2 + belief * (1.0 - belief) * sudden.value**2) if slow else sudden.error
-    unseen = Measured(0.0, UNSEEN * years * (witness != sensor))
+    unseen = Measured(0.0, UNSEEN * unwatched * (not sensing))
     parts = [Measured(belief * sudden.value, doubt), unseen, *([slow.change] if slow else [])]
     return Part(added(parts), slow, witness, sudden.value + (slow.change.value if slow else 0.0))
 

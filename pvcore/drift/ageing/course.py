@@ -39,7 +39,7 @@ _THIN_FILM = {"voltage": 0.012, "fill_factor": 0.01, "resistance_series": 0.1}  
 _PER_VOLTAGE = {"fill_factor": 0.45, "resistance_series": 1.0, "ideality": 1.0}  # what lost voltage passes for
 _CARRYING = 0.05  # of a change: the error of taking it from the light and heat of the days to reference conditions
 _FEWEST = 4  # fortnights: in fewer a step cannot be told from a slope
-_STALE = 0.25 * YEAR  # a sensor that has been absent for longer says nothing of the present
+STALE = 0.25 * YEAR  # a sensor that has been absent for longer says nothing of the present
 _AHEAD = FORTNIGHT  # from the middle of the last fortnight to that of the next, in which the trends are used
 
 
@@ -71,13 +71,9 @@ class Course:
 
         def fit(name: str, of: Fortnights, values: Floats, errors: Floats, habits: Habits) -> None:
             known = np.isfinite(values) & np.isfinite(errors)
-            if (
-                known.any()
-                and (known.sum() >= _FEWEST or np.ptp(of.times[known]) > _STALE)
-                and self.fitted_to - of.times[known][-1] < _STALE
-            ):
+            if known.any() and (known.sum() >= _FEWEST or np.ptp(of.times[known]) > STALE):
                 series = Series(of.times[known], values[known], errors[known])
-                its = fit_trend(series, habits, series.times[0] - 0.5 * FORTNIGHT, self.fitted_to + _AHEAD)
+                its = fit_trend(series, habits, series.times[0] - 0.5 * FORTNIGHT, series.times[-1] + _AHEAD)
                 change, rate = (
                     m._replace(error=math.hypot(m.error, _CARRYING * m.value)) for m in (its.change, its.rate)
                 )

@@ -27,10 +27,15 @@ def rates_of(drifting: Collection[str], now: Assessment) -> tuple[dict[str, Meas
         "pmp": now.ageing,
     }
     reasons = {name: _UNDETERMINED for name in _OF_THE_CIRCUIT if name not in drifting}
-    blind = {"photocurrent": _unwitnessed(now.current, "pyranometer"), "voc": _unwitnessed(now.voltage, "thermometer")}
+    blind = {
+        "photocurrent": _unwitnessed(now.current, "pyranometer", "current" not in now.trends),
+        "voc": _unwitnessed(now.voltage, "thermometer", "voltage" not in now.trends),
+    }
     reasons |= {name: reason for name, reason in blind.items() if reason}
     if unknown := [word for name, word in (("photocurrent", "current"), ("voc", "voltage")) if blind[name]]:
-        reasons["pmp"] = f"The rate of power needs that of the {' and of the '.join(unknown)}, which no sensor shows."
+        reasons["pmp"] = (
+            f"The rate of power needs that of the {' and of the '.join(unknown)}, which no sound sensor shows."
+        )
     elif not (now.current.slow and now.voltage.slow):
         reasons["pmp"] = too_short(None)
     if not now.voltage.slow:
@@ -44,11 +49,12 @@ def rates_of(drifting: Collection[str], now: Assessment) -> tuple[dict[str, Meas
     return rates, reasons
 
 
-def _unwitnessed(part: Part, sensor: str) -> str:
+def _unwitnessed(part: Part, sensor: str, by_peers: bool) -> str:
     if part.witness == sensor:
-        return ""
+        gains = sensor == "pyranometer" and part.slow and part.slow.has_rate and part.slow.rate.interval[0] > 0.0
+        return "The current rises against the pyranometer, which no ageing does. Check the sensor." * bool(gains)
     reason = f"With no sound {sensor}, a slow change cannot be told from the weather."
-    if part.slow and (rate := rate_of(part.slow).per_year):
+    if part.slow and by_peers and (rate := rate_of(part.slow).per_year):
         low, high = (100.0 * end for end in rate.interval)
         reason += f" Against its peers it moves by {100 * rate.value:+z.1f} % a year ({low:+z.1f} to {high:+z.1f})."
     return reason

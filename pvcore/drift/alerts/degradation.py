@@ -14,6 +14,7 @@ from pvcore.measured import Z95
 
 _PAST_SETTLING = 2.0  # years: in a shorter record, the first year's allowance may be all that makes a rate steep
 _SURE = 0.99  # it is asked each fortnight, and ordinary LID runs close to the line for a year
+_GONE = 0.005  # of the power
 _QUANTILES = 50
 _ALONE = 0.75  # of a loss: one part that has taken so much is the reason for it
 _WITNESSES = {"peers": " against its peers", "pyranometer": " by the pyranometer", "thermometer": " by the thermometer"}
@@ -35,6 +36,7 @@ def judge_ageing(
         return raised
     whole = -math.expm1(trend.change.value)
     share = lost / whole if whole > 0.0 else 0.0
+    share = 1.0 if raised and lost > _GONE else share  # a fault on top of it takes nothing back
     allowed = terms.between(trend.first, trend.last)
     slope = terms.per_year if trend.years >= _PAST_SETTLING else max(terms.per_year, allowed / trend.years)
     rate = rate_of(trend).per_year

@@ -10,9 +10,11 @@ from pvcore.drift.baseline.anchor import median
 from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
+from pvcore.drift.thresholds import SENSITIVITY
 
 _SHARED_SEASONS = 0.025  # of the power: LID, and the dust between two rains
 _THIN_FILM_SEASONS = 0.07  # of the power: from a thin film's best month to its worst
+_STAYS = 0.6  # of the warning's loss
 _SUDDEN = 0.4  # of a loss: if less was there before its first sighting, it came at once
 _GAIN = 0.2  # of a day in full sun, in the slow losses
 _VOTE_FADING = 0.8  # a visit
@@ -34,6 +36,30 @@ class Ledger:
     @property
     def alerts(self) -> tuple[Alert, ...]:
         return tuple(watch.alert for watch in self.watches.values() if watch.alert)
+
+    @property
+    def told(self) -> tuple[Alert, ...]:
+        return tuple(watch.alert for watch in self.watches.values() if watch.alert and not watch.untold)
+
+    def tell(self, alerts: list[Alert], before: tuple[Alert, ...], time: float, warning: float) -> list[Alert]:
+        """Of a visit's alerts, those that cost as much as `warning` asks. `before` are those that were told until then.
+
+        The rest are followed all the same, so that the threshold changes nothing that is measured.
+        """
+        known, told = {alert.kind for alert in before}, []
+        for alert in alerts:
+            watch = self.watches.get(alert.kind)
+            if watch is None or alert.end is not None:
+                told += [alert] * (alert.kind in known)
+                continue
+            least = warning * (_STAYS if alert.kind in known else 1.0) * (warning > SENSITIVITY)
+            watch.untold = alert.power_loss is not None and watch.size < least
+            if watch.untold:
+                told += [replace(alert, end=max(time, alert.start))] * (alert.kind in known)
+            else:
+                watch.alert = alert if alert.kind in known else replace(alert, start=time)
+                told.append(watch.alert)
+        return told
 
     def raised(self, kind: str) -> bool:
         return kind in self.watches and self.watches[kind].alert is not None
@@ -120,6 +146,8 @@ class Ledger:
             watch.evidence = finding.evidence
         if finding.verdict == SHOWS:
             watch.suspects = suspects_of(kind, watch, finding)
+        if kind == "voltage_loss" and watch.suspects[:1] == ("ageing",) and watch.size < _SHARED_SEASONS:
+            established = False  # it is LID, which the warranty's line is there to judge
         if finding.verdict == SHOWS and (established or watch.alert):
             watch.alert = alert_of(string, kind, time, watch, finding, pmp, settings)
             return watch.alert

@@ -108,6 +108,8 @@ class Watch:
 
     odds_for: float = _PRIOR_ODDS
     """That the fault is there, after the visits in a row that have shown it."""
+    untold: bool = False
+    """It has lasted, and costs too little for its alert to be given out."""
     error: float = 0.0
     against: str = "earlier"
     suspects: tuple[str, ...] = ()

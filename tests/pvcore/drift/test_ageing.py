@@ -9,6 +9,7 @@ from benchmarks.degradation import plants
 from benchmarks.detection.physical.recording import record
 from pvcore.degradation import Warranty
 from pvcore.drift import DriftSettings, Plant
+from pvcore.simulate import Fault as DiodeFault
 from pvcore.simulate import String, Tracer
 from pvcore.simulate.physical import Fault
 from tests.support.tracking import DAY, NO_SENSORS, observed, simulated, track
@@ -45,16 +46,14 @@ def test_fast_ageing_in_one_part_is_measured_put_down_to_that_part_and_told_as_a
     assert f"What fell is the {part}" in alert.text and "% a year" in alert.text and "0.8 % in each" in alert.text
 
 
-def test_the_terms_change_no_measurement_and_the_thresholds_none_that_shows():
+def test_the_terms_and_the_thresholds_change_no_measurement():
     _, observations = aged("current", 0.02)
     lenient = Plant(warranty=lambda _: Warranty(0.1, 0.05)), Plant(DriftSettings(warning=0.04))
     runs = [track(observations, plant) for plant in (None, *lenient)]
     assert [run.raised for run in runs[:2]] == [[("inv/s0", "degradation")], []]
     strict, termed, loose = (run.plant.status("inv/s0") for run in runs)
     for field in ("drift", "rate_per_year", "total_power_loss"):
-        assert getattr(termed, field) == getattr(strict, field)
-        # A day that is suspected of a fault does not teach the surface its slopes.
-        assert getattr(loose, field) == pytest.approx(getattr(strict, field), abs=0.0005)
+        assert getattr(termed, field) == getattr(loose, field) == getattr(strict, field)
 
 
 def test_years_of_ageing_hide_no_connector_and_are_no_part_of_its_cost():
@@ -84,3 +83,32 @@ def test_the_state_stops_growing():
     observations = observed(sweeps)
     young, old = (len(track(observations[:count]).plant.dump("s")) for count in (200, None))
     assert old < 1.03 * young
+
+
+def test_a_peers_rebaseline_takes_nothing_back():
+    scene, observations = aged("current", 0.02, count=2, alone=True)
+    early = [each for each in observations if each[1].time < scene.start + 900 * DAY]
+    before = track(early)
+    before.plant.rebaseline("inv/s1")
+    after = track(observations[len(early) :], before.plant)
+    assert [(alert.kind, alert.start, alert.end) for alert in after.alerts] == [
+        ("degradation", before.alerts[0].start, None)
+    ]
+    assert after.plant.status("inv/s0").total_power_loss == pytest.approx(0.06, rel=0.15)
+
+
+def test_what_a_pyranometer_measured_stands_when_it_stops():
+    scene, _ = aged("current", 0.02)
+    sweeps = [s._replace(irradiance=None) if s.time > scene.start + 900 * DAY else s for s in scene.sweeps()]
+    result = track(observed(sweep[:7] for sweep in sweeps))
+    status = result.plant.status("inv/s0")
+    assert [(alert.kind, alert.end) for alert in result.alerts] == [("degradation", None)]
+    assert status.total_loss_interval[0] < 0.06 < status.total_loss_interval[1] < 2.0 * status.total_power_loss
+    assert "pyranometer" in status.rate_notes["photocurrent"]
+
+
+def test_a_high_threshold_lets_no_fault_into_the_baseline():
+    observations = observed(simulated([String("s", faults=(DiodeFault("series_resistance", 6, 0.03),))], 30))
+    usual, high = (track(observations, Plant(DriftSettings(warning=warning))) for warning in (0.01, 0.05))
+    assert (usual.raised, high.raised, high.plant.status("s").alerts) == ([("s", "series_resistance")], [], ())
+    assert high.plant.status("s").total_power_loss == usual.plant.status("s").total_power_loss > 0.02

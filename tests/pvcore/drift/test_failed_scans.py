@@ -152,3 +152,18 @@ def test_a_string_says_that_its_first_visit_waits():
     plant = Plant()
     plant.observe("s", Observation.of_refusal(APRIL, "dark"))
     assert "first visit is judged" in plant.status("s").notes[0]
+
+
+def test_an_alert_that_ends_on_the_day_of_a_defect_is_still_told_to_have_ended(monkeypatch):
+    observations = observed(simulated([String("s", faults=(Fault("series_resistance", 18, 0.05, repaired=28),))], 36))
+    plant = track(observations[:208]).plant
+    monkeypatch.setattr(Track, "_look", lambda *_: 1 / 0)
+    [alert] = track(observations[208:], plant).alerts
+    assert alert.end is not None and plant.status("s").alerts == ()
+
+
+def test_one_rejected_sweep_a_day_hides_no_dead_string():
+    observations = observed(simulated([String("s", faults=(Fault("no_output", 18),))], 24))
+    for k in range(18 * 8 + 3, len(observations), 8):
+        observations[k] = "s", Observation.of_refusal(observations[k][1].time, "malformed")
+    assert track(observations).raised == [("s", "no_output")]

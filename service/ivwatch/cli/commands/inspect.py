@@ -71,7 +71,8 @@ def command(
     scans = scans_by_string(progress(read_files(paths, options), "Reading"), config)
     if not scans:
         raise Failure("no sweep could be read.")
-    verdicts = inspect(scans, jobs=jobs or usable_cores(), settings=DriftSettings(**config.drift.model_dump()))
+    settings, terms = DriftSettings(**config.drift.model_dump()), {name: config.warranty_of(name) for name in scans}
+    verdicts = inspect(scans, jobs=jobs or usable_cores(), settings=settings, warranties=terms)
     if report:
         from ivwatch.web.report.commissioning import write_commissioning_report
 

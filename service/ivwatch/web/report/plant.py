@@ -75,5 +75,9 @@ def _evidence(reader: Reader, config: Config, line: Line, period: Period, zone: 
     design = config.design_of(name, days[-1].day if days else None)
     found = standing(days, status, current=line.current or until < period.until)
     curves = comparison.compare(reader, name, days, found, design, period)
-    alerted = any(alert.kind == DEGRADATION for alert in line.alerts if alert.end is None or alert.end >= until)
+    alerted = any(
+        alert.kind == DEGRADATION
+        for alert in line.alerts
+        if alert.start < until and (alert.end is None or alert.end >= until)
+    )
     return Evidence(line, design, curves, found and decline(days, found, alerted, config.warranty_of(name), zone))
