@@ -13,8 +13,9 @@ from pvcore.drift.settings import DriftSettings
 from pvcore.measured import Z95
 
 _PAST_SETTLING = 2.0  # years: in a shorter record, the first year's allowance may be all that makes a rate steep
-_SURE = 0.99  # it is asked each fortnight, and ordinary LID runs close to the line for a year
+_SURE = 0.99  # since it is asked each fortnight
 _GONE = 0.005  # of the power
+_BESIDE_LID = 0.01  # of the power: ordinary LID runs along the line for a year, while the seasons are still unknown
 _QUANTILES = 50
 _ALONE = 0.75  # of a loss: one part that has taken so much is the reason for it
 _WITNESSES = {"peers": " against its peers", "pyranometer": " by the pyranometer", "thermometer": " by the thermometer"}
@@ -38,14 +39,15 @@ def judge_ageing(
     share = lost / whole if whole > 0.0 else 0.0
     share = 1.0 if raised and lost > _GONE else share  # a fault on top of it takes nothing back
     allowed = terms.between(trend.first, trend.last)
+    least = allowed + _BESIDE_LID * (trend.years < _PAST_SETTLING and not raised)
     slope = terms.per_year if trend.years >= _PAST_SETTLING else max(terms.per_year, allowed / trend.years)
     rate = rate_of(trend).per_year
     # It is raised on what is sure and held on what is likely, so it does not flap.
-    over = _chance_beyond(now, allowed / max(share, 1e-9)) > (0.5 if raised else _SURE)
+    over = _chance_beyond(now, least / max(share, 1e-9)) > (0.5 if raised else _SURE)
     # The voltage and the fill factor need no pyranometer, so alone they can prove what all three are too unsure to.
     rest = now.slow(current=0.0)
     lines = (rate, slope), (rest and rate_of(rest).per_year, min(slope, max(terms.per_year, allowed)))
-    for pace, steepest in lines if trend.years >= _PAST_SETTLING or lost > allowed else ():
+    for pace, steepest in lines if trend.years >= _PAST_SETTLING or lost > least else ():
         over |= pace is not None and -share * pace.value - (0.0 if raised else Z95) * pace.error > steepest
     if not over or (lost < settings.warning and not raised):
         if raised is None:
