@@ -21,26 +21,28 @@ class Watched(Plant):
         super().__init__()
         self.sure = {}
         """By string and kind, the time at which a finding was first seen to be probable, and that finding."""
-        self._looked, self._now = {}, -math.inf
+        self._looked, self._judged = {}, {}
 
     def observe(self, string, observation):
-        update, self._now = super().observe(string, observation), observation.time
-        for changed in update.strings if update else ():
-            if self._now - self._looked.get(changed, -math.inf) >= BETWEEN_LOOKS:
-                self._look(changed)
+        update = super().observe(string, observation)
+        for day in update.days if update else ():
+            self._judged[day.string] = day.day
+            if day.day - self._looked.get(day.string, -math.inf) >= BETWEEN_LOOKS:
+                self._look(day.string)
         return update
 
     def finish(self, strings=None):
         update = super().finish(strings)
-        for string in self.strings:
+        self._judged |= {day.string: day.day for day in update.days}
+        for string in self._judged:
             self._look(string)
         return update
 
     def _look(self, string):
-        status, self._looked[string] = self.status(string), self._now
-        for finding in getattr(status, "findings", ()):
+        self._looked[string] = self._judged[string]
+        for finding in getattr(self.status(string), "findings", ()):
             if finding.probability > PROBABLE:
-                self.sure.setdefault((string, finding.kind), (status.last_day or self._now, finding))
+                self.sure.setdefault((string, finding.kind), (self._judged[string], finding))
 
 
 def verdict_of(status):
