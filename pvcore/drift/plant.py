@@ -18,7 +18,8 @@ from pvcore.drift.peers.comparison import Peer
 from pvcore.drift.report import healthy_circuit, status_of, summarise_day
 from pvcore.drift.results import Alert, Day, StringStatus, Update
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.state.shelf import Entry, Shelf
+from pvcore.drift.state.schema import Entry
+from pvcore.drift.state.shelf import Shelf
 from pvcore.drift.thresholds import OF_A_VISIT, RARE
 from pvcore.drift.track import KEPT_BY_REBASELINE
 from pvcore.drift.verdict import Judgement, Look, judgement

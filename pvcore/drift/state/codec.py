@@ -1,7 +1,4 @@
-"""The stored form of a string's state: a version, a checksum, JSON for the structure, and the arrays' own bytes.
-
-A class is stored by its name and the names of its fields. Renaming either, or changing a meaning, needs a migration.
-"""
+"""The stored form of a string's state: a version, a checksum, JSON for the structure, and the arrays' own bytes."""
 
 import dataclasses
 import json
@@ -21,12 +18,13 @@ _SCALARS = {float, int, bool, str, type(None)}
 
 
 class Codec:
-    def __init__(self, *classes: Any) -> None:
-        self._classes = {kind.__name__: kind for kind in classes}
-        self._fields = {
-            kind: getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind)]
-            for kind in classes
-        }
+    def __init__(self, schema: dict[str, tuple[Any, str]]) -> None:
+        self._classes = {tag: kind for tag, (kind, _) in schema.items()}
+        self._records = {kind: (tag, names.split()) for tag, (kind, names) in schema.items()}
+        for kind, (tag, names) in self._records.items():
+            fields = getattr(kind, "_fields", None) or [field.name for field in dataclasses.fields(kind)]
+            if differing := set(fields) ^ set(names):
+                raise TypeError(f"{kind.__name__} and the schema's {tag} differ in {', '.join(sorted(differing))}")
 
     def dump(self, state: Any) -> bytes:
         tail = bytearray()
@@ -35,8 +33,9 @@ class Codec:
             kind = type(value)
             if kind in _SCALARS:
                 return value
-            if kind in self._fields:
-                return [kind.__name__, {name: plain(getattr(value, name)) for name in self._fields[kind]}]
+            if kind in self._records:
+                tag, names = self._records[kind]
+                return [tag, {name: plain(getattr(value, name)) for name in names}]
             if kind is np.ndarray:
                 tail.extend(value.tobytes())
                 return ["a", value.dtype.str, *value.shape]

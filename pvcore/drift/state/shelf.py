@@ -3,56 +3,13 @@
 import dataclasses
 import zlib
 from collections import OrderedDict
-from dataclasses import dataclass, field
 
-from pvcore.drift.ageing.course import Course
-from pvcore.drift.ageing.expectation import Aged
-from pvcore.drift.alerts.ledger import Ledger
-from pvcore.drift.alerts.shade import Shade
-from pvcore.drift.alerts.symptoms import Output, Sensor, Sensors
-from pvcore.drift.alerts.watch import Watch
-from pvcore.drift.baseline.anchor import Anchor
-from pvcore.drift.baseline.fortnights import Fortnights
-from pvcore.drift.baseline.learning import Learning
-from pvcore.drift.baseline.pattern import Pattern
-from pvcore.drift.baseline.recent import RecentDays
-from pvcore.drift.baseline.richer import Richer
-from pvcore.drift.baseline.surface import Surface
-from pvcore.drift.baseline.trend import Trend, Trust
-from pvcore.drift.days import Calendar, OpenDay
-from pvcore.drift.peers.comparison import Comparison, Pair, Profile
-from pvcore.drift.results import Alert
-from pvcore.drift.screen import Screen
 from pvcore.drift.state.codec import Codec
-from pvcore.drift.track import Closed, Track
-from pvcore.drift.verdict import Look
-from pvcore.drift.visits.glance import Glance
-from pvcore.drift.visits.record import Record
-from pvcore.drift.visits.sight import Followed, Sight
+from pvcore.drift.state.schema import SCHEMA, Entry
+from pvcore.drift.track import Track
 
 _UNPACKED = 128
-
-
-@dataclass(slots=True)
-class Entry:
-    """What each sweep needs of a string, and what its peers read. The rest is its `Track`."""
-
-    generation: int = 0
-    """How often it has been given a new baseline."""
-    calendar: Calendar = field(default_factory=Calendar)
-    profile: Profile | None = None
-    alerts: tuple[str, ...] = ()
-    losses: dict[str, float] = field(default_factory=dict)
-    pending: bool = False
-    packed: bytes = b""
-    """Empty if the track is new, or has changed since it was packed."""
-
-
-_CODEC = Codec(
-    Entry, Calendar, OpenDay, Profile, Track, Learning, Trust, Trend, Anchor, Surface, RecentDays, Pattern, Richer,
-    Comparison, Pair, Sensors, Sensor, Shade, Output, Ledger, Watch, Alert, Closed, Sight, Followed,
-    Glance, Record, Fortnights, Course, Aged, Screen, Look,
-)  # fmt: skip
+_CODEC = Codec(SCHEMA)
 
 
 class Shelf:
