@@ -118,9 +118,13 @@ def weigh(
 
     gap = median([_median(glance.gaps[:, 0]) for glance in window])
     shape, *ends = _INBORN[window[-1].several] if inborn else (0.0, _LEAST_CURRENT, _LEAST_VOLTAGE)
+    other_modules = _OTHER_MODULES
+    if inborn and len(window) == 1:  # one visit raises no alert, so it may point out what is short of one
+        shape, _, ends[1] = _INBORN[True]
+        other_modules = 0.0
     least = np.maximum([*[shape * levels.caution(len(window[-1].peers))] * SIGNS, *ends], warning)
     least[:SIGNS] += _FILL_PER_LIGHT * min(abs(gap), 0.37) if gap == gap else 0.0
-    least[:SIGNS] += _OTHER_MODULES * (inborn and abs(gap) > _SAME_MODULES)
+    least[:SIGNS] += other_modules * (inborn and abs(gap) > _SAME_MODULES)
     least[:SIGNS] += _LONG_CABLE * (inborn and window[-1].several and sizes[SERIES] > 0.75 * sizes[FILL])
     least[:SIGNS] += inborn * _BEYOND_DOUBT * middle(errors)[:SIGNS] / math.sqrt(len(window))
     # It must show at both ends of the window, or a shorter one says it better.
