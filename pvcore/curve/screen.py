@@ -22,6 +22,11 @@ def _stair(i: Floats) -> float:
 
 
 @internal
+def _sharpest(key: KeyPoints) -> float:
+    return t.SHARPEST_CELL if key.voc < t.ONE_CELL else t.SHARPEST_DIODE
+
+
+@internal
 def cut_top(v: Floats, i: Floats, key: KeyPoints, flat: int) -> int:
     """How many points lie at the instrument's limit, or 0. `flat` of the first have exactly the same current.
 
@@ -44,7 +49,7 @@ def cut_top(v: Floats, i: Floats, key: KeyPoints, flat: int) -> int:
         return 0
     doubt = noise + _stair(i) + t.LEAST_DENT * key.isc
     for k in range(end):
-        least_fall = (key.isc - i[below]) * math.exp(t.SHARPEST_DIODE * (v[k] - v[below]) / key.voc)
+        least_fall = (key.isc - i[below]) * math.exp(_sharpest(key) * (v[k] - v[below]) / key.voc)
         if max(key.isc - i[k], 0.0) + doubt < least_fall:
             return end
     return 0
@@ -71,4 +76,4 @@ def has_straight_tail(v: Floats, i: Floats, key: KeyPoints) -> bool:
         return False
     slope, a = (sxz * syy - syz * sxy) / determinant, (syz * sxx - sxz * sxy) / determinant
     variance = max(szz - slope * sxz - a * syz, 0.0) / (count - 3.0) * sxx / determinant
-    return abs(a) + t.SIGMAS * math.sqrt(variance) < 1.0 / t.SHARPEST_DIODE
+    return abs(a) + t.SIGMAS * math.sqrt(variance) < 1.0 / _sharpest(key)

@@ -68,6 +68,7 @@ OTHER_LIGHT = 0.015  # of Pmp/Voc: a change that noise and the spacing of the po
 
 # Failed scans
 SHARPEST_DIODE = 70.0  # Voc over nNsVth: an ideal junction of 1.3 V at -40 °C has 65, and silicon in the field 20 to 35
+SHARPEST_CELL, ONE_CELL = 250.0, 3.0  # the same under this Voc, in V: a laboratory may measure one cell in a cryostat
 MAX_FILL_FACTOR = 0.88  # the best silicon cells reach 0.87 at 25 °C. A fuller curve is cut, unless its knee is round.
 JUST_UNDER = 0.025  # of Isc: a limit sags less at its corner, and silicon has lost about twice as much by its Pmp
 CORNER_FALL = 0.05  # of Isc: a corner is judged by the first point so far under the top, which noise does not reach

@@ -12,6 +12,8 @@ YEAR = 365.25 * DAY
 FORTNIGHT = 14.0 * DAY  # errors that come by the day average out in it, and a season does not
 
 _MAD_TO_SIGMA = 1.48
+# Few values may be quiet by chance. So their scatter is taken at its upper limit, and a fit may lower it only a little.
+_ROUGH_SCATTER, _LEAST_SCATTER = 2.5, 0.75
 _SIDE = 3  # fortnights on either side of a step: their median ignores an outage of one
 _STEP_SIGMAS = 4.0  # of a jump between fortnights: noise makes one such in some centuries
 _SUDDEN = 0.8  # of a step must come within a month, or it is a slope
@@ -25,6 +27,8 @@ class Series(NamedTuple):
     times: Floats
     values: Floats
     errors: Floats
+    least: float = 0.5
+    """The share of the errors that stands, however little the values scatter."""
 
 
 def spread(values: Floats) -> float:
@@ -36,8 +40,9 @@ def by_fortnight(times: Floats, values: Floats) -> Series:
     """The median of each. Errors come by the day, so the values of one day count once."""
     times, values, _ = _medians(times, values, DAY)
     scatter = spread(np.diff(values)) / np.sqrt(2.0)
+    doubt = 1.0 + _ROUGH_SCATTER / np.sqrt(len(values))
     times, values, days = _medians(times, values, FORTNIGHT)
-    return Series(times, values, scatter * np.minimum(1.25 / np.sqrt(days), 1.0))
+    return Series(times, values, doubt * scatter * np.minimum(1.25 / np.sqrt(days), 1.0), _LEAST_SCATTER)
 
 
 def _medians(times: Floats, values: Floats, width: float) -> tuple[Floats, Floats, Any]:

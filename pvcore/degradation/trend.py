@@ -154,7 +154,7 @@ def _weights(terms: Floats, prior: Floats, series: Series, *, soiling: bool) -> 
         z = (values - scaled @ (hat @ values)) / errors
         freedom = max(len(values) - float(np.vdot(scaled.T, hat)), 0.0)
         seen = spread(z[z > 0.0] if soiling else z) ** 2 * len(values)
-        scale = math.sqrt(max((_PRIOR_FORTNIGHTS + seen) / (_PRIOR_FORTNIGHTS + freedom), 0.25))
+        scale = math.sqrt(max((_PRIOR_FORTNIGHTS + seen) / (_PRIOR_FORTNIGHTS + freedom), series.least**2))
     kept = z * trust
     alike = min(
         max(float(kept[1:] @ kept[:-1]) / (float(kept @ kept) + _PRIOR_FORTNIGHTS * scale**2), 0.0), _MOST_ALIKE

@@ -16,7 +16,7 @@ from pvcore.drift.ageing.expectation import Aged
 from pvcore.drift.ageing.recall import recall
 from pvcore.drift.alerts import findings
 from pvcore.drift.alerts.degradation import judge_ageing
-from pvcore.drift.alerts.examination import Background, Examination
+from pvcore.drift.alerts.examination import PEER_REGAINED, Background, Examination
 from pvcore.drift.alerts.findings import Setting
 from pvcore.drift.alerts.ledger import Ledger
 from pvcore.drift.alerts.reading import CELL_KINDS, POWER_KINDS, SHAPE_KINDS
@@ -172,6 +172,9 @@ class Track:
         if self.trend is None or not self.usable_days:
             return None
         peers = self.comparison.now(self._age) if self.comparison else Belief()
+        if peers.voltage and peers.voltage.value < PEER_REGAINED and "voltage_loss" not in self.ledger.watches:
+            alone_with_one = self.comparison and len(self.comparison.pairs) == 1
+            peers = peers._replace(voltage=None) if alone_with_one else peers  # its curves say that the peer gained
         return assess(
             self.trend, self.course, self.aged, peers, self.brightest, self._age, not self.sensors.thermometer.wrong
         )
@@ -314,9 +317,7 @@ class Track:
             sound = by_baseline or bool(sight and sight.sharp)
             nameplate = alone.of_nameplate(scan, scan.outline, scan.design) if scan.design else ()
             if scan.design and nameplate and now and self.tracking and not self.ledger.raised("sensor"):
-                share = (
-                    now.reference.pmp * math.exp(now.power.value) / alone.new_p_mp(scan.design)
-                )  # one sweep's would flap
+                share = now.reference.pmp * math.exp(now.power.value) / scan.design.p_mp  # one sweep's would flap
                 nameplate = share, *nameplate[1:]
             return Look(sound, notes if sound or notes else (_NO_STANDARD,), scan.time or 0.0, nameplate)
         if self.screen.failure:

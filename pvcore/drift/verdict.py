@@ -52,15 +52,15 @@ def judgement(look: Look, ledger: Ledger, settings: DriftSettings) -> Judgement:
     if look.nameplate and not findings:
         share, promised = Measured(*look.nameplate[:2]), look.nameplate[2]
         words = (
-            f"It gives {100 * share.value:.0f} ± {100 * share.error:.0f} % of the nameplate's power, and the tolerance "
-            f"and the warranty promise {100 * promised:.0f} %."
+            f"It gives {100 * share.value:.0f} ± {100 * share.error:.0f} % of the nameplate's power. The tolerance "
+            f"and the warranty promise {100 * promised:.0f} %, after the cable."
         )
         if share.value < promised - _SURE_SHORTFALL * share.error:
             suspects = "soiling", "ageing", "sensor"
             loss, error = 1.0 - share.value / promised, share.error / promised
             findings.append(Finding("unexplained", suspects, loss, error, "datasheet", words, probability=0.8))
         elif share.value < promised - share.error:
-            doubts.append(f"{words} The cable, dirt or the sensors could account for that.")
+            doubts.append(f"{words} Dirt or the sensors could account for that.")
     findings.sort(key=lambda finding: -finding.power_loss)
     verdict = "fault" if findings else "ok" if look.sound and not doubts else "unknown"
     return Judgement(verdict, tuple(findings), (*look.notes, *doubts))

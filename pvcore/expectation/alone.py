@@ -73,19 +73,15 @@ def against_datasheet(own: Scan, seen: Outline, design: Design, shared: bool | N
     return opinion._replace(notes=(*counted, *opinion.notes, *[blind] * bool(unread)))
 
 
-def new_p_mp(design: Design) -> float:
-    """The nameplate's power, less what the cable takes."""
-    return replace(design, years=0.0).circuit().key_points().p_mp
-
-
 def of_nameplate(own: Scan, seen: Outline, design: Design) -> tuple[float, ...]:
     """The share of the nameplate's power that it gives, its error, and the share that is promised, if sensors say."""
     if own.light is None or own.celsius is None or own.light < DIM * physics.REFERENCE_IRRADIANCE:
         return ()
     due = design.circuit(own.light, own.celsius).key_points().p_mp / design.circuit().key_points().p_mp
-    share, warmth = seen.pmp / due / new_p_mp(design), 0.01 * design.module.gamma_pmp_percent * _THERMOMETER
+    share, warmth = seen.pmp / due / design.p_mp, 0.01 * design.module.gamma_pmp_percent * _THERMOMETER
     error = math.hypot(_PYRANOMETER, warmth, _SHOULDER * (seen.flat > PADDED))
-    return share, share * error, design.warranted_p_mp / design.p_mp
+    after_cable = replace(design, years=0.0).circuit().key_points().p_mp / design.p_mp
+    return share, share * error, after_cable * design.warranted_p_mp / design.p_mp
 
 
 def _unstated(photocurrent: float, saturation: float, series: float, shunt: float, knee: float) -> Floats:

@@ -163,7 +163,8 @@ def _part(
     belief = odds / (odds + 1.0)
     # Either the last days are right, or the trend is. Until there is a trend, only they can say.
     doubt = math.sqrt(belief * sudden.error**2 + belief * (1.0 - belief) * sudden.value**2) if slow else sudden.error
-    unseen = Measured(0.0, UNSEEN * unwatched * (not sensing))
+    pace = math.hypot(UNSEEN, by_sensor.rate.value if by_sensor else 0.0)  # it may have gone on as it did
+    unseen = Measured(0.0, pace * unwatched * (not sensing))
     parts = [Measured(belief * sudden.value, doubt), unseen, *([slow.change] if slow else [])]
     return Part(added(parts), slow, witness, sudden.value + (slow.change.value if slow else 0.0))
 

@@ -74,8 +74,9 @@ class Course:
             if known.any() and (known.sum() >= _FEWEST or np.ptp(of.times[known]) > STALE):
                 series = Series(of.times[known], values[known], errors[known])
                 its = fit_trend(series, habits, series.times[0] - 0.5 * FORTNIGHT, series.times[-1] + _AHEAD)
+                carrying = _CARRYING * (not name.startswith("resistance"))  # the surface gives those directly
                 change, rate = (
-                    m._replace(error=math.hypot(m.error, _CARRYING * m.value)) for m in (its.change, its.rate)
+                    m._replace(error=math.hypot(m.error, carrying * m.value)) for m in (its.change, its.rate)
                 )
                 found[name] = its._replace(change=change, rate=rate)
 

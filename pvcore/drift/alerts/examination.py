@@ -34,7 +34,7 @@ _STRICT = 0.3  # of their usual wander, which is all that the parameters are all
 _QUIET_SIGMAS = 1.5  # standard errors of a witness: no diagnosis would believe in less
 _MOSTLY = 0.7  # of a sweep's extra loss, for one cause to be its reason
 _REGAINED = 0.01  # of the voltage: less than any substring
-_PEER_REGAINED = -0.05  # of the voltage: so much less than its one peer's may be that peer's repair
+PEER_REGAINED = -0.05  # of the voltage: so much less than its one peer's may be that peer's repair
 _LEAKS, _KNEES = ("shunt", "leaky_modules"), ("recombination", "rounder_knee")
 # What each may really be, by the exponent of the light. Dirt's is 0, recombination's up to 0.5, and a leak's 1. A weak
 # cell's is negative, since it passes a small current freely.
@@ -150,7 +150,7 @@ class Examination:
     def _with_regained_cells(self, belief: Belief) -> Belief:
         """More voltage is a witness's error, unless the fill factor fits a string that a repair has made longer."""
         gain = self.voltage.peers or self.voltage.sensor
-        if gain and gain.value < _PEER_REGAINED and self.background.peers == 1 and not self.voltage.sensor:
+        if gain and gain.value < PEER_REGAINED and self.background.peers == 1 and not self.voltage.sensor:
             return self._closer(belief, belief._replace(voltage=None, voltage_witness=""))
         if not (gain and gain.value - self.voltage.allowed > max(_REGAINED, SIGNIFICANT * gain.error)):
             return belief

@@ -83,6 +83,7 @@ def _in_full_sun(cause: Cause, case: Case) -> Named:
     sign, factor = int(np.argmax(case.odds[:SIGNS])), 1.0
     if cause.hypothesis in ("series_resistance", "shunt"):
         own = SIGN_OF[cause.kind]
-        factor = float(light_factors(median([glance.light for glance in case.window]))[own])
+        if case.before or len(case.window) > 1:  # a first visit does not say what full sun is to this string
+            factor = float(light_factors(median([glance.light for glance in case.window]))[own])
         sign = own if case.odds[own] > 0.0 else sign
     return Named(cause._replace(loss=Measured(min(cause.loss.value / factor, 1.0), cause.loss.error / factor)), sign)

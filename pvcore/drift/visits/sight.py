@@ -258,7 +258,10 @@ class Sight:
             if kind in mine or (kind not in ledger.watches and found.get(kind, Sighting(SILENT)).verdict != SHOWS):
                 inborn = mine[kind].inborn if kind in mine else against != "earlier" and not self.firsts
                 clear = cause.kind != "mismatch" and (bool(own.design) or cause.loss.value > _GROSS)
-                finding = _finding(cause, against, PERSISTENCE + 2, inborn=inborn, shared=shared)
+                miscounted = cause.suspects[:1] == ("missing_module",)  # as all of a builder's strings may be
+                finding = _finding(
+                    cause, against, PERSISTENCE + 2, inborn=inborn, shared=None if miscounted else shared
+                )
                 heard[kind] = finding._replace(alike=PERSISTENCE - clear), Followed(STANDARD, 0.0, inborn)
         return heard
 

@@ -190,7 +190,8 @@ def test_every_kind_of_state_of_the_second_release_loads_whole(string):
     assert not Plant().load(string, plant.dump(string))
     result = track([(string, observation) for observation in unpacked(stored["next"])], plant)
     assert len(result.days) >= 2
-    now = {(alert.kind, alert.start) for alert in result.alerts if alert.kind != "degradation"}
+    seen = [*result.alerts, *plant.status(string).alerts]
+    now = {(alert.kind, alert.start) for alert in seen if alert.kind != "degradation"}
     assert now == {(alert["kind"], alert["start"]) for alert in then["alerts"]}
 
 
