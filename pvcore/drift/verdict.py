@@ -11,7 +11,7 @@ from pvcore.measured import Measured
 
 _LIKELY = 0.5  # the probability from which a sighting is a finding
 _DOUBT = 2.0  # times the warning's loss: a lesser sighting, which is not yet likely, leaves a string `ok`
-_SURE_SHORTFALL = 2.0  # standard errors below the nameplate's promise
+_SURE_SHORTFALL = 1.645  # standard errors below the nameplate's promise: 95 % on one side
 _OF_THE_MEASUREMENT = {
     "sensor": "A sensor disagrees with its curves, so what rests on that sensor is not judged.",
     "bad_scans": "Its scans keep failing, so it cannot be judged.",

@@ -38,6 +38,7 @@ _RICHER = Habits(0.1, 0.03, step=0.1)
 _THIN_FILM = {"voltage": 0.012, "fill_factor": 0.01, "resistance_series": 0.1}  # light and heat anneal it each summer
 _PER_VOLTAGE = {"fill_factor": 0.45, "resistance_series": 1.0, "ideality": 1.0}  # what lost voltage passes for
 _CARRYING = 0.05  # of a change: the error of taking it from the light and heat of the days to reference conditions
+_OF_THE_BASELINE = 0.03  # the same of a resistance, which the surface carries itself: the error of its first value
 _FEWEST = 4  # fortnights: in fewer a step cannot be told from a slope
 STALE = 0.25 * YEAR  # a sensor that has been absent for longer says nothing of the present
 _AHEAD = FORTNIGHT  # from the middle of the last fortnight to that of the next, in which the trends are used
@@ -74,7 +75,7 @@ class Course:
             if known.any() and (known.sum() >= _FEWEST or np.ptp(of.times[known]) > STALE):
                 series = Series(of.times[known], values[known], errors[known])
                 its = fit_trend(series, habits, series.times[0] - 0.5 * FORTNIGHT, series.times[-1] + _AHEAD)
-                carrying = _CARRYING * (not name.startswith("resistance"))  # the surface gives those directly
+                carrying = _OF_THE_BASELINE if name.startswith("resistance") else _CARRYING
                 change, rate = (
                     m._replace(error=math.hypot(m.error, carrying * m.value)) for m in (its.change, its.rate)
                 )
