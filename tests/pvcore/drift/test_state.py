@@ -208,4 +208,4 @@ def test_an_older_state_gives_a_corrected_rate_as_far_as_its_stored_days_and_swe
     assert "pmp" in status.rate_notes.keys() - status.rate_per_year.keys()
     status = helped.status("s")
     assert status.rate_interval["pmp"][0] < truth < status.rate_interval["pmp"][1] < 0.0
-    assert abs(status.rate_per_year["pmp"] - truth) < 0.5 * abs(then["rate_per_year"]["pmp"] - truth)
+    assert abs(status.rate_per_year["pmp"] - truth) < then["rate_interval"]["pmp"][0] - truth
