@@ -1,8 +1,8 @@
 """Yearly rates, losses and alerts on plants that age for three years, beside RdTools.
 
-python -m benchmarks.degradation [--first 1000] [--plants 63] [--jobs N] [--cache DIR]
+python -m benchmarks.degradation [--first 2000] [--plants 63] [--jobs N] [--cache DIR]
 
-Seeds below 1000 were used for tuning. RdTools is not among the development tools: `pip install rdtools`.
+Seeds below 2000 were used for tuning. RdTools is not among the development tools: `pip install rdtools`.
 Each miss goes to standard error.
 """
 
@@ -69,7 +69,7 @@ def report_rates(scores):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1000, help="seed")
+    parser.add_argument("--first", type=int, default=2000, help="seed")
     parser.add_argument("--plants", type=int, default=63, help="of three years; a fifth as many of each other kind")
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--cache", help="a folder for sweeps and observations")
