@@ -5,10 +5,13 @@ import math
 from pvcore.drift.ageing.assessment import Assessment
 from pvcore.drift.alerts.ledger import Ledger
 from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
+from pvcore.drift.alerts.watch import Watch
 from pvcore.drift.results import Values
 
 _MEASURED = ("degradation", "unexplained")  # their losses are found here, and their alerts follow
 _BEYOND_THE_CIRCUIT = ("mismatch", "s_shape")  # no circuit carries these to full sun, so their own alerts must
+_UNEVEN = ("leaky_modules", "recombination", "dirt_band", "weak_group")  # nor these, whatever their kind
+_OVERREAD = 1.6  # one diode takes uneven cells for a resistance, and so may carry them to this much of their cost
 _A_SEASON = 0.25  # years: in a shorter record, nothing has shown itself to be slow
 _ROUGH = 0.15  # of a fault's loss: the series and the diagnosis each carry it to full sun, and differ by as much
 _APART = 0.05  # of a fault's loss, and more for a gross one: a remainder within it is their difference, and no loss
@@ -30,14 +33,14 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
         losses = dict.fromkeys((*SHAPE_KINDS, *witnessed, "voltage_loss", "degradation", "unexplained"), 0.0)
         measured, trend = -math.expm1(now.power.value), now.ageing
         seen = [watch for kind, watch in faults.items() if kind in POWER_KINDS and not watch.inborn]
-        if trend and trend.years >= _A_SEASON:
-            steady = [watch for watch in seen if not (watch.moves or watch.intermittent or watch.recovering)]
-            claimed = sum(watch.size * (1.0 - _ROUGH * bool(watch.sudden)) for watch in steady)
+        if trend and (trend.has_rate if seen else trend.years >= _A_SEASON):  # in less, a fault's onset is a slope
+            claimed = sum(map(_claimed, seen))
             losses["degradation"] = max(min(-math.expm1(trend.change.value), measured - claimed), 0.0)
         named = sum(watch.size for watch in seen)
         rest = measured - named - losses["degradation"]
-        bent = any(kind in faults for kind in _BEYOND_THE_CIRCUIT)
-        if not bent and rest > (_APART + named) * named + _LEAST_REST * max(padded, 0.5 * bool(faults)):
+        bent = any(kind in _BEYOND_THE_CIRCUIT or watch.hypothesis in _UNEVEN for kind, watch in faults.items())
+        apart = (_APART + named) * named + _LEAST_REST * max(padded, 0.5 * bool(faults))
+        if not bent and rest > max(apart, now.power.error * bool(named)):
             lesser = {
                 kind: loss for kind, loss in ledger.levels().items() if kind in POWER_KINDS and kind not in raised
             }
@@ -48,3 +51,12 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
         return dict.fromkeys(losses | raised, 0.0) | {"no_output": 1.0}
     losses |= {kind: loss for kind, loss in raised.items() if kind not in _MEASURED or not now}
     return {kind: float(loss / max(sum(losses.values()), 1.0)) for kind, loss in losses.items()}
+
+
+def _claimed(watch: Watch) -> float:
+    """What of the series' change is this fault's, and so no ageing."""
+    if watch.moves or watch.intermittent or watch.recovering:
+        return 0.0
+    if watch.sudden:
+        return watch.size * (1.0 - _ROUGH)
+    return watch.size * (_OVERREAD if watch.hypothesis in _UNEVEN else 1.0)
