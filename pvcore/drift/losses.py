@@ -18,10 +18,11 @@ _APART = 0.05  # of a fault's loss, and more for a gross one: a remainder within
 _LEAST_REST = 0.009  # of the power: less is within the error of an alert's own loss, or of a padded scan's
 
 
-def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
+def divide(ledger: Ledger, now: Assessment | None, *, padded: bool, rare: bool) -> Values:
     """Each alert keeps the loss that was measured on its own curves. The trend comes next, and then the lesser causes.
 
-    A fault from the first day, or one that only some sweeps show, is not in the series, and adds to it.
+    A fault from the first day, or one that only some sweeps show, is not in the series, and adds to it. If scans are
+    `rare`, the last one's cloud is in the series, so nothing but the trend is added to what the peers have shown.
     """
     faults = {kind: watch for kind, watch in ledger.watches.items() if watch.alert and kind not in _MEASURED}
     raised = {a.kind: 0.0 if a.recovering else a.power_loss for a in ledger.alerts if a.power_loss is not None}
@@ -40,7 +41,7 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool) -> Values:
         rest = measured - named - losses["degradation"]
         bent = any(kind in _BEYOND_THE_CIRCUIT or watch.hypothesis in _UNEVEN for kind, watch in faults.items())
         apart = (_APART + named) * named + _LEAST_REST * max(padded, 0.5 * bool(faults))
-        if not bent and rest > max(apart, now.power.error * bool(named)):
+        if not (bent or (rare and named)) and rest > max(apart, now.power.error * bool(named)):
             lesser = {
                 kind: loss for kind, loss in ledger.levels().items() if kind in POWER_KINDS and kind not in raised
             }

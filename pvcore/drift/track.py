@@ -181,7 +181,8 @@ class Track:
 
     def losses(self, now: Assessment | None) -> Values:
         padded = self.trend is not None and self.trend.determined[1, CONDUCTANCE] < DETERMINED
-        return divide(self.ledger, now if self.tracking else None, padded=padded)
+        rare = bool(self.sight and self.sight.blunt)
+        return divide(self.ledger, now if self.tracking else None, padded=padded, rare=rare)
 
     def close(self, day: OpenDay) -> None:
         rows, screen = rows_of(day.sweeps), self.screen

@@ -55,11 +55,16 @@ class Aged:
         now, first = min(float(fortnights.times[-1]), until), float(fortnights.times[0])
         self.faulty[[k for kind in faults for k in _MOVED_BY.get(kind, ())]] = (now + FORTNIGHT) / DAY
         since = self.faulty.astype(np.float64) * DAY
-        own = _earlier(fortnights, view.shape.slopes, since[:_PEERS], now) - view.baseline.value
-        target = np.append(own, _earlier(peers.fortnights if peers else Fortnights(), NO_SLOPES, since[_PEERS:], now))
+        # A thin film gains each summer. If that were followed, its return would look like a fault.
+        count = round(YEAR / FORTNIGHT) if trend.anchor.thin_film else _AVERAGED
+        if trend.anchor.thin_film and now - first < YEAR + _BEHIND:
+            return
+        own = _earlier(fortnights, view.shape.slopes, since[:_PEERS], now, count) - view.baseline.value
+        among = _earlier(peers.fortnights if peers else Fortnights(), NO_SLOPES, since[_PEERS:], now, count)
+        target = np.append(own, among)
         elapsed, self.followed_to = now - (self.followed_to if first <= self.followed_to < now else first), now
         pace = self.moved / max(now - first, YEAR)
-        target += pace * (_BEHIND + _AVERAGED * FORTNIGHT)
+        target += pace * (_BEHIND + 0.5 * (_AVERAGED + count) * FORTNIGHT)
         target[THERMOMETER:] = np.minimum(target[THERMOMETER:], 0.0)  # ageing adds no current and no voltage
         most = _FASTEST * elapsed / YEAR / _POWER_PER_UNIT
         self.moved += np.clip(
@@ -87,8 +92,8 @@ class Aged:
         return float(self.moved[_PEERS + CURRENT if witness == "peers" else PYRANOMETER])
 
 
-def _earlier(fortnights: Fortnights, slopes: Floats, since: Floats, now: float) -> Floats:
-    chosen = np.flatnonzero(fortnights.times < now - _BEHIND)[-_AVERAGED:]
+def _earlier(fortnights: Fortnights, slopes: Floats, since: Floats, now: float, count: int) -> Floats:
+    chosen = np.flatnonzero(fortnights.times < now - _BEHIND)[-count:]
     values = fortnights.read(slopes)[0][:, chosen]
     known = np.isfinite(values) & (fortnights.times[chosen] > since[:, None])
     return np.where(known, values, 0.0).sum(1) / np.where(known.any(1), known.sum(1), np.nan)

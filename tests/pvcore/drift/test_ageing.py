@@ -112,3 +112,8 @@ def test_a_high_threshold_lets_no_fault_into_the_baseline():
     usual, high = (track(observations, Plant(DriftSettings(warning=warning))) for warning in (0.01, 0.05))
     assert (usual.raised, high.raised, high.plant.status("s").alerts) == ([("s", "series_resistance")], [], ())
     assert high.plant.status("s").total_power_loss == usual.plant.status("s").total_power_loss > 0.02
+
+
+def test_the_end_of_a_thin_films_summer_is_no_connector():
+    scene = plants.thin_film(2003)
+    assert track(observed(sweep[:7] for sweep in scene.sweeps() if sweep.time < scene.start + 330 * DAY)).raised == []
