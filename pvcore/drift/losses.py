@@ -41,7 +41,7 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool, rare: bool) 
         rest = measured - named - losses["degradation"]
         bent = any(kind in _BEYOND_THE_CIRCUIT or watch.hypothesis in _UNEVEN for kind, watch in faults.items())
         apart = (_APART + named) * named + _LEAST_REST * max(padded, 0.5 * bool(faults))
-        if not (bent or (rare and named)) and rest > max(apart, now.power.error * bool(named)):
+        if not (bent or rare) and rest > max(apart, now.power.error * bool(named)):
             lesser = {
                 kind: loss for kind, loss in ledger.levels().items() if kind in POWER_KINDS and kind not in raised
             }

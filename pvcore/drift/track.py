@@ -277,7 +277,7 @@ class Track:
         if self.trend and self.tracking and self.course.is_behind(self.trend):
             view, faults = self.trend.view(), [kind for kind, watch in self.ledger.watches.items() if watch.lasting]
             reference = Reference.locate(self.trend, view, self.brightest)
-            self.course.refit(self.trend, view, reference, self.richer, self.comparison)
+            self.course.refit(self.trend, view, reference, self.richer, self.comparison, self.rarely)
             self.aged.follow(self.trend, view, self.comparison, faults)
 
     def _judge_ageing(

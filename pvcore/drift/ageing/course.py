@@ -34,6 +34,8 @@ _HABITS = {
     "current_by_peers": Habits(seasonal=0.002, soiling=True),
     "voltage_by_peers": Habits(seasonal=0.001),
 }
+# At a rare visit a cloud may be on either string, and two such visits in a row would pass for a step.
+_UNDER_CLOUDS, _ONE_VISIT = Habits(seasonal=0.002, step=0.5), 0.03
 _RICHER = Habits(0.1, 0.03, step=0.1)
 _THIN_FILM = {"voltage": 0.012, "fill_factor": 0.01, "resistance_series": 0.1}  # light and heat anneal it each summer
 _PER_VOLTAGE = {"fill_factor": 0.45, "resistance_series": 1.0, "ideality": 1.0}  # what lost voltage passes for
@@ -65,7 +67,13 @@ class Course:
         return bool(times.size) and times[-1] != self.fitted_to
 
     def refit(
-        self, trend: Trend, view: View, reference: Reference, richer: Richer | None, peers: Comparison | None
+        self,
+        trend: Trend,
+        view: View,
+        reference: Reference,
+        richer: Richer | None,
+        peers: Comparison | None,
+        rare: bool,
     ) -> None:
         fortnights, found = trend.surface.fortnights, {}
         self.fitted_to = float(fortnights.times[-1])
@@ -94,7 +102,10 @@ class Course:
                 habits = habits._replace(sensor_drift=_PER_VOLTAGE[name] * UNSEEN)
             fit(name, fortnights, values, errors, habits)
         for k, name in ((VOLTAGE, "voltage_by_peers"), (CURRENT, "current_by_peers")) if peers else ():
-            fit(name, peers.fortnights, among[k], among_errors[k], _HABITS[name])  # type: ignore[union-attr]
+            habits, errors = _HABITS[name], among_errors[k]
+            if rare and k == CURRENT:
+                habits, errors = _UNDER_CLOUDS, np.maximum(errors, _ONE_VISIT)
+            fit(name, peers.fortnights, among[k], errors, habits)  # type: ignore[union-attr]
         if richer:
             values, errors, _ = richer.surface.fortnights.read(richer.view().shape.slopes)
             for k, name in enumerate(richer.names):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.degradation import plants
+from benchmarks.detection.physical.cases import rarely_scanned
 from benchmarks.detection.physical.recording import record
 from pvcore.degradation import Warranty
 from pvcore.drift import DriftSettings, Plant
@@ -117,3 +118,9 @@ def test_a_high_threshold_lets_no_fault_into_the_baseline():
 def test_the_end_of_a_thin_films_summer_is_no_connector():
     scene = plants.thin_film(2003)
     assert track(observed(sweep[:7] for sweep in scene.sweeps() if sweep.time < scene.start + 330 * DAY)).raised == []
+
+
+def test_clouds_at_monthly_visits_are_no_trend():
+    scene = rarely_scanned(30, None, 20090004)
+    sweeps = [sweep[:7] for sweep in scene.sweeps() if sweep.time < scene.start + 1230 * DAY]
+    assert track(observed(sweeps)).raised == []
