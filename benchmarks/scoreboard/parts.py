@@ -23,7 +23,7 @@ class Set(NamedTuple):
     """The days of a real outdoor series on which an added fault begins."""
 
 
-SETS = {"tuning": Set(1, ("a", "f"), (21, 36)), "reporting": Set(20, ("c", "h", "209"), (25, 42))}
+SETS = {"tuning": Set(20, ("a", "f"), (21, 36)), "reporting": Set(40, ("c", "h", "209"), (25, 42))}
 
 
 def seeds(row, count, options):

@@ -148,21 +148,27 @@ def _kind(name: str, best: Explanation) -> str:
 
 def _cause(name: str, loss: Measured, search: Search, best: Explanation, explained: bool) -> Cause:
     hypothesis, expected = HYPOTHESES[name], search.expected
-    gain = search.without(best, name).score - best.score + hypothesis.price if explained else hypothesis.price
+    gain = hypothesis.price
+    if explained:  # each size beyond the first would fit some of the noise
+        without = search.without(best, name)
+        gain = (without.score - without.price) - (best.score - best.price) - (len(hypothesis.sizes) - 1)
     sizes = search.in_units(best, name)
     cause = _described(
         _kind(name, best), name.removeprefix("second_"), loss, math.sqrt(max(gain, 0.0)), sizes, expected
     )
     if name == "leaky_modules" and expected.full_sun:
         cause = cause._replace(in_full_sun=search.leak_in_full_sun(best, expected.outline.isc / expected.full_sun))
-    odds = dict(cause.odds)
+    odds, kinds = dict(cause.odds), {cause.kind: 1.0}
     for names, rival in search.tried.items() if explained else ():
         if 0.0 <= rival.score - best.score < _RIVAL and best.names - names == {name} and len(names - best.names) == 1:
             [other] = names - best.names
             likelihood = math.exp(0.5 * (best.score - rival.score))
+            kinds[_kind(other, rival)] = kinds.get(_kind(other, rival), 0.0) + likelihood
             for suspect, weight in suspect_odds(other, search.in_units(rival, other), expected).items():
                 odds[suspect] = odds.get(suspect, 0.0) + likelihood * weight
-    return cause._replace(odds=odds, fitted=tuple(float(best.sizes[size.place]) for size in hypothesis.sizes))
+    return cause._replace(
+        odds=odds, kinds=kinds, fitted=tuple(float(best.sizes[size.place]) for size in hypothesis.sizes)
+    )
 
 
 def _gains(ledger: _Ledger, expected: Expectation, best: Explanation) -> list[Cause]:

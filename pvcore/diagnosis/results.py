@@ -27,6 +27,13 @@ class Cause(NamedTuple):
     """The hypothesis's own sizes, from which the search for the next curve can start."""
     in_full_sun: float | None = None
     """Its loss in the expectation's full sun, over `loss`. Only for leaky modules, whose loss follows no simple law."""
+    kinds: dict[str, float] | None = None
+    """How well each kind fits it, in proportion."""
+
+    @property
+    def of_shape(self) -> bool:
+        """Whether the curve's shape tells its size, with no witness of the light or the temperature."""
+        return self.hypothesis == "dirt_band" or self.kind not in ("current_loss", "voltage_loss", "sensor")
 
 
 class Diagnosis(NamedTuple):

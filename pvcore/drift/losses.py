@@ -3,9 +3,9 @@
 import math
 
 from pvcore.drift.ageing.assessment import Assessment
-from pvcore.drift.alerts.ledger import Ledger
-from pvcore.drift.alerts.reading import POWER_KINDS, SHAPE_KINDS
-from pvcore.drift.alerts.watch import Watch
+from pvcore.drift.evidence.episode import Episode
+from pvcore.drift.evidence.ledger import Ledger
+from pvcore.drift.expectation.comparison import POWER_KINDS, SHAPE_KINDS
 from pvcore.drift.results import Values
 
 _MEASURED = ("degradation", "unexplained")  # their losses are found here, and their alerts follow
@@ -24,7 +24,7 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool, rare: bool) 
     A fault from the first day, or one that only some sweeps show, is not in the series, and adds to it. If scans are
     `rare`, the last one's cloud is in the series, so nothing but the trend is added to what the peers have shown.
     """
-    faults = {kind: watch for kind, watch in ledger.watches.items() if watch.alert and kind not in _MEASURED}
+    faults = {kind: episode for kind, episode in ledger.episodes.items() if episode.alert and kind not in _MEASURED}
     raised = {a.kind: 0.0 if a.recovering else a.power_loss for a in ledger.alerts if a.power_loss is not None}
     losses: Values = {}
     if now:
@@ -33,13 +33,13 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool, rare: bool) 
         ]
         losses = dict.fromkeys((*SHAPE_KINDS, *witnessed, "voltage_loss", "degradation", "unexplained"), 0.0)
         measured, trend = -math.expm1(now.power.value), now.ageing
-        seen = [watch for kind, watch in faults.items() if kind in POWER_KINDS and not watch.inborn]
+        seen = [episode for kind, episode in faults.items() if kind in POWER_KINDS and not episode.inborn]
         if trend and (trend.has_rate if seen else trend.years >= _A_SEASON):  # in less, a fault's onset is a slope
             claimed = sum(map(_claimed, seen))
             losses["degradation"] = max(min(-math.expm1(trend.change.value), measured - claimed), 0.0)
-        named = sum(watch.size for watch in seen)
+        named = sum(episode.size for episode in seen)
         rest = measured - named - losses["degradation"]
-        bent = any(kind in _BEYOND_THE_CIRCUIT or watch.hypothesis in _UNEVEN for kind, watch in faults.items())
+        bent = any(kind in _BEYOND_THE_CIRCUIT or episode.hypothesis in _UNEVEN for kind, episode in faults.items())
         apart = (_APART + named) * named + _LEAST_REST * max(padded, 0.5 * bool(faults))
         if not (bent or rare) and rest > max(apart, now.power.error * bool(named)):
             lesser = {
@@ -54,10 +54,10 @@ def divide(ledger: Ledger, now: Assessment | None, *, padded: bool, rare: bool) 
     return {kind: float(loss / max(sum(losses.values()), 1.0)) for kind, loss in losses.items()}
 
 
-def _claimed(watch: Watch) -> float:
+def _claimed(episode: Episode) -> float:
     """What of the series' change is this fault's, and so no ageing."""
-    if watch.moves or watch.intermittent or watch.recovering:
+    if episode.moves or episode.intermittent or episode.recovering:
         return 0.0
-    if watch.sudden:
-        return watch.size * (1.0 - _ROUGH)
-    return watch.size * (_OVERREAD if watch.hypothesis in _UNEVEN else 1.0)
+    if episode.sudden:
+        return episode.size * (1.0 - _ROUGH)
+    return episode.size * (_OVERREAD if episode.hypothesis in _UNEVEN else 1.0)

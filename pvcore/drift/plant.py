@@ -14,7 +14,7 @@ from pvcore.degradation import Warranty
 from pvcore.diagnosis import Layout
 from pvcore.drift.days import DAY, HOUR, Calendar, OpenDay
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of, time_of
-from pvcore.drift.peers.comparison import Peer
+from pvcore.drift.pairs import Peer
 from pvcore.drift.report import healthy_circuit, status_of, summarise_day
 from pvcore.drift.results import Alert, Day, StringStatus, Update
 from pvcore.drift.settings import DriftSettings
@@ -300,7 +300,9 @@ class Plant:
             if its.profile
         ]
         inborn = {
-            kind for kind, watch in track.ledger.watches.items() if watch.inborn and watch.alert and kind != "no_output"
+            kind
+            for kind, episode in track.ledger.episodes.items()
+            if episode.inborn and episode.alert and kind != "no_output"
         }
         site_lit = track.output.today < 0 and self._site_was_lit(string, track.profile.first, time)
         judged = track.judge(string, peers, self.settings, self._built(string, time), self._warranty(string), site_lit)
@@ -311,12 +313,12 @@ class Plant:
             self._shelf.replace(string, track.afresh(accepted=False))
 
     def _end_alerts(self, string: str, but: tuple[str, ...] = ()) -> tuple[Alert, ...]:
-        calendar, watches = self._entries[string].calendar, self._shelf.track(string).ledger.watches
+        calendar, episodes = self._entries[string].calendar, self._shelf.track(string).ledger.episodes
         time = max(calendar.open.last, calendar.closed_last)
         return tuple(
             alert
-            for kind, watch in watches.items()
-            if kind not in but and not watch.untold and (alert := watch.end(time))
+            for kind, episode in episodes.items()
+            if kind not in but and not episode.untold and (alert := episode.end(time))
         )
 
 

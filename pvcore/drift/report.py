@@ -8,7 +8,7 @@ from pvcore import physics
 from pvcore.degradation.rates import added
 from pvcore.drift.ageing.assessment import Assessment
 from pvcore.drift.ageing.figures import last_day, rates_of
-from pvcore.drift.alerts.offsets import sensor_offsets
+from pvcore.drift.ageing.offsets import sensor_offsets
 from pvcore.drift.baseline.surface import features_of
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of
 from pvcore.drift.quantities import Quantity, dependence, quantities
@@ -168,9 +168,9 @@ def _notes(track: Track, assessment: Assessment | None, reference: Values, setti
         notes.append(f"Learning its baseline: {track.usable_days} of {settings.learning_days} usable days.")
     if track.unusable_days >= _LONG_WAIT:
         notes.append(f"Its last {track.unusable_days} days were too dim, or their curves too misshapen, to be used.")
-    if (watch := track.ledger.watches.get("no_output")) and watch.run > 0 and not watch.alert:
-        notes.append(f"It has given no current in daylight for {watch.run} day{'s' * (watch.run > 1)}.")
-    notes += track.remarks + (track.sight.doubts if track.sight else ())
+    if (episode := track.ledger.episodes.get("no_output")) and episode.run > 0 and not episode.alert:
+        notes.append(f"It has given no current in daylight for {episode.run} day{'s' * (episode.run > 1)}.")
+    notes += track.remarks
     if not (assessment and track.trend):
         return notes
     anchor = track.trend.anchor

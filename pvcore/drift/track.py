@@ -14,16 +14,8 @@ from pvcore.drift.ageing.assessment import Assessment, assess
 from pvcore.drift.ageing.course import Course
 from pvcore.drift.ageing.expectation import Aged
 from pvcore.drift.ageing.recall import recall
-from pvcore.drift.alerts import findings
-from pvcore.drift.alerts.degradation import judge_ageing
-from pvcore.drift.alerts.examination import PEER_REGAINED, Background, Examination
-from pvcore.drift.alerts.findings import Setting
-from pvcore.drift.alerts.ledger import Ledger
-from pvcore.drift.alerts.reading import CELL_KINDS, POWER_KINDS, SHAPE_KINDS
-from pvcore.drift.alerts.shade import Shade
-from pvcore.drift.alerts.symptoms import Output, Sensors
-from pvcore.drift.alerts.watch import AGAINST, SHOWS, Sighting, Watch
-from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, RESISTANCE, median, well_fitted
+from pvcore.drift.ageing.warranty import judge_ageing
+from pvcore.drift.baseline.anchor import CONDUCTANCE, RESISTANCE, median, well_fitted
 from pvcore.drift.baseline.healthy import Belief, Healthy
 from pvcore.drift.baseline.learning import ANCHOR_DAYS, Learning, is_odd
 from pvcore.drift.baseline.recent import Mask
@@ -31,11 +23,24 @@ from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.richer import Richer
 from pvcore.drift.baseline.trend import Trend, Trust, View
 from pvcore.drift.days import DAY, OpenDay
+from pvcore.drift.evidence import sightings, symptoms
+from pvcore.drift.evidence.episode import Episode, Sighting
+from pvcore.drift.evidence.ledger import Ledger
+from pvcore.drift.evidence.shade import Shade
+from pvcore.drift.evidence.sightings import Setting
+from pvcore.drift.expectation import alone
+from pvcore.drift.expectation.baseline import Background, Examination
+from pvcore.drift.expectation.comparison import AGEING_KINDS, CELL_KINDS, POWER_KINDS, SHAPE_KINDS, Reading
+from pvcore.drift.expectation.peers import Usual
+from pvcore.drift.expectation.standards import Visit, other_readings
 from pvcore.drift.losses import divide
 from pvcore.drift.observation import GROUPS, Rows, rows_of
-from pvcore.drift.peers.comparison import Comparison, Peer, Profile
+from pvcore.drift.pairs import Pairs, Peer, Profile
 from pvcore.drift.results import Alert, Values
-from pvcore.drift.screen import FAILURES, Screen
+from pvcore.drift.scan import DIM, FLAWS, scan_of, sunshine, too_dim
+from pvcore.drift.screen.output import Output
+from pvcore.drift.screen.scans import FAILURES, Screen
+from pvcore.drift.screen.sensors import Sensors
 from pvcore.drift.settings import DriftSettings
 from pvcore.drift.thresholds import (
     BRIGHT,
@@ -48,10 +53,6 @@ from pvcore.drift.thresholds import (
     STALE_DAYS,
 )
 from pvcore.drift.verdict import Look
-from pvcore.drift.visits.glance import scan_of
-from pvcore.drift.visits.sight import STANDARD, Sight, Visit
-from pvcore.expectation import alone
-from pvcore.expectation.scan import DIM, FLAWS, sunshine, too_dim
 from pvcore.measured import Measured
 
 KEPT_BY_REBASELINE = ("no_output", "bad_scans")  # no new baseline mends these
@@ -62,12 +63,16 @@ _SPOILT = 0.04  # of the fill factor: no weather makes a day so much better than
 _FAR_BRIGHTER = 2.5  # times what was taken for full sun: a baseline of a few days cannot be carried so far
 _OWN_PATTERN = 10  # visits: dirt or a leaf that bends the fits seldom stays so long
 _SLIGHT = 0.4  # of the warning's loss: a day that has lost less is not diagnosed, which saves a third of the time
-_AGED_SHAPE = "aged_shape"  # among the losses that peers read: what ageing has taken of the fill factor
-_IN_FULL_SUN = 2.0  # times what it costs on a usual day: the most that aged joints cost in full sun
+_RARE_SCANS, _BESIDE_PEERS = (
+    0.04,
+    0.025,
+)  # of the power: the same of rare scans, and more where peers show its own faults
+_AGEING_VARIES = 1.25, 2.2  # times its slow mean on one day: for silicon, and for a thin film, whose seasons outrun it
 _NO_STANDARD = "It has no sound peers, no datasheet and no earlier visit, so only steps and gross faults can show."
 _UNUSED = "It has never given current: it is open, or it is an unused input to forget."
 _NO_SWEEP = "Its last visit gave no sweep that was bright and steady enough to judge by."
-_AGEING_VARIES = 1.25  # times its trend, at one visit
+_PROVEN = 100.0  # the odds at which ageing is told
+_SUSPECTED = 0.05  # the probability of a fault from which a visit is not learnt from
 _GAPS = 5  # between visits, for their usual interval
 _CHANGES = tuple(kind for kind in POWER_KINDS if kind != "mismatch")
 """These spoil a baseline. Mismatch does not, since the healthy cells are read through it."""
@@ -110,7 +115,7 @@ class Track:
     learning: Learning = field(default_factory=Learning)
     trend: Trend | None = None
     richer: Richer | None = None
-    comparison: Comparison | None = None
+    pairs: Pairs | None = None
     sensors: Sensors = field(default_factory=Sensors)
     shade: Shade = field(default_factory=Shade)
     screen: Screen = field(default_factory=Screen)
@@ -121,8 +126,7 @@ class Track:
     aged: Aged = field(default_factory=Aged)
     remarks: tuple[str, ...] = ()
     """How it differed from its peers on its first days, short of an alert."""
-    sight: Sight | None = None
-    """While its baseline is not enough."""
+    usual: Usual = field(default_factory=Usual)
     profile: Profile | None = None
     pending: Closed | None = None
     brightest: float = 0.0
@@ -154,9 +158,15 @@ class Track:
     def rarely(self) -> bool:
         return (self.visit_interval or 0.0) > RARE
 
+    @property
+    def _blunt(self) -> bool:
+        """A few scans do not say what the weather does, so their baseline shows only what the peers cannot."""
+        few = self.profile is not None and self.profile.sweeps.shape[1] < OF_A_VISIT
+        return self.rarely and (bool(self.trend and self.trend.padded) or (few and self.pairs is not None))
+
     def afresh(self, *, accepted: bool) -> "Track":
         """A new baseline to learn. It is still known to have given current, so a dead string stays dead."""
-        dead = {kind: watch for kind, watch in self.ledger.watches.items() if kind in KEPT_BY_REBASELINE}
+        dead = {kind: episode for kind, episode in self.ledger.episodes.items() if kind in KEPT_BY_REBASELINE}
         learning = Learning(full_sun=self.full_sun)
         return Track(
             accepted,
@@ -171,18 +181,14 @@ class Track:
     def assess(self) -> Assessment | None:
         if self.trend is None or not self.usable_days:
             return None
-        peers = self.comparison.now(self._age) if self.comparison else Belief()
-        if peers.voltage and peers.voltage.value < PEER_REGAINED and "voltage_loss" not in self.ledger.watches:
-            alone_with_one = self.comparison and len(self.comparison.pairs) == 1
-            peers = peers._replace(voltage=None) if alone_with_one else peers  # its curves say that the peer gained
+        peers = self.pairs.now(self._age) if self.pairs else Belief()
         return assess(
             self.trend, self.course, self.aged, peers, self.brightest, self._age, not self.sensors.thermometer.wrong
         )
 
     def losses(self, now: Assessment | None) -> Values:
         padded = self.trend is not None and self.trend.determined[1, CONDUCTANCE] < DETERMINED
-        rare = bool(self.sight and self.sight.blunt)
-        return divide(self.ledger, now if self.tracking else None, padded=padded, rare=rare)
+        return divide(self.ledger, now if self.tracking else None, padded=padded, rare=self._blunt)
 
     def close(self, day: OpenDay) -> None:
         rows, screen = rows_of(day.sweeps), self.screen
@@ -191,7 +197,7 @@ class Track:
         sound, other_unit = screen.sound(rows, self.full_sun, settled=self.tracking or self.usable_days >= PERSISTENCE)
         if other_unit:
             self._discard_first_days()
-            self.learning.full_sun, self.sight = 0.0, None
+            self.learning.full_sun, self.usual = 0.0, Usual()
         usual = [hour for hour in range(24) if (self.output.usual_hours or -1) >> hour & 1] if not len(rows) else []
         refused = bool(usual) and bool(day.tally[0, usual].sum() > day.tally[1, usual].sum())
         rows, sweeps = rows[sound], list(itertools.compress(day.sweeps, sound))
@@ -222,31 +228,29 @@ class Track:
         assert self.pending
         assert self.profile
         day, time, self.pending = self.pending, self.profile.last, None
-        rows, rare = rows_of(day.sweeps), bool(self.gaps) and self.gaps[-1] > RARE
-        warning, told = settings.warning, self.ledger.told
+        rows, gap = rows_of(day.sweeps), self.gaps[-1] if self.gaps else None
+        rare, warning, told = gap is not None and gap > RARE, settings.warning, self.ledger.told
         settings = settings if warning <= SENSITIVITY else replace(settings, warning=SENSITIVITY)
-        witnessed = Belief()
-        if peers or self.comparison:
-            self.comparison = self.comparison or Comparison()
-            witnessed = self.aged.beyond(self.comparison.add_day(self.profile, peers, self._age, rare))
-        exam, before, setting = None, None, None
-        if self.trend:
-            view = self.trend.view()
-            before = Reference.locate(self.trend, view, self.brightest)
-            setting = self._setting(rows, before, peers, settings, rare)
-            exam = self._examine(rows, self.aged.view(view), witnessed, setting, built) if len(rows) else None
-            if exam and not self.tracking and _outshines(exam, self.usable_days):
-                self._discard_first_days()
-                exam, before, setting = None, None, None
-        found, excused = self._findings(rows, exam, setting), setting.excused if setting else {}
-        found = self._output_sightings(day, peers, built, rare, site_lit) | found
-        found = self._with_sight(found, peers, built, settings)
+        changes = Belief()
+        if peers or self.pairs:
+            self.pairs = self.pairs or Pairs()
+            changes = self.aged.beyond(self.pairs.add_day(self.profile, peers, self._age, rare))
+        setting, exam, pmp = self._examine(rows, changes, peers, settings, built, rare)
+        trusted = not self.sensors.pyranometer.dead, not self.sensors.thermometer.dead
+        sharp = bool(exam and exam.reading and not self._blunt)
+        visit = Visit(
+            self.profile, peers, built, changes, trusted, by_baseline=sharp, young=not self.tracking or self._blunt
+        )
+        following = {episode.against for episode in self.ledger.episodes.values() if episode.hypothesis}
+        others, notes = other_readings(visit, self.usual, following, self.ledger.known)
+        own = [exam.reading] if exam and exam.reading else []
+        readings = [self.ledger.name(reading) for reading in ([*own, *others] if sharp else [*others, *own])]
 
-        alerts, pmp = [], before.pmp if before else None
-        for kind, finding in found.items():
-            alerts.append(self.ledger.step(string, kind, time, finding, excused.get(kind, 0.0), pmp, settings))
+        found = self._sightings(rows, exam, readings, setting) | self._of_output(day, peers, built, rare, site_lit)
+        alerts: list[Alert | None] = [*self.ledger.step(string, time, gap, found, pmp, settings)]
+        self._learn_usual(readings)
         days_before = self.usable_days
-        usable = self._learn(day.sweeps, rows, exam, found, settings) if len(rows) else 0
+        usable = self._learn(day.sweeps, rows, exam, settings) if len(rows) else 0
         if usable:
             self.last_usable = time
             current = np.sort(rows["photocurrent"])
@@ -255,11 +259,15 @@ class Track:
         self.since = time if self.since is None or not self.tracking else self.since
         self._follow_ageing()
         assessment = self.assess()
-        self._carry_over(None if self.sight and self.sight.blunt else exam, assessment, peers, settings, rare)
+        self._carry_over(None if self._blunt else exam, assessment, peers, settings, rare)
         if assessment and usable and self.tracking:
             alerts.append(self._judge_ageing(string, time, assessment, peers, terms, settings))
-            alerts.append(self._judge_the_rest(string, time, assessment, settings))
-        self.look = self._look(rows, exam, assessment, peers, built)
+            rest = symptoms.of_the_rest(
+                Measured(self.losses(assessment)["unexplained"], assessment.power.error), settings.warning
+            )
+            alerts += self.ledger.step(string, time, gap, {"unexplained": rest}, assessment.reference.pmp, settings)
+        self.ledger.wait(time)
+        self.look = self._look(rows, readings, notes, assessment, peers, built)
         leaks = exam.steady_loss() if exam and self.ledger.showing("shunt_resistance", "ideality") else None
         news = self.ledger.tell([alert for alert in alerts if alert], told, time, warning)
         return Judged(day.total, usable, assessment, news, leaks, self.usable_days > days_before)
@@ -268,17 +276,20 @@ class Track:
         """Give a state from before the measured series its trends, with the help of the sweeps that are kept."""
         if self.trend and self.tracking:
             recall(self.trend, kept, self._trust())
-            onsets = [w.onset for w in self.ledger.watches.values() if w.lasting and w.onset]
+            onsets = [w.onset for w in self.ledger.episodes.values() if w.lasting and w.onset]
             if onsets and self.trend.surface.fortnights.times.size:  # it had aged until its faults began
-                self.aged.follow(self.trend, self.trend.view(), self.comparison, [], min(onsets))
+                self.aged.follow(self.trend, self.trend.view(), self.pairs, [], min(onsets))
             self._follow_ageing()
 
     def _follow_ageing(self) -> None:
         if self.trend and self.tracking and self.course.is_behind(self.trend):
-            view, faults = self.trend.view(), [kind for kind, watch in self.ledger.watches.items() if watch.lasting]
+            view, faults = (
+                self.trend.view(),
+                [kind for kind, episode in self.ledger.episodes.items() if episode.lasting],
+            )
             reference = Reference.locate(self.trend, view, self.brightest)
-            self.course.refit(self.trend, view, reference, self.richer, self.comparison, self.rarely)
-            self.aged.follow(self.trend, view, self.comparison, faults)
+            self.course.refit(self.trend, view, reference, self.richer, self.pairs, self.rarely)
+            self.aged.follow(self.trend, view, self.pairs, faults)
 
     def _judge_ageing(
         self, string: str, time: float, now: Assessment, peers: list[Peer], terms: Warranty, settings: DriftSettings
@@ -286,36 +297,37 @@ class Track:
         ledger, lost = self.ledger, self.losses(now)["degradation"]
         theirs = [peer.losses.get("degradation", 0.0) for peer in peers if peer.profile.output > 0]
         shared = median(theirs) > 0.5 * lost if theirs else None
-        watch = ledger.watches.get("degradation")
-        alert = judge_ageing(string, time, watch.alert if watch else None, now, lost, shared, terms, settings)
-        shape = (
-            min(lost, -now.fill.slow.change.value, -_IN_FULL_SUN * float(self.aged.moved[FILL]))
-            if now.fill.slow
-            else 0.0
-        )
-        ledger.slow |= {"degradation": lost, _AGED_SHAPE: shape}
+        episode = ledger.episodes.get("degradation")
+        alert = judge_ageing(string, time, episode.alert if episode else None, now, lost, shared, terms, settings)
+        ledger.slow["degradation"] = lost
         if alert and alert.end is None:
-            ledger.watches["degradation"] = Watch(
-                alert=alert, size=lost, error=now.ageing.change.error if now.ageing else 0.0
+            ledger.episodes["degradation"] = Episode(
+                _PROVEN, alert=alert, size=lost, error=now.ageing.change.error if now.ageing else 0.0
             )
-        elif watch:
-            del ledger.watches["degradation"]
+        elif episode:
+            del ledger.episodes["degradation"]
         return alert
 
-    def _judge_the_rest(self, string: str, time: float, now: Assessment, settings: DriftSettings) -> Alert | None:
-        sighting = findings.unexplained(Measured(self.losses(now)["unexplained"], now.power.error), settings)
-        return self.ledger.step(string, "unexplained", time, sighting, 0.0, now.reference.pmp, settings)
-
     def _look(
-        self, rows: Rows, exam: Examination | None, now: Assessment | None, peers: list[Peer], built: Design | Layout
+        self,
+        rows: Rows,
+        readings: list[Reading],
+        notes: tuple[str, ...],
+        now: Assessment | None,
+        peers: list[Peer],
+        built: Design | Layout,
     ) -> Look:
         assert self.profile
-        own, sight = self.profile, self.sight
+        own, standards = self.profile, [reading.comparison for reading in readings]
         scan = scan_of(own.sample, built) if own.sample else None
-        by_baseline = bool(exam and exam.reading and not (sight and sight.blunt))
-        if scan and scan.outline and (by_baseline or (sight and sight.sharp is not None)):
-            notes = (*self.remarks, *sight.standard_notes) if sight else self.remarks
-            sound = by_baseline or bool(sight and sight.sharp)
+        light = (
+            sunshine(scan, [scan_of(p.profile.sample, p.built) for p in peers if p.profile.sample])
+            if scan and not any(each.sharp and each.against != "shape" for each in standards)
+            else 1.0
+        )
+        if scan and scan.outline and standards and light >= DIM:
+            sound = not notes and any(each.sharp and each.against != "shape" for each in standards)
+            notes += (*self.remarks, *(note for each in standards if each.against != "peers" for note in each.notes))
             nameplate = alone.of_nameplate(scan, scan.outline, scan.design) if scan.design else ()
             if scan.design and nameplate and now and self.tracking and not self.ledger.raised("sensor"):
                 share = now.reference.pmp * math.exp(now.power.value) / scan.design.p_mp  # one sweep's would flap
@@ -331,50 +343,10 @@ class Track:
             return self.look  # a dull day takes nothing back
         if scan is None:
             return Look(notes=(FLAWS["unstable_light"] if len(rows) else _NO_SWEEP,))
-        light = sunshine(scan, [scan_of(p.profile.sample, p.built) for p in peers if p.profile.sample])
         return Look(notes=(too_dim(scan, light) if light < DIM else _NO_SWEEP,), time=scan.time or 0.0)
 
     def _discard_first_days(self) -> None:
-        self.learning, self.trend, self.richer, self.comparison = Learning(full_sun=self.full_sun), None, None, None
-
-    def _with_sight(
-        self, found: dict[str, Sighting], peers: list[Peer], built: Design | Layout, settings: DriftSettings
-    ) -> dict[str, Sighting]:
-        assert self.profile
-        inborn = [kind for kind, watch in self.ledger.watches.items() if watch.inborn and kind in POWER_KINDS]
-        if self.tracking and not (self.rarely or inborn or (self.sight and self.sight.watched)):
-            self.sight = None
-            return found
-        self.sight = self.sight or Sight()
-        self.sight.adopt({kind: self.ledger.watches[kind].size for kind in inborn})
-        trusted = not self.sensors.pyranometer.dead, not self.sensors.thermometer.dead
-        aged = self.ledger.slow.get(_AGED_SHAPE, 0.0)
-        visit = Visit(
-            self.profile, peers, built, self.rarely, bool(self.trend), self.accepted, trusted, settings.warning, aged
-        )
-        found = self.sight.findings(visit, found, self.ledger)
-        # Its first visits are the standard there, so a string that ages comes to differ from it.
-        for kind, followed in self.sight.watched.items():
-            loss = found[kind].loss if kind in found and found[kind].verdict == SHOWS and found[kind].lasting else None
-            slow = self._slowly_lost(kind, peers if followed.sign != STANDARD else []) if loss else 0.0
-            if not (loss and slow > 0.0):
-                continue
-            if loss.value - _AGEING_VARIES * slow < settings.warning and not self.ledger.raised(kind):
-                found[kind], self.sight.doubts = Sighting(AGAINST, lasting=True), ()
-            elif found[kind].against != "datasheet":
-                found[kind] = found[kind]._replace(loss=loss._replace(value=max(loss.value - slow, 0.5 * loss.value)))
-        self.remarks = self.remarks if self.sight.notes is None else self.sight.notes
-        return found
-
-    def _slowly_lost(self, kind: str, peers: list[Peer]) -> float:
-        """What ageing has taken in this way, beyond what it has taken from these peers."""
-        if kind in SHAPE_KINDS:
-            theirs = median([peer.losses.get(_AGED_SHAPE, 0.0) for peer in peers] or [0.0])
-            return self.ledger.slow.get(_AGED_SHAPE, 0.0) - theirs
-        if kind == "current_loss":  # whose trend may be dirt's, so only the pace of ageing counts
-            return -self.aged.current("peers" if peers else "pyranometer")
-        trend = self.course.trends().get("voltage_by_peers" if peers else "voltage")
-        return -trend.change.value if trend else 0.0
+        self.learning, self.trend, self.richer, self.pairs = Learning(full_sun=self.full_sun), None, None, None
 
     @property
     def _age(self) -> float:
@@ -391,37 +363,86 @@ class Track:
             healthy=not ledger.showing(*SHAPE_KINDS),
         )
 
-    def _setting(
-        self, rows: Rows, before: Reference, peers: list[Peer], settings: DriftSettings, rare: bool
-    ) -> Setting:
-        assert self.profile
-        assert self.trend
-        lit = [peer for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(self.profile)]
-        excused = self.ledger.excused(lit, self.trend.anchor.thin_film, self.aged.creep)
-        unproven = 0.0 if self.tracking else _ONE_DAY / max(self.usable_days, 1)
-        return Setting(
-            settings, before.healthy, rare, lit, self.sensors.freezing(rows), excused, unproven, self.aged.creep
-        )
-
     def _examine(
-        self, rows: Rows, view: View, witnessed: Belief, setting: Setting, built: Design | Layout
-    ) -> Examination:
-        assert self.trend
-        known = self.ledger.known()
-        calm = self.tracking and not (known or setting.rare or self.trend.anchor.barrier)
-        background = Background(
-            self._age,
-            setting.reference,
-            self.trend.anchor.layout(Layout(built.modules, built.substrings, built.parallel)),
-            known,
-            not self.sensors.thermometer.wrong,
-            len(setting.peers),
-            setting.excused,
-            _SLIGHT * setting.settings.warning * calm,
+        self,
+        rows: Rows,
+        changes: Belief,
+        peers: list[Peer],
+        settings: DriftSettings,
+        built: Design | Layout,
+        rare: bool,
+    ) -> tuple[Setting, Examination | None, float | None]:
+        """The day against the baseline, if there is one, and the baseline's power."""
+        assert self.profile
+        lit = [peer for peer in peers if peer.profile.output > 0 and peer.profile.overlaps(self.profile)]
+        sensed, count = self.sensors.pyranometer.state == "alive", self.profile.sweeps.shape[1]
+        setting = Setting(settings.warning, rare, count, lit, self.sensors.freezing(rows), sensed, {}, 0.0, None)
+        if not (trend := self.trend):
+            return setting, None, None
+        view, known, creep = trend.view(), self.ledger.known("earlier"), self.aged.creep
+        before, excused = (
+            Reference.locate(trend, view, self.brightest),
+            self.ledger.excused(lit, trend.anchor.thin_film, creep),
         )
-        return Examination(Healthy(self.trend, view, rows, self._trust()), witnessed, background)
+        if not len(rows):
+            return setting, None, before.pmp
+        calm = self.tracking and not (known or trend.anchor.barrier)
+        unproven = 0.0 if self.tracking else _ONE_DAY / max(self.usable_days, 1)
+        unproven += (_RARE_SCANS + _BESIDE_PEERS * bool(lit)) * self._blunt
+        layout = trend.anchor.layout(Layout(built.modules, built.substrings, built.parallel))
+        slight = 0.5 * unproven if self._blunt and not known else _SLIGHT * settings.warning * calm
+        background = Background(
+            self._age, before.healthy, layout, known, not self.sensors.thermometer.wrong, excused, slight, unproven
+        )
+        exam = Examination(
+            Healthy(trend, self.aged.view(view), rows, self._trust()), Belief() if self._blunt else changes, background
+        )
+        if not self.tracking and _outshines(exam, self.usable_days):
+            self._discard_first_days()
+            return setting, None, None
+        ageing = _AGEING_VARIES[trend.anchor.thin_film] * sum(excused.get(kind, 0.0) for kind in AGEING_KINDS)
+        excused = excused | {
+            kind: max(excused.get(kind, 0.0), _AGEING_VARIES[0] * creep) for kind in ("voltage_loss", "ideality")
+        }
+        setting = setting._replace(
+            sweeps=int(exam.steady.sum()), excused=excused, ageing=ageing, reference=before.healthy
+        )
+        return setting, exam, before.pmp
 
-    def _output_sightings(
+    def _sightings(
+        self, rows: Rows, exam: Examination | None, readings: list[Reading], setting: Setting
+    ) -> dict[str, Sighting]:
+        found: dict[str, Sighting | None] = {**sightings.of_faults(readings, self.ledger, setting)}
+        if exam and exam.reading and not self._blunt:
+            series, steps = found.get("series_resistance"), found.get("mismatch")
+            if not (series and series.shows):
+                found["series_resistance"] = (
+                    symptoms.of_joint(exam, self.ledger.episodes.get("series_resistance"), setting) or series
+                )
+            if exam.healthy.trend.anchor.barrier:
+                found["s_shape"], found["mismatch"] = symptoms.of_barrier(exam, setting), None
+            else:
+                found["mismatch"] = symptoms.of_shade(exam, self.shade, steps, setting)
+        if (exam.reading if exam else len(rows)) or self.sensors.any_dead:
+            found["sensor"] = symptoms.of_sensors(self.sensors, exam if self.tracking else None, setting.freezing)
+        for kind, sighting in found.items():
+            if sighting and sighting.shows and sighting.inborn and self.accepted:
+                self.remarks, found[kind] = (f"A rebaseline has accepted it as it is. {sighting.evidence}",), None
+        return {kind: sighting for kind, sighting in found.items() if sighting}
+
+    def _learn_usual(self, readings: list[Reading]) -> None:
+        """A fault must not become what it usually differs from its peers by."""
+        for comparison in (reading.comparison for reading in readings if reading.comparison.against == "peers"):
+            self.remarks = (
+                *comparison.notes,
+                *(note for note in self.remarks if self.accepted and "rebaseline" in note),
+            )
+            shapes = [
+                e for kind, e in self.ledger.episodes.items() if kind in SHAPE_KINDS or e.hypothesis == "dirt_band"
+            ]
+            self.usual.settle(suspected=any(e.alert or e.run > 0 or e.probability > _SUSPECTED for e in shapes))
+
+    def _of_output(
         self, day: Closed, peers: list[Peer], built: Design | Layout, rare: bool, site_lit: bool
     ) -> dict[str, Sighting]:
         """Whether it gave no current, or its scans failed."""
@@ -432,36 +453,22 @@ class Track:
         if day.refused:
             screen.failure = "refused"
         zero = output.today < 0 and not (day.wired or screen.failure) and current > 0.0
-        found = {"bad_scans": screen.add_visit(current, lit=output.today > 0, zero=zero, rare=day.total <= OF_A_VISIT)}
+        works = screen.add_visit(current, lit=output.today > 0, zero=zero, rare=day.total <= OF_A_VISIT)
+        found = {"bad_scans": symptoms.of_scans(screen, sound=works)}
         if output.open_share and self.trend and self.trend.padded and screen.overloaded(current, came_back=True):
             output.open_share = 0.0
         if screen.failure:
             self.profile = own._replace(output=0)
         elif self.full_sun or day.wired or built.modules:
-            dead = findings.no_output(output, own, peers, rare, site_lit)
-            found["no_output"] = dead if self.full_sun else dead._replace(inborn=True, against="datasheet")
-        return found
-
-    def _findings(self, rows: Rows, exam: Examination | None, setting: Setting | None) -> dict[str, Sighting]:
-        found, freezing = {}, setting.freezing if setting else None
-        if (exam.reading if exam else len(rows)) or self.sensors.any_dead:
-            found["sensor"] = findings.sensor(self.sensors, exam if self.tracking else None, freezing)
-        if exam and exam.reading and setting and self.trend:
-            exam.reading = self.ledger.name(exam.reading)
-            for kind in _CHANGES:
-                found[kind] = findings.degradation(kind, exam, setting, self.ledger.watches.get(kind) or Watch())
-            if self.trend.anchor.barrier:
-                found["s_shape"] = findings.barrier(exam, setting)
-            else:
-                found["mismatch"] = findings.mismatch(exam, self.shade, setting)
-        return found
+            dead = symptoms.of_output(output, own, peers, rare, site_lit)
+            found["no_output"] = dead._replace(inborn=True, against="datasheet") if dead and not self.full_sun else dead
+        return {kind: sighting for kind, sighting in found.items() if sighting}
 
     def _learn(
         self,
         sweeps: list[bytes],
         rows: Rows,
         exam: Examination | None,
-        found: dict[str, Sighting],
         settings: DriftSettings,
     ) -> int:
         """Returns how many of the sweeps were usable."""
@@ -469,10 +476,11 @@ class Track:
         good = well_fitted(rows, trend.anchor.barrier if trend else None)
         judged = int(exam.steady.sum()) if exam else 0
         if trend and exam:
-            voltage = self.ledger.watches.get("voltage_loss")
+            voltage = self.ledger.episodes.get("voltage_loss")
             lost = voltage.size if voltage and voltage.present and not voltage.inborn else 0.0
             trend.scale = math.log(max(1.0 - lost, 0.05))
-            changed = [k for k in _CHANGES if k in found and found[k].verdict == SHOWS and not found[k].inborn]
+            episodes = self.ledger.episodes.items()
+            changed = [k for k, e in episodes if k in _CHANGES and e.run > 0 and not e.inborn and e.beyond > _SUSPECTED]
             if not self.tracking and changed:
                 # A fault must not get into the baseline. Once it is sure, the days before it have to do.
                 if not any(self.ledger.raised(kind) for kind in changed):
@@ -547,8 +555,8 @@ class Track:
                 lately = 0.0, 0.0
             ledger.slow |= {"voltage_loss": -math.expm1(lately[0]), "current_loss": -math.expm1(lately[1])}
             self.aged.creep = max(voltage - now.voltage.slow.change.value, 0.0) if now.voltage.slow else 0.0
-        if self.comparison and self.profile:
-            lost = [ledger.watches.get(kind) for kind in ("voltage_loss", "current_loss")]
+        if self.pairs and self.profile:
+            lost = [ledger.episodes.get(kind) for kind in ("voltage_loss", "current_loss")]
             known = [math.log(max(1.0 - w.size, 0.01)) if w and w.alert and not w.inborn else 0.0 for w in lost]
             if not any(w and w.present and not w.alert and not w.inborn for w in lost):
                 trends = now.trends if now else {}
@@ -556,6 +564,4 @@ class Track:
                     trends[name].change.value if name in trends else 0.0
                     for name in ("voltage_by_peers", "current_by_peers")
                 ]
-                self.comparison.learn(
-                    self.profile, peers, (known[0] + slow[0], known[1] + slow[1]), settings.learning_days
-                )
+                self.pairs.learn(self.profile, peers, (known[0] + slow[0], known[1] + slow[1]), settings.learning_days)

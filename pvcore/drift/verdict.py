@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 from pvcore.diagnosis import Circumstances, Finding, rank_suspects
-from pvcore.drift.alerts.ledger import Ledger
-from pvcore.drift.alerts.watch import Watch
+from pvcore.drift.evidence.episode import Episode
+from pvcore.drift.evidence.ledger import Ledger
+from pvcore.drift.policy import BEYOND_SOUND, LIKELY
 from pvcore.drift.results import Alert
 from pvcore.drift.settings import DriftSettings
 from pvcore.measured import Measured
 
-_LIKELY = 0.5  # the probability from which a sighting is a finding
-_DOUBT = 2.0  # times the warning's loss: a lesser sighting, which is not yet likely, leaves a string `ok`
+_DOUBT = 0.1  # the probability of a fault from which a string is not `ok`
 _SURE_SHORTFALL = 1.645  # standard errors below the nameplate's promise: 95 % on one side
 _OF_THE_MEASUREMENT = {
     "sensor": "A sensor disagrees with its curves, so what rests on that sensor is not judged.",
@@ -40,15 +40,17 @@ class Judgement(NamedTuple):
 
 def judgement(look: Look, ledger: Ledger, settings: DriftSettings) -> Judgement:
     findings, doubts = [], []
-    for kind, watch in ledger.watches.items():
-        if not watch.present or watch.untold:
+    for kind, episode in ledger.episodes.items():
+        if not episode.present or episode.untold:
             continue
         if kind in _OF_THE_MEASUREMENT:
-            doubts += [_OF_THE_MEASUREMENT[kind]] * bool(watch.alert)
-        elif watch.alert or (watch.probability >= _LIKELY and watch.size >= settings.warning):
-            findings.append(_finding(kind, watch, watch.alert))
-        elif watch.loss > _DOUBT * settings.warning:
-            doubts.append(f"Its last visit hints at a fault, and is too little to go by. {watch.evidence}")
+            doubts += [_OF_THE_MEASUREMENT[kind]] * bool(episode.alert)
+        elif episode.alert or (episode.probability >= LIKELY and episode.size >= settings.warning):
+            findings.append(_finding(kind, episode, episode.alert))
+        if kind not in _OF_THE_MEASUREMENT and not episode.alert and episode.size >= settings.warning:
+            gross = episode.beyond >= BEYOND_SOUND and episode.size >= settings.critical
+            if gross or episode.probability >= _DOUBT:
+                doubts.append(f"Its last visit suggests a fault, which the next may confirm. {episode.evidence}")
     if look.nameplate and not findings:
         share, promised = Measured(*look.nameplate[:2]), look.nameplate[2]
         words = (
@@ -66,8 +68,10 @@ def judgement(look: Look, ledger: Ledger, settings: DriftSettings) -> Judgement:
     return Judgement(verdict, tuple(findings), (*look.notes, *doubts))
 
 
-def _finding(kind: str, watch: Watch, alert: Alert | None) -> Finding:
-    loss = min(max((alert.power_loss or 0.0) if alert else watch.loss, 0.0), 1.0)
-    suspects = (alert.suspects if alert else watch.suspects) or rank_suspects(kind, Circumstances())
-    evidence = alert.evidence if alert else f"{watch.evidence} It costs {100 * loss:.1f} % of the power."
-    return Finding(kind, suspects, loss, watch.error, watch.against, evidence, probability=watch.probability)
+def _finding(kind: str, episode: Episode, alert: Alert | None) -> Finding:
+    loss = min(max((alert.power_loss or 0.0) if alert else episode.loss, 0.0), 1.0)
+    suspects = (alert.suspects if alert else episode.suspects) or rank_suspects(kind, Circumstances())
+    evidence = alert.evidence if alert else f"{episode.evidence} It costs {100 * loss:.1f} % of the power."
+    return Finding(
+        kind, suspects, loss, episode.error, episode.against, evidence, probability=max(episode.probability, LIKELY)
+    )

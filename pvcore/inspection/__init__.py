@@ -7,7 +7,7 @@ docs/inspect.md gives the method.
 """
 
 from pvcore.diagnosis import Finding
-from pvcore.expectation.scan import Scan, is_wired
+from pvcore.drift.scan import Scan, is_wired
 from pvcore.inspection.results import Verdict
 from pvcore.inspection.visits import inspect
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pvcore.datasheet import KeyPoints
 from pvcore.diagnosis import Finding
-from pvcore.expectation.scan import Scan
+from pvcore.drift.scan import Scan
 from pvcore.translation import Translation
 
 

@@ -14,7 +14,7 @@ from pvcore.degradation import Warranty
 from pvcore.diagnosis import Layout
 from pvcore.drift import DriftSettings, Observation, Plant
 from pvcore.drift.days import DAY
-from pvcore.expectation.scan import Scan
+from pvcore.drift.scan import Scan
 from pvcore.fitting.fit import fit, with_bypass
 from pvcore.fitting.result import Fit
 from pvcore.ids import in_order, place_of

@@ -5,6 +5,7 @@ from pvcore.diagnosis.kinds.kind import Kind
 _WITNESSES = {
     "peers": "That is against its peers.",
     "sensor": "That is for the temperature, and the shape of the curve bears it out.",
+    "sensor and peers": "That is for the temperature, and its peers are as low.",
     "": "That is by the shape of the curve alone, with no sensor or peer to confirm it.",
 }
 

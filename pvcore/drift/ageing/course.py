@@ -19,7 +19,7 @@ from pvcore.drift.baseline.fortnights import Fortnights
 from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.richer import Richer
 from pvcore.drift.baseline.trend import Trend, View
-from pvcore.drift.peers.comparison import CURRENT, NO_SLOPES, VOLTAGE, Comparison
+from pvcore.drift.pairs import CURRENT, NO_SLOPES, VOLTAGE, Pairs
 from pvcore.measured import Measured
 
 UNSEEN = 0.004  # a year: the standard deviation of what modules lose in current, or in voltage, that nothing witnesses
@@ -72,7 +72,7 @@ class Course:
         view: View,
         reference: Reference,
         richer: Richer | None,
-        peers: Comparison | None,
+        peers: Pairs | None,
         rare: bool,
     ) -> None:
         fortnights, found = trend.surface.fortnights, {}

@@ -17,7 +17,7 @@ from pvcore.drift.baseline.anchor import PYRANOMETER, THERMOMETER
 from pvcore.drift.baseline.fortnights import Fortnights
 from pvcore.drift.baseline.healthy import Belief
 from pvcore.drift.baseline.trend import Trend, View
-from pvcore.drift.peers.comparison import CURRENT, NO_SLOPES, VOLTAGE, Comparison
+from pvcore.drift.pairs import CURRENT, NO_SLOPES, VOLTAGE, Pairs
 
 _BEHIND = 50.0 * DAY  # a fault that takes 8 % a year has passed a warning's loss by then
 _AVERAGED = 3  # fortnights
@@ -47,9 +47,7 @@ class Aged:
     creep: float = 0.0
     """The share of the voltage that the trend has lost since."""
 
-    def follow(
-        self, trend: Trend, view: View, peers: Comparison | None, faults: list[str], until: float = math.inf
-    ) -> None:
+    def follow(self, trend: Trend, view: View, peers: Pairs | None, faults: list[str], until: float = math.inf) -> None:
         """Go a fortnight on. In what a fault is moving, it keeps the pace that it has had."""
         fortnights = trend.surface.fortnights
         now, first = min(float(fortnights.times[-1]), until), float(fortnights.times[0])

@@ -16,8 +16,8 @@ from pvcore.diagnosis import Layout
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.baseline.surface import Prior
 from pvcore.drift.observation import BARRIER, CELLS_GIVEN, GROUPS, MISSED, UNSTABLE, Rows, outlines_of
+from pvcore.drift.scan import PADDED
 from pvcore.drift.thresholds import MOST_IRRADIANCE
-from pvcore.expectation.scan import PADDED
 from pvcore.models.bypass import cells_per_substring
 
 RESISTANCE, CONDUCTANCE, NNSVTH, MISFIT, FILL, THERMOMETER, PYRANOMETER = range(7)

@@ -15,13 +15,13 @@ from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE, features_of
 from pvcore.drift.baseline.trend import Trend, Trust, View
 from pvcore.drift.circuit import Diode
 from pvcore.drift.observation import PATTERN, Rows, circuits_of, outlines_of
-from pvcore.expectation.scan import PADDED, SHOULDERS
+from pvcore.drift.scan import PADDED, SHOULDERS
 
 # What a sensor comes to miss as the sun's path, the spectrum and the wind change with the season, as shares.
 SEASONAL_VOLTAGE, SEASONAL_CURRENT = 0.001, 0.015
 
 _THIN_FILM_VOLTAGE = 0.01  # the same: a thin film's Voc rises in summer's light and heat, and falls back
-_UNKNOWN_LIGHT, _UNKNOWN_KELVIN = 1.0, 20.0  # the errors with no witness: the curve must tell them itself
+UNKNOWN_LIGHT, UNKNOWN_KELVIN = 1.0, 20.0  # the errors with no witness: the curve must tell them itself
 _UNPROVEN_LIGHT = 0.15  # the error of a pyranometer at first: a poor one errs so much on a dull day
 _PROVING_DAYS = 10  # over which that error fades, as its own scatter is learnt
 _WEATHER = 0.24  # in ln T: cells are never 75 K above their first days, so a Voc that says so has lost cells
@@ -144,8 +144,8 @@ class Healthy:
         learnt_noise = noise / math.sqrt(max(trend.pattern.moments[0], 1.0))
         expectation = Expectation(
             outline._replace(shape=healthy[:-1], fill=math.exp(healthy[-1]), noise=learnt_noise),
-            light=belief.current.error if belief.current else _UNKNOWN_LIGHT,
-            temperature=belief.voltage.error / trend.anchor.per_kelvin if belief.voltage else _UNKNOWN_KELVIN,
+            light=belief.current.error if belief.current else UNKNOWN_LIGHT,
+            temperature=belief.voltage.error / trend.anchor.per_kelvin if belief.voltage else UNKNOWN_KELVIN,
             voltage=3e-4,
             series=series,
             shunt=shunt,

@@ -24,8 +24,8 @@ from pvcore.drift.baseline.recent import Level, Mask
 from pvcore.drift.baseline.surface import LIGHT, LOG_TEMPERATURE, Shape, Surface, features_of
 from pvcore.drift.circuit import Diode
 from pvcore.drift.observation import GROUPS, NO_IDEALITY, NO_SERIES, NO_SHUNT, Rows, circuits_of, outlines_of
+from pvcore.drift.scan import PADDED
 from pvcore.drift.thresholds import MOST_IRRADIANCE, SUNNY
-from pvcore.expectation.scan import PADDED
 
 _MISFIT_FLOOR = 3e-4  # of Isc: far too small to matter
 _PATTERN_LEARNT = 60  # sweeps; after these it only has the seasons to follow

@@ -105,8 +105,7 @@ def _from_version_2(tree: Any) -> Any:
     if tree[0] != "Track":
         return tree
     track = tree[1]
-    for followed in track["sight"][1]["watched"].values() if track.get("sight") else ():
-        followed[0] = "Followed"
+    _one_road(track)
     track["look"] = ["Look", {"notes": ["t", "It has not been judged since the upgrade."]}]
     history = track.pop("history")[1]
     if not (track["trend"] and history["bins"]):
@@ -127,6 +126,31 @@ def _from_version_2(tree: Any) -> Any:
         names = [name.replace("nNsVth", "ideality") for name in RICHER[richer["model"]]]
         _fill_fortnights(richer["surface"][1], history, {k: (name, logarithm) for k, name in enumerate(names)})
     return tree
+
+
+def _one_road(track: dict[str, Any]) -> None:
+    """Its watches become episodes. One that had an alert is sure, and the rest begin again at their next sighting."""
+    sight, ledger = track.pop("sight", None), track["ledger"][1]
+    followed = {kind: each[1] for kind, each in sight[1]["watched"].items()} if sight else {}
+    kept = "run alert onset excused sudden inborn seen missed size weight share felt evidence hypothesis fitted first"
+    episodes = {}
+    for kind, (_, watch) in ledger.pop("watches").items():
+        if watch["alert"]:
+            fields = {name: watch[name] for name in (*kept.split(), "moves", "washed") if name in watch}
+            by_peers = followed[kind]["sign"] >= 0 if kind in followed else watch.get("inborn")
+            fields |= {"odds": 1e3, "fits": watch.get("odds", {}), "against": "peers" if by_peers else "earlier"}
+            episodes[kind] = ["Episode", fields | {"hypothesis": watch.get("hypothesis") or kind * bool(by_peers)}]
+    ledger.pop("votes", None)
+    ledger["episodes"] = episodes
+    for name in ("days", "today", "steady"):
+        track["shade"][1].pop(name, None)
+    track["pairs"] = (pairs := track.pop("comparison")) and ["Pairs", pairs[1]]
+    track["usual"] = ["Usual", {"visits": 3 * bool(track["trend"])}]
+    # How it differed from its peers at its first visits, and else at its last ones.
+    record: Any = sight[1]["record"][1] if sight else {"usual": ["l"], "recent": ["l"], "faulty": False}
+    glances = record["usual"][1:] + record["recent"][1:] * (not (record["faulty"] or followed))
+    if changes := [glance[1]["change"].astype("f4") for glance in glances[:8]]:
+        track["usual"][1] |= {"firsts": np.array(changes, "f2")}
 
 
 def _fill_fortnights(surface: dict[str, Any], history: dict[str, Any], changes: dict[int, tuple[str, Any]]) -> None:

@@ -7,10 +7,6 @@ from dataclasses import dataclass, field
 
 from pvcore.drift.ageing.course import Course
 from pvcore.drift.ageing.expectation import Aged
-from pvcore.drift.alerts.ledger import Ledger
-from pvcore.drift.alerts.shade import Shade
-from pvcore.drift.alerts.symptoms import Output, Sensor, Sensors
-from pvcore.drift.alerts.watch import Watch
 from pvcore.drift.baseline.anchor import Anchor
 from pvcore.drift.baseline.fortnights import Fortnights
 from pvcore.drift.baseline.learning import Learning
@@ -20,14 +16,17 @@ from pvcore.drift.baseline.richer import Richer
 from pvcore.drift.baseline.surface import Surface
 from pvcore.drift.baseline.trend import Trend, Trust
 from pvcore.drift.days import Calendar, OpenDay
-from pvcore.drift.peers.comparison import Comparison, Pair, Profile
+from pvcore.drift.evidence.episode import Episode
+from pvcore.drift.evidence.ledger import Ledger
+from pvcore.drift.evidence.shade import Shade
+from pvcore.drift.expectation.peers import Usual
+from pvcore.drift.pairs import Pair, Pairs, Profile
 from pvcore.drift.results import Alert
-from pvcore.drift.screen import Screen
+from pvcore.drift.screen.output import Output
+from pvcore.drift.screen.scans import Screen
+from pvcore.drift.screen.sensors import Sensor, Sensors
 from pvcore.drift.track import Closed, Track
 from pvcore.drift.verdict import Look
-from pvcore.drift.visits.glance import Glance
-from pvcore.drift.visits.record import Record
-from pvcore.drift.visits.sight import Followed, Sight
 
 
 @dataclass(slots=True)
@@ -55,8 +54,8 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "Profile": (Profile, "first last sweeps full_sun output hours sample"),
     "Track": (
         Track,
-        "accepted learning trend richer comparison sensors shade screen look output ledger course aged remarks "
-        "sight profile pending brightest since gaps last_usable unusable_days bent_days",
+        "accepted learning trend richer pairs sensors shade screen look output ledger course aged remarks "
+        "usual profile pending brightest since gaps last_usable unusable_days bent_days",
     ),
     "Learning": (Learning, "days full_sun dim_days"),
     "Trust": (Trust, "thermometer pyranometer teach_curves teach_sensors healthy"),
@@ -66,27 +65,24 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "RecentDays": (RecentDays, "ring conditions wander least_wander count level"),
     "Pattern": (Pattern, "moments sums scatter"),
     "Richer": (Richer, "model surface determined absent_days"),
-    "Comparison": (Comparison, "pairs recent idle unlike fortnights"),
+    "Pairs": (Pairs, "pairs recent idle unlike fortnights"),
     "Pair": (Pair, "generation learning usual"),
     "Sensors": (Sensors, "thermometer pyranometer"),
     "Sensor": (Sensor, "state value repeats least most wrong"),
-    "Shade": (Shade, "hours days today share loss lost energy steady record"),
+    "Shade": (Shade, "hours share loss lost energy record"),
     "Output": (Output, "usual_hours today daylight freezing hours snowless open_share"),
-    "Ledger": (Ledger, "watches slow votes washed"),
-    "Watch": (
-        Watch,
-        "run alert onset excused sudden inborn seen missed longest size weight share felt odds evidence hypothesis"
-        " fitted sightings first odd idle gone depth agreed moves washed odds_for untold error against suspects",
+    "Ledger": (Ledger, "episodes slow washed"),
+    "Episode": (
+        Episode,
+        "odds beyond alert untold onset last run seen missed idle size error weight first excused share felt sudden "
+        "inborn moves washed fits names hypothesis fitted against evidence suspects",
     ),
     "Alert": (
         Alert,
         "string kind severity start end text power_loss watts suspects evidence advice onset recovering recovered",
     ),
     "Closed": (Closed, "total sweeps wired refused"),
-    "Sight": (Sight, "record firsts watched notes doubts clean blunt sharp standard_notes"),
-    "Followed": (Followed, "sign size inborn"),
-    "Glance": (Glance, "light several change signs peers gaps low"),
-    "Record": (Record, "usual recent faulty"),
+    "Usual": (Usual, "visits firsts lately pooled"),
     "Fortnights": (Fortnights, "times rows counted closed waiting"),
     "Course": (Course, "names numbers fitted_to"),
     "Aged": (Aged, "moved faulty followed_to creep"),

@@ -1,24 +1,23 @@
-"""One day of one string against its baseline: what is there in every sweep, and what only in some.
+"""The standard of a string's own baseline. A day is read for what is there in every sweep, and what only in some.
 
 Nothing makes a curve better than the string is, so the day's best sweeps show its steady faults. Those are averaged and
 diagnosed. A sweep that has lost more was shaded, or met a bad joint.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pvcore.compiled.jit import Floats
-from pvcore.diagnosis import Known, Layout, Measured, diagnose
+from pvcore.diagnosis import Expectation, Known, Layout, Measured, Outline
 from pvcore.diagnosis.explanation.hypotheses import HYPOTHESES
-from pvcore.drift.alerts.reading import CELL_KINDS, SHAPE_KINDS, Reading
 from pvcore.drift.baseline.anchor import RESISTANCE, median
 from pvcore.drift.baseline.healthy import Belief, Healthy
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.baseline.witnesses import Witnesses, belief_of, voltage_beside
 from pvcore.drift.circuit import Diode
+from pvcore.drift.expectation.comparison import CELL_KINDS, SHAPE_KINDS, Comparison, Part, Reading
 from pvcore.drift.observation import MISSED, UNSTABLE
 from pvcore.drift.thresholds import BRIGHT, SIGNIFICANT, USABLE_LIGHT, USABLE_SHARE, WRONG_LIGHT
 
@@ -34,7 +33,10 @@ _STRICT = 0.3  # of their usual wander, which is all that the parameters are all
 _QUIET_SIGMAS = 1.5  # standard errors of a witness: no diagnosis would believe in less
 _MOSTLY = 0.7  # of a sweep's extra loss, for one cause to be its reason
 _REGAINED = 0.01  # of the voltage: less than any substring
-PEER_REGAINED = -0.05  # of the voltage: so much less than its one peer's may be that peer's repair
+_LASTS = 0.4  # of a day's error: the baseline's own, and what one spell of weather shares
+_BY_PYRANOMETER = 1.5  # standard errors that a sound string may lack for weeks, since a sensor's errors last
+_PADDED_KNEE = 0.12  # of the voltage: an inverter's shoulder lets the knee alone tell no smaller loss from warmth
+_BY_THE_KNEE = 0.012  # the same, in a traced curve
 _LEAKS, _KNEES = ("shunt", "leaky_modules"), ("recombination", "rounder_knee")
 # What each may really be, by the exponent of the light. Dirt's is 0, recombination's up to 0.5, and a leak's 1. A weak
 # cell's is negative, since it passes a small current freely.
@@ -59,11 +61,12 @@ class Background(NamedTuple):
     layout: Layout
     known: tuple[Known, ...]
     trust_thermometer: bool
-    peers: int
     usual: dict[str, float]
     """By kind, the losses that are no fault."""
     slight: float
-    """A day that has lost less than this beyond them needs no diagnosis. 0 while a fault is watched."""
+    """A day that has lost less than this beyond them needs no diagnosis. 0 while a fault is followed."""
+    unproven: float
+    """What a baseline of so few days, or of such rare scans, may be off by."""
 
 
 class Examination:
@@ -93,6 +96,8 @@ class Examination:
         self.excess = np.zeros(len(calm))
         """The share of its power that each sweep has lost beyond the steady faults."""
         self.steady, self.jolted = self.judged.copy(), np.zeros(len(calm), bool)
+        self.belief = belief
+        """What the steady sweeps were read with."""
         self.reading: Reading | None = None
         self.joint: Reading | None = None
         """The diagnosis of a sweep in which the series resistance jumped."""
@@ -124,13 +129,19 @@ class Examination:
     def read(self, chosen: list[int], belief: Belief, leeway: float = 1.0, ruled_out: tuple[str, ...] = ()) -> Reading:
         """`leeway` scales what the healthy parameters and shape may wander by."""
         seen, expected, circuit = self.healthy.compare(chosen, belief)
-        _, reference, layout, known, *_ = self.background
-        wander = {name: leeway * getattr(expected, name) for name in ("series", "shunt", "ideality", "scatter")}
-        known = tuple(one for one in known if one.hypothesis not in ruled_out)
-        expected = replace(
-            expected, layout=layout, full_sun=reference.photocurrent, known=known, ruled_out=ruled_out, **wander
+        reference, known = self.background.reference, self.background.known
+        comparison = self._comparison(seen, expected, belief, self.healthy.fill_loss(np.array(chosen)))._replace(
+            light=circuit.photocurrent / reference.photocurrent, cooling=reference.junction / circuit.junction
         )
-        return Reading.of(diagnose(seen, expected), belief, circuit, reference)
+        self.belief = belief if self.reading is None else self.belief
+        return Reading.of(
+            comparison,
+            layout=self.background.layout,
+            full_sun=reference.photocurrent,
+            known=tuple(one for one in known if one.hypothesis not in ruled_out),
+            ruled_out=ruled_out,
+            **{name: leeway * getattr(expected, name) for name in ("series", "shunt", "ideality", "scatter")},
+        )
 
     def steady_loss(self) -> float | None:
         """The share of the day's energy lost by fill factor and Voc. Dim sweeps count, and shaded ones do not."""
@@ -138,20 +149,41 @@ class Examination:
             return None
         counted = (self.healthy.rows["flags"] & UNSTABLE == 0) & (self.excess == 0.0) & np.isfinite(self._losses)
         shape = float(np.average(self._losses[counted], weights=self.light[counted]))
-        voltage = self.reading.belief.voltage
+        voltage = self.belief.voltage
         return 1.0 - (1.0 - shape) * math.exp(min(voltage.value, 0.0) if voltage else 0.0)
 
     def read_typical(self, among: Mask) -> Reading:
         """The middle one of these sweeps by the power that they lose, the worse of two."""
         assert self.reading
         ranked = sorted(np.flatnonzero(among).tolist(), key=(self.excess * self.light).__getitem__)
-        return self.read([ranked[len(ranked) // 2]], self.reading.belief)
+        return self.read([ranked[len(ranked) // 2]], self.belief)
+
+    def _comparison(self, seen: Outline, expected: Expectation, belief: Belief, fill: Measured) -> Comparison:
+        unproven = self.background.unproven
+
+        def part(change: Measured | None, witness: str, peers: Measured | None, lacking: float) -> Part:
+            if change is None:
+                return Part(None, Measured(unproven + lacking, 0.0))
+            shared = witness == "sensor" and peers is not None and peers.value > 0.5 * change.value
+            sound = Measured(unproven + lacking * change.error * (witness == "sensor"), _LASTS * change.error)
+            return Part(
+                Measured(-math.expm1(change.value), change.error), sound, False, witness + " and peers" * shared
+            )
+
+        current = part(belief.current, belief.current_witness, self.current.peers, _BY_PYRANOMETER)
+        if (
+            unproven and current.witness == "sensor and peers"
+        ):  # one in another plane agrees under cloud, and then parts
+            current = current._replace(sound=Measured(1.0, 0.0))
+        by_knee = 0.0 if belief.voltage else _PADDED_KNEE if self.healthy.padded else _BY_THE_KNEE
+        voltage = part(belief.voltage, belief.voltage_witness, self.voltage.peers, by_knee)
+        return Comparison(
+            "earlier", seen, expected, Part(fill, Measured(unproven, _LASTS * fill.error)), current, voltage
+        )
 
     def _with_regained_cells(self, belief: Belief) -> Belief:
         """More voltage is a witness's error, unless the fill factor fits a string that a repair has made longer."""
         gain = self.voltage.peers or self.voltage.sensor
-        if gain and gain.value < PEER_REGAINED and self.background.peers == 1 and not self.voltage.sensor:
-            return self._closer(belief, belief._replace(voltage=None, voltage_witness=""))
         if not (gain and gain.value - self.voltage.allowed > max(_REGAINED, SIGNIFICANT * gain.error)):
             return belief
         witness = "peers" if self.voltage.peers else "sensor"
@@ -182,7 +214,9 @@ class Examination:
         self.fill = self.healthy.fill_loss(np.array(chosen))
         measured = Measured(median(self._losses[chosen]), self.fill.error)
         if self._is_quiet(measured.value, belief):
-            return Reading.quiet(measured, belief, self.background.usual, self.healthy.outlines[chosen[0]])
+            self.belief, seen = belief, self.healthy.outlines[chosen[0]]
+            comparison = self._comparison(seen, Expectation(seen), belief, measured)._replace(light=self.brightest)
+            return Reading.quiet(comparison, self.background.usual)
         reading = self.read(chosen, belief)
         if not reading.causes and self._wants_a_name(measured.value):
             reading = self.read(chosen, belief, _STRICT)
@@ -216,7 +250,7 @@ class Examination:
         if not right:
             return reading
         unseen = {"series_resistance", "branch_resistance"} - found  # which would stand in for a weak cell
-        other = self.read(bright, reading.belief, ruled_out=(*wrong, *unseen))
+        other = self.read(bright, self.belief, ruled_out=(*wrong, *unseen))
         fits = other.diagnosis.explained and any(cause.hypothesis in right for cause in other.diagnosis.causes)
         return other if fits else reading
 

@@ -16,8 +16,8 @@ from pvcore.drift.baseline.healthy import Belief
 from pvcore.drift.baseline.recent import RecentDays
 from pvcore.drift.days import HOUR, OpenDay
 from pvcore.drift.observation import UNSTABLE, Rows, outlines_of
+from pvcore.drift.scan import is_unsteady
 from pvcore.drift.thresholds import GROSS_CURRENT, STALE_DAYS, VOC_PER_LIGHT
-from pvcore.expectation.scan import is_unsteady
 
 VOLTAGE, CURRENT = range(2)
 
@@ -32,6 +32,7 @@ _PER_UNEVEN_LIGHT = (0.05, 2.0)  # the error that comes of light that differs fr
 _CURRENT_NOISE = 0.003  # what differs from moment to moment even in one sun
 _SPLIT = (0.01, 0.02)  # peers further apart than this are two camps
 _UNPROVEN = 0.05  # the error in current of a pair that may yet turn out to face different ways
+_REGAINED, _LEVEL = 0.015, 0.3  # of the voltage, and of that change
 NO_SLOPES = np.zeros((2, 0))
 _MOST_PAIR_DAYS = 14
 _AS_BRIGHT = 0.75  # of the day's most current
@@ -128,8 +129,8 @@ class Pair:
         """It serves from the first day, and is settled after `days`."""
         assert self.learning is not None
         self.learning = np.vstack([self.learning, np.array(difference, "f4")])
-        middle = _medians(self.learning)
-        scatter = 1.48 * _medians(np.abs(self.learning - middle))
+        middle = medians(self.learning)
+        scatter = 1.48 * medians(np.abs(self.learning - middle))
         if len(self.learning) >= days:
             # Strings that face different ways part steadily as the sun's path moves.
             current, self.learning = self.learning[:, CURRENT], None
@@ -142,14 +143,14 @@ class Pair:
         return bool(self.usual) and all(self.usual[2 + k] < _UNRELATED[k] for k in (VOLTAGE, quantity))
 
 
-def _medians(rows: NDArray[Any]) -> NDArray[Any]:
+def medians(rows: NDArray[Any]) -> NDArray[Any]:
     """Of each column, in a fifth of `np.median`'s time."""
     ordered = np.sort(rows, 0)
     return 0.5 * (ordered[(len(rows) - 1) // 2] + ordered[len(rows) // 2])
 
 
 @dataclass(slots=True)
-class Comparison:
+class Pairs:
     pairs: dict[str, Pair] = field(default_factory=dict)
     recent: RecentDays = field(default_factory=lambda: RecentDays.start(_WANDER, 0))
     idle: list[int] = field(default_factory=lambda: [STALE_DAYS + 1] * 2)
@@ -166,18 +167,23 @@ class Comparison:
             pair = self.pairs.get(peer.id)
             if not (pair and pair.usual and own.overlaps(peer.profile) and (difference := own.less(peer.profile))):
                 continue
+            lost = pair.usual[VOLTAGE] - difference[VOLTAGE]
+            if len(self.pairs) == 1 and lost > _REGAINED and abs(difference[VOLTAGE]) < _LEVEL * lost:
+                del self.pairs[peer.id]  # its one peer has been mended, and the two are level now
+                continue
             days = None if pair.learning is None else len(pair.learning)
             for k in (VOLTAGE, CURRENT):
-                if _is_sound(peer, k) and pair.in_one_sun(k):
+                if _is_sound(peer, k) and (rare or pair.in_one_sun(k)):
                     usual, today = (
                         _PER_UNEVEN_LIGHT[k] * max(x - _CURRENT_NOISE, 0.0) for x in (pair.usual[4], difference[2])
                     )
-                    if days:
+                    scatter = min(pair.usual[2 + k], _UNPROVEN)
+                    if days or rare:
                         today = math.hypot(
-                            today, _WANDER[k] / math.sqrt(days), pair.usual[2 + k], _UNPROVEN * k * (not rare)
+                            today, _WANDER[k] / math.sqrt(days or _MOST_PAIR_DAYS), scatter, _UNPROVEN * k * (not rare)
                         )
                     found[k].append(
-                        _Difference(difference[k] - pair.usual[k], 0.5 * pair.usual[2 + k] + usual, today, not days)
+                        _Difference(difference[k] - pair.usual[k], 0.5 * scatter + usual, today, not (days or rare))
                     )
         if not own.sweeps.size:
             return Belief()

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvcore.diagnosis import KINDS
-from pvcore.diagnosis.kinds.kind import Change
-from pvcore.drift.alerts.watch import AGAINST, SHOWS, SILENT, Sighting
 from pvcore.drift.baseline.recent import Mask
 from pvcore.drift.observation import CUT_FLAT, STRAIGHT_TAIL, Rows
-from pvcore.drift.thresholds import BRIGHT, PERSISTENCE
-from pvcore.expectation.scan import FLAWS
+from pvcore.drift.scan import FLAWS
+from pvcore.drift.thresholds import BRIGHT
 
 _OTHER_UNIT = math.log(300.0)  # of the current: so much less light would take a quarter of Voc, and mA for A takes none
 _SAME_VOLTAGE = 0.08  # in the logarithm: 25 K
@@ -69,8 +66,11 @@ class Screen:
         """Whether zeros beside peers with this current are the scanner's. A dead string is zero in dim light too."""
         return current > _BRIGHTER * self.read_at > 0.0 and (came_back or self.came_back or current > _OVERLOAD)
 
-    def add_visit(self, current: float, *, lit: bool, zero: bool, rare: bool) -> Sighting:
-        """`current` is its peers', or 0. `zero` is that it gave none beside them, and `rare` that it had few scans."""
+    def add_visit(self, current: float, *, lit: bool, zero: bool, rare: bool) -> bool:
+        """Returns whether the scanner has shown itself to work.
+
+        `current` is its peers', or 0. `zero` is that it gave none beside them, and `rare` that it had few scans.
+        """
         if zero and rare and self.overloaded(current):
             self.failure = "zeros"
         if self.failure:
@@ -85,11 +85,7 @@ class Screen:
         elif zero:
             self.failed_at = current
         self.was_zero = zero or (self.was_zero and not lit)
-        if self.failure and self.failures >= PERSISTENCE:
-            change, kind = Change(seen=FAILURES[self.failure]), KINDS["bad_scans"]
-            assert kind.advice
-            return Sighting(SHOWS, evidence=kind.evidence(change), advice=kind.advice(change), to_raise=1)
-        return Sighting(AGAINST if (lit and not self.failures) or (zero and not self.failure) else SILENT, to_end=1)
+        return (lit and not self.failures) or (zero and not self.failure)
 
 
 def _in_other_unit(rows: Rows, scale: tuple[float, ...]) -> Mask:

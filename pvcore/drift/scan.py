@@ -12,6 +12,7 @@ from pvcore.curve.refusal import Refusal
 from pvcore.datasheet import Design
 from pvcore.diagnosis import Layout, Outline
 from pvcore.diagnosis.explanation.alteration import DIAGONALS
+from pvcore.drift.observation import CELLS_GIVEN, ROW, outlines_of
 
 SAME_MOMENT = 900.0  # s: an inverter scans all its inputs in less, and the sun has barely moved
 DIM = 0.3  # of full sun. Below it a resistance barely shows, and the sky's unevenness does.
@@ -95,6 +96,18 @@ class Scan(NamedTuple):
     def apart(self, other: "Scan") -> float:
         """In seconds."""
         return abs((self.time or 0.0) - (other.time or 0.0))
+
+
+def scan_of(sample: bytes, built: Design | Layout) -> Scan:
+    """Of a sweep that the tracker has kept."""
+    rows = np.frombuffer(sample, ROW)
+    time, irradiance, temperature, cells, flags = rows[["time", "irradiance", "temperature", "cells", "flags"]][
+        0
+    ].item()
+    design, layout = (built, Layout()) if isinstance(built, Design) else (None, built)
+    return Scan(
+        outlines_of(rows)[0], time, irradiance, temperature, design, layout, int(cells) if flags & CELLS_GIVEN else None
+    )
 
 
 def is_wired(current: ArrayLike, cells_in_series: int | None) -> bool:

@@ -1,4 +1,4 @@
-"""What needs no peer: a string against its datasheet, against its earlier self, and by its own shape."""
+"""The standards that need no peer and no past: the datasheet, and the shape of any sound curve."""
 
 import math
 from dataclasses import replace
@@ -8,22 +8,21 @@ import numpy as np
 from pvcore import physics
 from pvcore.compiled.jit import Floats
 from pvcore.datasheet import Design
-from pvcore.diagnosis import Cause, Circumstances, Expectation, Outline, diagnose
+from pvcore.diagnosis import Expectation, Measured, Outline
 from pvcore.diagnosis.explanation.alteration import DIAGONALS
 from pvcore.diagnosis.outline import SILICON_VOC_PER_KELVIN
-from pvcore.expectation.opinion import Floors, Opinion, opinion_of
-from pvcore.expectation.scan import DIM, PADDED, SHOULDERS, Scan
+from pvcore.drift.expectation.comparison import Comparison, Part
+from pvcore.drift.scan import DIM, PADDED, SHOULDERS, Scan
 
 _PYRANOMETER, _THERMOMETER = 0.03, 3.0  # standard errors of field sensors: relative, and K
 _UNREAD_LIGHT, _UNREAD_KELVIN, _USUAL_CELSIUS = 1.0, 15.0, 40.0
 _COEFFICIENT = 0.08  # the relative error of a stated temperature coefficient
 _SHOULDER = 0.015  # of the power: an inverter's scan is rounder than any circuit's by about twice this
-_SIGMAS = 3.0
+_SIGMAS, _ROUGHLY = 2.3, 0.1  # the limit of a sound string in the errors of the standard, and its own relative error
 _FILL_PER_KELVIN = 0.0007  # relative: what is left of the temperature's effect once Voc has told it
-_REPEATABLE = 0.005  # of the power, in each of Rs, Rsh and the ideality, between two visits in other weather
-_OTHER_LIGHT = 0.015  # more of that for each e-fold of light between them
+_REPEATABLE = 0.003  # of the power, from one sweep to the next. The rest of these standards' errors last.
 _STEP, _STEP_SIGMAS, _COSTLY_STEP = 0.004, 5.0, 0.03
-_POOR_FILL = 0.5  # no working module has less, not even of amorphous silicon
+_POOR_FILL, _FULLEST = 0.5, 0.85  # no working module has less, not even of amorphous silicon, or more
 _LEAST_MODULE = 15.0  # V. Below it the device may be any research cell.
 # An ordinary module in units of its Isc and Voc, and errors that reach from thin films to heterojunctions.
 ORDINARY, _ANY_SERIES, _ANY_SHUNT, _ANY_IDEALITY = (1.0, math.exp(-1.0 / 0.048), 0.07, 80.0, 0.048), 0.035, 0.02, 0.03
@@ -34,21 +33,21 @@ def voc_per_kelvin(scan: Scan) -> float:
     return 0.01 * scan.design.module.beta_voc_percent if scan.design else SILICON_VOC_PER_KELVIN
 
 
-def against_datasheet(own: Scan, seen: Outline, design: Design, shared: bool | None, ease: float = 1.0) -> Opinion:
-    """`ease` multiplies the least losses that are findings."""
+def against_datasheet(own: Scan, seen: Outline, design: Design, light: float) -> Comparison | str:
+    """Or why the datasheet cannot serve. `light` is the share of full sun."""
     lengths = design.lengths(seen.voc, seen.isc, own.celsius)
     counted: tuple[str, ...] = ()
     if lengths and design.modules not in lengths:
         count = " to ".join(map(str, sorted({lengths[0], lengths[-1]})))
         note = f"Its Voc of {seen.voc:.4g} V is that of {count} modules, not the {design.modules} that are configured."
         if lengths[0] > design.modules:
-            return Opinion(notes=(f"{note} Count them, and check the inverter's highest voltage.",), sharp=False)
-        counted, shared = (note,), None  # a builder who miscounts one string may well miscount all
+            return f"{note} Count them, and check the inverter's highest voltage."
+        counted = (note,)
     by_isc = physics.REFERENCE_IRRADIANCE * seen.isc / (design.module.i_sc * design.parallel)
-    light = min(max(own.light or by_isc, 50.0), physics.MAX_IRRADIANCE)
+    irradiance = min(max(own.light or by_isc, 50.0), physics.MAX_IRRADIANCE)
     errors, shoulder = design.errors, _SHOULDER * (seen.flat > PADDED)
     celsius = _USUAL_CELSIUS if own.celsius is None else own.celsius
-    circuit = design.circuit(light, celsius)
+    circuit = design.circuit(irradiance, celsius)
     expected = Expectation(
         Outline.of_circuit(*circuit),
         patterns=np.vstack([_unstated(*circuit), *[SHOULDERS] * bool(shoulder)]),
@@ -67,10 +66,21 @@ def against_datasheet(own: Scan, seen: Outline, design: Design, shared: bool | N
         voc_per_kelvin=voc_per_kelvin(own),
         knows_knee=False,
     )
-    opinion = _opinion(seen, expected, Circumstances(shared=shared), 2.0 * shoulder, ease)
     unread = [name for name, value in (("current", own.light), ("voltage", own.celsius)) if value is None]
     blind = f"With no sensor's reading, the datasheet says little of its {' and '.join(unread)}."
-    return opinion._replace(notes=(*counted, *opinion.notes, *[blind] * bool(unread)))
+    healthy = expected.outline
+    unsure = (
+        math.hypot(expected.series, expected.shunt, _FILL_PER_KELVIN * expected.temperature) + shoulder,
+        expected.light,
+        math.hypot(expected.voltage, expected.voc_per_kelvin * expected.temperature),
+    )
+    ratios = seen.fill / healthy.fill, seen.isc / healthy.isc, seen.voc / healthy.voc
+    shape, current, voltage = (
+        Part(Measured(1.0 - ratio, _REPEATABLE), _lasting(_SIGMAS * error), inborn=True)
+        for ratio, error in zip(ratios, unsure, strict=True)
+    )
+    notes = (*counted, *[blind] * bool(unread))
+    return Comparison("datasheet", seen, expected, shape, current, voltage, notes=notes, sharp=light > DIM)
 
 
 def of_nameplate(own: Scan, seen: Outline, design: Design) -> tuple[float, ...]:
@@ -102,52 +112,25 @@ def _unstated(photocurrent: float, saturation: float, series: float, shunt: floa
     return np.array(shapes)
 
 
-def against_earlier(
-    own: Scan, seen: Outline, earlier: Scan, before: Outline, aged: float = 0.0, ease: float = 1.0
-) -> Opinion:
-    """`aged` is the share of the power that may have gone since."""
-    lit = own.light / earlier.light if own.light and earlier.light else None
-    warming = None if own.celsius is None or earlier.celsius is None else own.celsius - earlier.celsius
-    light = min(max(lit or seen.isc / before.isc, 0.1), 10.0)
-    error = math.hypot(_REPEATABLE, _OTHER_LIGHT * math.log(light), 0.3 * _SHOULDER * (seen.flat > PADDED))
+def against_shape(own: Scan, seen: Outline) -> Comparison:
+    """It shows only steps and kinks, which no sound string has, and a fill factor that no module has."""
+    ordinary = Outline.of_circuit(*ORDINARY)._replace(isc=seen.isc, voc=seen.voc)
     expected = Expectation(
-        before.translated(light, warming or 0.0, voc_per_kelvin(own)),
-        light=1.4 * _PYRANOMETER if lit else _UNREAD_LIGHT,
-        patterns=SHOULDERS if seen.flat > PADDED else None,
-        temperature=1.4 * _UNREAD_KELVIN if warming is None else _THERMOMETER,
-        series=error,
-        shunt=error,
-        ideality=error,
-        scatter=0.4 * error,
-        by_pyranometer=lit is not None,
-        by_thermometer=warming is not None,
-        layout=own.built,
-        voc_per_kelvin=voc_per_kelvin(own),
+        ordinary, _UNREAD_LIGHT, 10.0, 1.0, _ANY_SERIES, _ANY_SHUNT, _ANY_IDEALITY, 0.003, layout=own.built
     )
-    return _opinion(seen, expected, Circumstances(), aged, ease)
+    shape = Part(Measured(1.0 - seen.fill / _FULLEST, _REPEATABLE), _lasting(_COSTLY_STEP), inborn=True)
+    return Comparison("shape", seen, expected, shape, Part(None), Part(None))
 
 
-def _opinion(seen: Outline, expected: Expectation, known: Circumstances, allowance: float, ease: float) -> Opinion:
-    shape = math.hypot(expected.series, expected.shunt, _FILL_PER_KELVIN * expected.temperature)
-    voltage = math.hypot(expected.voltage, expected.voc_per_kelvin * expected.temperature)
-    floors = Floors(
-        ease * _SIGMAS * shape + allowance, ease * (_SIGMAS - 0.5) * voltage, ease * _SIGMAS * expected.light
-    )
-    return opinion_of(diagnose(seen, expected, known), seen, floors)
-
-
-def by_shape(own: Scan, seen: Outline) -> tuple[Cause, ...]:
-    """Steps and kinks, which no healthy string has, and a fill factor that no module has."""
+def misshapen(seen: Outline) -> set[str]:
+    """The kinds of fault that its shape alone can show."""
     dented = dent(seen) > max(_STEP, _STEP_SIGMAS * seen.noise)
     poor = seen.fill < _POOR_FILL and seen.voc > _LEAST_MODULE
-    if not (dented or poor):
-        return ()
-    ordinary = Outline.of_circuit(*ORDINARY)._replace(isc=seen.isc, voc=seen.voc)
-    errors = _ANY_SERIES, _ANY_SHUNT, _ANY_IDEALITY
-    causes = diagnose(seen, Expectation(ordinary, _UNREAD_LIGHT, 10.0, 1.0, *errors, 0.003, layout=own.built)).causes
-    kinds = ("mismatch", "s_shape") * dented + ("series_resistance", "shunt_resistance") * poor
-    costliest = {c.kind: c for c in reversed(causes) if c.kind in kinds or (dented and c.hypothesis == "dirt_band")}
-    return tuple(cause for cause in costliest.values() if cause.loss.value > _COSTLY_STEP)
+    return {*("mismatch", "s_shape", "current_loss") * dented, *("series_resistance", "shunt_resistance") * poor}
+
+
+def _lasting(limit: float) -> Measured:
+    return Measured(limit, _ROUGHLY * limit)
 
 
 def dent(outline: Outline) -> float:

@@ -13,8 +13,8 @@ from pvcore.compiled.jit import Floats
 from pvcore.diagnosis import Expectation, Outline
 from pvcore.diagnosis.explanation import alteration as a
 from pvcore.diagnosis.explanation.uncertainty import whitener
-from pvcore.expectation.alone import ORDINARY
-from pvcore.expectation.scan import SHOULDERS
+from pvcore.drift.expectation.alone import ORDINARY
+from pvcore.drift.scan import SHOULDERS
 
 
 def _step(share: float, lost: float) -> dict[int, float]:

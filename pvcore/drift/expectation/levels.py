@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 from pvcore.diagnosis.expectation import LARGEST_MODULE, SMALLEST_MODULE
 
-_CURRENT_SPREAD, _VOLTAGE_SPREAD = 0.02, 0.0035  # standard deviations among like strings of a real fleet
+CURRENT_SPREAD, VOLTAGE_SPREAD = 0.02, 0.0035  # standard deviations among like strings of a real fleet
 _PRIOR_PEERS = 3.0  # those count as much as this many peers' own spread
 _SAME_CURRENT, _SAME_VOLTAGE = 0.04, 0.009  # about two of them
 _LEAST_CURRENT_GAP, _CURRENT_SIGMAS = 0.115, 0.8  # one healthy string in twenty is lower, mostly under a cloud
 _BEYOND_CLOUD, _CLOUD_SIGMAS = 0.155, 2.5  # for a string whose Voc is as a cloud would leave it
 _LEAST_VOLTAGE_GAP, _VOLTAGE_SIGMAS = 0.006, 2.6  # 2 K between two roofs, and what chance adds
+_CLEAR = 7.0  # standard errors: a gap that has passed the tests here is plain, however the peers spread
 _WORTH_A_NOTE = 0.08  # of the current
 _LONGEST_STRING, _MODULE_OF_LONG_STRINGS = 32, 37.0  # modules, and V: more would pass 1500 V
 _WHOLE_SUBSTRINGS = 0.04  # of one module's Voc: how near a loss must be to a third or a half
@@ -64,15 +65,14 @@ def current_level(peers: Sequence[Gap]) -> Level:
     gaps = [peer.current for peer in peers if peer.current is not None]
     if not gaps:
         return _unread("current")
-    gap, error = statistics.median(gaps), spread(gaps, _CURRENT_SPREAD)
+    gap, error = statistics.median(gaps), spread(gaps, CURRENT_SPREAD)
     alike = [other for other in gaps if abs(other) < _SAME_CURRENT]
     # Another orientation is shared, and lies apart from the rest. In an unsteady sky, a peer is alike by chance.
     rest = [other for other in gaps if other >= 2.0 * _SAME_CURRENT] or gaps
-    apart = min(rest) > max(0.5 * statistics.median(rest), _CLOUD_SIGMAS * spread(rest, _CURRENT_SPREAD))
+    apart = min(rest) > max(0.5 * statistics.median(rest), _CLOUD_SIGMAS * spread(rest, CURRENT_SPREAD))
     company = 4 * len(alike) > len(gaps) or (apart and (alike or len(gaps) - len(rest) > 1))
     least, sigmas = (_LEAST_CURRENT_GAP, _CURRENT_SIGMAS) if _lasts(peers) else (_BEYOND_CLOUD, _CLOUD_SIGMAS)
-    if not company and gap > max(least, sigmas * error) * caution(len(gaps)) ** 2:
-        return Level(gap, min(error, gap / 5.0), low=True)
+    low = not company and gap > max(least, sigmas * error) * caution(len(gaps)) ** 2
     if abs(gap) < _WORTH_A_NOTE:
         return Level(gap, error)
     note = f"Its current is {100 * abs(math.expm1(-gap)):.0f} % {'below' if gap > 0.0 else 'above'} most of its peers'"
@@ -80,6 +80,8 @@ def current_level(peers: Sequence[Gap]) -> Level:
         note += f", like that of {len(alike)} of them: another orientation, another number of strings, or a cloud."
     else:
         note += ". A cloud or another orientation could do that, and so could dirt." if gap > 0.0 else "."
+    if low:
+        return Level(gap, min(error, gap / _CLEAR), low, note)
     return Level(statistics.median(alike) if alike else 0.0, max(error, _WORTH_A_NOTE), note=note)
 
 
@@ -99,10 +101,10 @@ def voltage_level(peers: Sequence[Gap], voc: float, counted: bool) -> Level:
     # Lengths that are known leave one right voltage. Otherwise the next cluster up is the least that it can have lost.
     cluster = gaps if counted else [other for other in above if other < above[0] + 2.5 * _SAME_VOLTAGE]
     if cluster and (counted or not alike or (len(alike) == 1 and len(cluster) >= _OUTVOTED)):
-        gap, error = statistics.median(cluster), spread(cluster, _VOLTAGE_SPREAD)
+        gap, error = statistics.median(cluster), spread(cluster, VOLTAGE_SPREAD)
         least = (_LEAST_VOLTAGE_GAP + _VOLTAGE_SIGMAS * error) * caution(max(len(cluster), min(len(gaps), 2))) + slack
         if gap > least and (counted or not _by_design(gap, voc)):
-            return Level(gap, min(error, gap / 5.0), low=True)
+            return Level(gap, min(error, gap / _CLEAR), low=True)
     gap, note = statistics.median_low(gaps), ""
     if abs(gap) > 1.0 / _LONGEST_STRING + slack:
         volts, side = voc * abs(math.expm1(gap)), "below" if gap > 0.0 else "above"
@@ -113,7 +115,7 @@ def voltage_level(peers: Sequence[Gap], voc: float, counted: bool) -> Level:
             note += f", as from {'fewer' if gap > 0.0 else 'more'} modules, or another type."
             note += " Configure `modules` to have that checked."
     if alike:
-        return Level(statistics.median(alike), spread(alike, _VOLTAGE_SPREAD) + slack, note=note)
+        return Level(statistics.median(alike), spread(alike, VOLTAGE_SPREAD) + slack, note=note)
     # A fault of shape takes a little of Voc too, so a small gap is still the best guess.
     near = above[0] if above and above[0] < 1.0 / _LONGEST_STRING else 0.0
     return Level(near, 1.0 / _LONGEST_STRING, note=note)

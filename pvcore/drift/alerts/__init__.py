@@ -1,1 +1,0 @@
-"""From drift to causes, and whether a finding lasts. It may import `baseline`, `peers` and `pvcore.diagnosis`."""

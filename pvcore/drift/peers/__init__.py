@@ -1,1 +1,0 @@
-"""A string against the others on its inverter. It may import `baseline`."""
