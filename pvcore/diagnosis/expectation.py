@@ -65,6 +65,8 @@ class Expectation:
     """What the string's earlier curves have needed. Faults last, so these are tried first and believed more readily."""
     ruled_out: tuple[str, ...] = ()
     """The hypotheses that something beyond this one curve contradicts."""
+    suspected: bool = False
+    """Something beyond this one curve has shown a change of shape, so the likeliest is named however slight."""
 
     @property
     def knows_light(self) -> bool:

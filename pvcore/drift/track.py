@@ -558,7 +558,7 @@ class Track:
         if self.pairs and self.profile:
             lost = [ledger.episodes.get(kind) for kind in ("voltage_loss", "current_loss")]
             known = [math.log(max(1.0 - w.size, 0.01)) if w and w.alert and not w.inborn else 0.0 for w in lost]
-            if not any(w and w.present and not w.alert and not w.inborn for w in lost):
+            if not any(w and w.present and not w.alert and (not w.inborn or w.probability > _SUSPECTED) for w in lost):
                 trends = now.trends if now else {}
                 slow = [
                     trends[name].change.value if name in trends else 0.0

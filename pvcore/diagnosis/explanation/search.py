@@ -22,6 +22,7 @@ _PLAIN = frozenset({"shunt", *(name for name, hypothesis in HYPOTHESES.items() i
 _TWO_STRINGS = 15.0  # A in full sun: less is seldom that of strings in parallel
 _SECOND_DIODE = HYPOTHESES["recombination"].sizes[1].start  # its usual steepness
 _OF_CURRENT = frozenset({"less_light", "lost_parallel_string"})
+_OF_ENDS, _SUSPECTED = _OF_CURRENT | {"lost_substrings"}, 12.0  # and what comes off the price of a suspected shape
 _OF_KNEE, _UNSEEN_KNEE = frozenset({"recombination", "rounder_knee", "leaky_modules"}), 20.0  # and what they then pay
 _DEEPEST_BAND = 0.2  # with no witness, how much more light than Isc shows may fall on the cells above a band of dirt
 _WIDESPREAD = 0.36  # of the voltage: more than one substring of each module
@@ -73,6 +74,7 @@ class Search:
         self._prices = {name: hypothesis.price for name, hypothesis in HYPOTHESES.items()}
         if not layout.parallel and (expected.full_sun or math.inf) < _TWO_STRINGS:
             self._prices |= {name: self._prices[name] + _DOUBT for name in ("branch_resistance", "branch_substrings")}
+        self._allowed = _SUSPECTED * expected.suspected
         self._known = [k for k in expected.known if self._facts.get(HYPOTHESES[k.hypothesis].needs)]
         for name, _, sightings in self._known:
             self._prices[name] *= _KNOWN ** min(sightings, _WELL_KNOWN)
@@ -197,7 +199,7 @@ class Search:
 
     def _with(self, parent: Explanation, hypothesis: Hypothesis, to_beat: float) -> Explanation | None:
         """None if it is impossible, has been tried, or could not pay even as a perfect fit."""
-        if parent.price + self._prices[hypothesis.name] + self._noise_cost > to_beat:
+        if parent.price + self._prices[hypothesis.name] - self._allowed + self._noise_cost > to_beat:
             return None
         names = parent.names | {hypothesis.name}
         possible = self._facts.get(hypothesis.needs, hypothesis.needs in parent.names)
@@ -222,6 +224,7 @@ class Search:
 
     def _price(self, names: frozenset[str]) -> float:
         price = sum([self._prices[name] for name in names])
+        price -= self._allowed * bool(names - _OF_ENDS)
         price += 0.0 if self.expected.knows_knee else _UNSEEN_KNEE * len(names & _OF_KNEE)
         return price + _DOUBT * len(names & self._doubtful) if len(names - _OF_CURRENT) > 1 else price
 

@@ -84,6 +84,8 @@ class Episode:
     """Its size after its first few sightings."""
     excused: float = 0.0
     """What ageing had taken in this way when it began."""
+    sound: float = 0.0
+    """What a sound string might have shown at the same visits."""
     share: float = 1.0
     felt: float = 1.0
     sudden: bool | None = None
@@ -209,11 +211,12 @@ class Episode:
         self.weight = min(self.weight, _RECENT if near else sighting.weight) + sighting.weight
         gain = sighting.weight / self.weight
         self.size, self.error = self.size + gain * (value - self.size), self.error + gain * (error - self.error)
+        self.sound += gain * (sighting.sound.value + sighting.excused - self.sound)
         self.first = self.size if self.seen <= _SETTLED else self.first
         if self.sudden and near and self.size > _GROWN * self.first > 0.0:
             self.sudden = False
         error = math.hypot(sighting.sound.error, self.error / math.sqrt(min(self.seen, _RECENT)))
-        self.beyond = NormalDist(sighting.sound.value + sighting.excused, error).cdf(self.size) if error else 1.0
+        self.beyond = NormalDist(self.sound, error).cdf(self.size) if error else 1.0
 
 
 def _mixed(before: dict[str, float], today: dict[str, float], gain: float) -> dict[str, float]:

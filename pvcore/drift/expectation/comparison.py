@@ -113,8 +113,13 @@ class Reading(NamedTuple):
             if cause.loss.value < max(_SECOND, _BESIDE * first.loss.value) or cause.strength < _NEEDED:
                 reading = reading.without({cause.kind})
         losses, causes = dict(reading.losses), dict(reading.causes)
-        for kind in {cause.kind for cause in shapes} & causes.keys():
-            losses[kind] = losses[kind]._replace(value=min(losses[kind].value * today.value / pooled, 1.0))
+        kinds, share, comparison = {cause.kind for cause in shapes} & causes.keys(), today.value / pooled, self.comparison
+        if comparison.rough and not (comparison.current.plain or comparison.voltage.plain):
+            # Much of a loss under a padded top is inferred, and only what is measured counts.
+            measured = max(1.0 - comparison.seen.fill / comparison.expected.outline.fill, 0.5 * pooled)
+            share *= min(measured / max(sum(causes[kind].loss.value for kind in kinds), 1e-9), 1.0)
+        for kind in kinds:
+            losses[kind] = losses[kind]._replace(value=min(share * losses[kind].value, 1.0))
             causes[kind] = causes[kind]._replace(strength=today.value / today.error)
         return reading._replace(losses=losses, causes=causes)
 

@@ -42,6 +42,8 @@ _NAMING = 0.0015  # of the power and of the shape: the signs have the doubts, so
 _ROUGH = 0.06  # of the loss: a fault moves the end of the padding too, which no hypothesis knows
 _MOSTLY = 0.75  # of the fall of the fill factor
 _PLAINLY = 5.0  # standard errors, at which a plain gap is given to the diagnosis
+_ODD = 2.5  # standard errors
+_STILL_WORSE = 0.7  # of a change
 _POOLED = 4.0  # visits
 _CLOUDS, _UNSEEN_CLOUDS = 2.2, 0.04  # times the usual error of one scan's current; and what a first visit leaves open
 _BLIND = 0.02  # peers whose fill factors spread by more vouch for nothing
@@ -74,6 +76,8 @@ class Usual:
     lately: NDArray[Any] | None = None
     pooled: float = 0.0
     """The mean of that since a change of shape was first suspected, and the weight behind it."""
+    odd: bool = False
+    """The last visit was too unlike the peers' to learn from."""
 
     @property
     def learnt(self) -> int:
@@ -94,7 +98,7 @@ class Usual:
     def settle(self, *, suspected: bool) -> None:
         """After a visit. A fault must not become what is usual."""
         if self.lately is not None and not suspected:
-            if self.learnt < _LEARNT_FROM:
+            if self.learnt < _LEARNT_FROM and not (self.odd and self.visits <= _LEARNT_FROM):
                 self.firsts = self.lately[None, :] if self.firsts is None else np.vstack([self.firsts, self.lately])
             self.lately, self.pooled = None, 0.0
 
@@ -133,7 +137,10 @@ def against_peers(
         or np.max(now / spreads) > 2.0 * np.max(signs / spreads) > 0
     ):
         lately, signs, sign = today, now, int(np.argmax(now / spreads))  # something new has come
-    common = healthy + lately
+    common, whole = healthy + lately, matrix @ (today + usual.offset)
+    usual.odd = bool(np.any(np.abs(now) > _ODD * spreads + _SHAPE_DIFFERS.value / (1.0 + usual.learnt))) or gap > _OTHER_MODULES
+    # A string that is no worse than its peers has only seen them mended, or had an odd first visit.
+    lost = min(float(now[sign]), max(float(whole[sign]), 0.0) / _STILL_WORSE)
     expected = Expectation(
         typical._replace(
             isc=isc,
@@ -152,6 +159,7 @@ def against_peers(
         voc_per_kelvin=voc_per_kelvin(own),
         patterns=SHOULDERS if padded else None,
         full_sun=isc / light,
+        suspected=bool(signs[sign] > SIGNIFICANT * spreads[sign] / math.sqrt(max(usual.pooled, 1.0))),
         knows_knee=bool(signs[SERIES] < _MOSTLY * signs[FILL]),  # the sign of a resistance is the surer
     )
     caution, first = levels.caution(len(outlines)), not usual.learnt
@@ -159,7 +167,7 @@ def against_peers(
         _SHAPE_DIFFERS.value * caution / (1.0 + usual.learnt) + _FILL_PER_LIGHT * gap * first,
         _SHAPE_DIFFERS.error + 0.5 * _OTHER_MODULES * (first and gap > _OTHER_MODULES),
     )
-    shape = Part(Measured(float(now[sign]), float(spreads[sign])), sound, inborn=first)
+    shape = Part(Measured(lost, float(spreads[sign])), sound, inborn=first)
     if usual.learnt > 1 and (lacking := -float(usual.offset[-1])) > _WORTH_A_NOTE:
         notes += (
             f"Its fill factor keeps {100 * lacking:.1f} % below its peers': a long cable, other modules, or a slight fault.",

@@ -74,7 +74,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "Ledger": (Ledger, "episodes slow washed"),
     "Episode": (
         Episode,
-        "odds beyond alert untold onset last run seen missed idle size error weight first excused share felt sudden "
+        "odds beyond alert untold onset last run seen missed idle size error weight first excused sound share felt sudden "
         "inborn moves washed fits names hypothesis fitted against evidence suspects",
     ),
     "Alert": (
@@ -82,7 +82,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
         "string kind severity start end text power_loss watts suspects evidence advice onset recovering recovered",
     ),
     "Closed": (Closed, "total sweeps wired refused"),
-    "Usual": (Usual, "visits firsts lately pooled"),
+    "Usual": (Usual, "visits firsts lately pooled odd"),
     "Fortnights": (Fortnights, "times rows counted closed waiting"),
     "Course": (Course, "names numbers fitted_to"),
     "Aged": (Aged, "moved faulty followed_to creep"),
