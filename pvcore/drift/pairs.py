@@ -17,7 +17,8 @@ from pvcore.drift.baseline.recent import RecentDays
 from pvcore.drift.days import HOUR, OpenDay
 from pvcore.drift.observation import UNSTABLE, Rows, outlines_of
 from pvcore.drift.scan import is_unsteady
-from pvcore.drift.thresholds import GROSS_CURRENT, STALE_DAYS, VOC_PER_LIGHT
+from pvcore.drift.thresholds import GROSS_CURRENT, OF_A_VISIT, STALE_DAYS, VOC_PER_LIGHT
+from pvcore.measured import spread
 
 VOLTAGE, CURRENT = range(2)
 
@@ -32,7 +33,8 @@ _PER_UNEVEN_LIGHT = (0.05, 2.0)  # the error that comes of light that differs fr
 _CURRENT_NOISE = 0.003  # what differs from moment to moment even in one sun
 _SPLIT = (0.01, 0.02)  # peers further apart than this are two camps
 _UNPROVEN = 0.05  # the error in current of a pair that may yet turn out to face different ways
-_REGAINED, _LEVEL = 0.015, 0.3  # of the voltage, and of that change
+_ONE_SCAN = (0.003, 0.012)  # the spread among the peers at a quiet visit
+_LEVEL, _PROVEN = 0.3, 3  # of a fall; and the days that show a difference to be the usual one
 NO_SLOPES = np.zeros((2, 0))
 _MOST_PAIR_DAYS = 14
 _AS_BRIGHT = 0.75  # of the day's most current
@@ -139,6 +141,11 @@ class Pair:
                 scatter[CURRENT] = math.inf
         self.usual = (*middle[:2].tolist(), *scatter[:2].tolist(), float(middle[2]))
 
+    def has_levelled(self, difference: tuple[float, float, float]) -> bool:
+        """Whether the string has only come down to the peer's level: that peer was faulty, or under a cloud."""
+        falls = [(self.usual[k] - difference[k], difference[k], _SPLIT[k]) for k in (VOLTAGE, CURRENT)]
+        return any(fall > 2.0 * least and abs(gap) < _LEVEL * fall for fall, gap, least in falls)
+
     def in_one_sun(self, quantity: int) -> bool:
         return bool(self.usual) and all(self.usual[2 + k] < _UNRELATED[k] for k in (VOLTAGE, quantity))
 
@@ -162,38 +169,34 @@ class Pairs:
         """Returns what the peers witness today. `age` goes from 0 to 1 as the season changes."""
         generations = {peer.id: peer.generation for peer in peers}
         self.pairs = {name: pair for name, pair in self.pairs.items() if generations.get(name) == pair.generation}
+        scans = rare and own.sweeps.shape[1] < OF_A_VISIT
         found: tuple[list[_Difference], ...] = ([], [])
         for peer in peers:
             pair = self.pairs.get(peer.id)
             if not (pair and pair.usual and own.overlaps(peer.profile) and (difference := own.less(peer.profile))):
                 continue
-            lost = pair.usual[VOLTAGE] - difference[VOLTAGE]
-            if len(self.pairs) == 1 and lost > _REGAINED and abs(difference[VOLTAGE]) < _LEVEL * lost:
-                del self.pairs[peer.id]  # its one peer has been mended, and the two are level now
-                continue
             days = None if pair.learning is None else len(pair.learning)
-            for k in (VOLTAGE, CURRENT):
-                if _is_sound(peer, k) and (rare or pair.in_one_sun(k)):
-                    usual, today = (
-                        _PER_UNEVEN_LIGHT[k] * max(x - _CURRENT_NOISE, 0.0) for x in (pair.usual[4], difference[2])
-                    )
-                    scatter = min(pair.usual[2 + k], _UNPROVEN)
-                    if days or rare:
-                        today = math.hypot(
-                            today, _WANDER[k] / math.sqrt(days or _MOST_PAIR_DAYS), scatter, _UNPROVEN * k * (not rare)
-                        )
-                    found[k].append(
-                        _Difference(difference[k] - pair.usual[k], 0.5 * scatter + usual, today, not (days or rare))
-                    )
+            if (len(self.pairs) == 1 or (days or _PROVEN) < _PROVEN) and pair.has_levelled(difference):
+                del self.pairs[peer.id]
+                continue
+            for k in (k for k in (VOLTAGE, CURRENT) if _is_sound(peer, k) and (scans or pair.in_one_sun(k))):
+                scatter = min(pair.usual[2 + k], _UNPROVEN)
+                usual, today = (_PER_UNEVEN_LIGHT[k] * max(x - _CURRENT_NOISE, 0.0) for x in (pair.usual[4], difference[2]))
+                if days:
+                    today = math.hypot(today, _WANDER[k] / math.sqrt(days), scatter, _UNPROVEN * k * (not rare))
+                found[k].append(_Difference(difference[k] - pair.usual[k], 0.5 * scatter + usual, today, not days))
         if not own.sweeps.size:
             return Belief()
         values, errors, present = np.zeros(2), np.zeros(2), np.array([bool(entries) for entries in found])
         for k in np.flatnonzero(present).tolist():
             values[k], errors[k], self.unlike[k] = _consensus(found[k], _SPLIT[k])
+            if scans:  # so few say little of how the strings wander, but today's spread among the peers does
+                changes = sorted(entry.value for entry in found[k])
+                values[k], errors[k] = changes[len(changes) // 2], spread(changes, _ONE_SCAN[k])
         self.idle = [0 if seen else idle + 1 for seen, idle in zip(present, self.idle, strict=True)]
         if not present.any():
             return Belief()
-        witnessed = self._belief(values, errors**2 + self.recent.wander, age, 0)
+        witnessed = self._belief(values, errors**2 + self.recent.wander * (not scans), age * (not scans), 0)
         before = self.recent.now(NO_SLOPES)
         self.recent.push(present, values, errors**2, np.ones(2), NO_SLOPES)
         self.recent.learn_wander(present, values - before.value, before.variance)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pvcore.diagnosis import Circumstances
 
-LIKELY, SURE, GONE = 0.5, 0.995, 0.05  # the probabilities that make a finding, raise an alert, and end it
+LIKELY, SURE, GONE = 0.5, 0.99, 0.05  # the probabilities that make a finding, raise an alert, and end it
 BEYOND_SOUND = 0.95  # the probability that the loss is more than a sound string shows, to raise an alert
 HELD = 0.6  # of the warning's loss: an alert stays while it costs this much, so that it does not flap
 HELD_CRITICAL = 0.8  # the same, of the critical loss

@@ -325,7 +325,7 @@ class Track:
             if scan and not any(each.sharp and each.against != "shape" for each in standards)
             else 1.0
         )
-        if scan and scan.outline and standards and light >= DIM:
+        if scan and scan.outline and (standards or notes) and light >= DIM:
             sound = not notes and any(each.sharp and each.against != "shape" for each in standards)
             notes += (*self.remarks, *(note for each in standards if each.against != "peers" for note in each.notes))
             nameplate = alone.of_nameplate(scan, scan.outline, scan.design) if scan.design else ()

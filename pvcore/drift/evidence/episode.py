@@ -85,7 +85,8 @@ class Episode:
     excused: float = 0.0
     """What ageing had taken in this way when it began."""
     sound: float = 0.0
-    """What a sound string might have shown at the same visits."""
+    sound_error: float = 1.0
+    """What a sound string might have shown at the same visits, and the least error that this has had."""
     share: float = 1.0
     felt: float = 1.0
     sudden: bool | None = None
@@ -212,10 +213,11 @@ class Episode:
         gain = sighting.weight / self.weight
         self.size, self.error = self.size + gain * (value - self.size), self.error + gain * (error - self.error)
         self.sound += gain * (sighting.sound.value + sighting.excused - self.sound)
+        self.sound_error = min(self.sound_error, sighting.sound.error) if self.inborn else sighting.sound.error
         self.first = self.size if self.seen <= _SETTLED else self.first
         if self.sudden and near and self.size > _GROWN * self.first > 0.0:
             self.sudden = False
-        error = math.hypot(sighting.sound.error, self.error / math.sqrt(min(self.seen, _RECENT)))
+        error = math.hypot(self.sound_error, self.error / math.sqrt(min(self.seen, _RECENT)))
         self.beyond = NormalDist(self.sound, error).cdf(self.size) if error else 1.0
 
 

@@ -120,7 +120,7 @@ def _absent(
     measured = (comparison.shape if of_shape else comparison.part(kind)).loss
     if kind == "voltage_loss" and not measured:  # the knee alone has shown it, and would again
         measured = reading.losses[kind]._replace(error=episode.error)
-    if measured is None or (kind == "mismatch" and comparison.light < STRONG_SUN and episode.alert):
+    if measured is None or (kind == "mismatch" and comparison.light < STRONG_SUN and episode.seen > 1.0):
         return None  # a weak cell passes a small current freely
     value, error = measured.value, math.hypot(measured.error, slight, _beside(reading, kind))
     if of_shape:  # what no other cause claims, and is not ageing
@@ -155,12 +155,13 @@ def _is_measured(reading: Reading, cause: Cause) -> bool:
     fill, current = comparison.shape.loss, comparison.current.loss
     if cause.hypothesis == "less_light":
         return current is not None and current.value > 0.5 * loss
-    # Recombination lowers Voc, which passes for warmth, and warmth excuses the fill factor.
+    # Recombination lowers Voc, which passes for warmth, and warmth excuses the fill factor. A step may be
+    # as old as the baseline.
     if (
         fill is None
         or comparison.pooled
         or cause.kind not in SHAPE_KINDS
-        or (cause.kind == "ideality" and not comparison.rough)
+        or (cause.kind in ("ideality", "mismatch") and not comparison.rough)
     ):
         return True
     if fill.value + fill.error > _UNHIDDEN * loss and fill.value > _MEASURED * fill.error * comparison.rough:
@@ -194,7 +195,8 @@ def _evidence(kind: str, cause: Cause, reading: Reading, setting: Setting) -> st
     against, reference = reading.comparison.against, setting.reference
     if against != "earlier" or reference is None:
         return f"{cause.evidence} This is seen {_AGAINST[against]}."
-    change = Change(witness=reading.comparison.part(cause.kind, cause).witness, seen=cause.evidence)
+    witness = reading.comparison.part(cause.kind, cause).witness
+    change = Change(witness="sensor and peers" if witness == "sensor" and setting.peers else witness, seen=cause.evidence)
     if cause.hypothesis == "series_resistance":
         change = change._replace(before=reference.series, now=reference.series + cause.sizes["ohms"])
     elif cause.hypothesis == "shunt":

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pvcore.diagnosis.expectation import LARGEST_MODULE, SMALLEST_MODULE
+from pvcore.measured import spread
 
 CURRENT_SPREAD, VOLTAGE_SPREAD = 0.02, 0.0035  # standard deviations among like strings of a real fleet
-_PRIOR_PEERS = 3.0  # those count as much as this many peers' own spread
 _SAME_CURRENT, _SAME_VOLTAGE = 0.04, 0.009  # about two of them
 _LEAST_CURRENT_GAP, _CURRENT_SIGMAS = 0.115, 0.8  # one healthy string in twenty is lower, mostly under a cloud
 _BEYOND_CLOUD, _CLOUD_SIGMAS = 0.155, 2.5  # for a string whose Voc is as a cloud would leave it
@@ -47,13 +47,6 @@ class Level(NamedTuple):
     low: bool = False
     """Whether the gap is a fault's."""
     note: str = ""
-
-
-def spread(values: Sequence[float], usual: float) -> float:
-    """A robust standard deviation, drawn towards the `usual` one where there are few values."""
-    centre, freedom = statistics.median(values), len(values) - 1
-    seen = 1.48 * statistics.median_high([abs(value - centre) for value in values])
-    return math.sqrt((freedom * seen**2 + _PRIOR_PEERS * usual**2) / (freedom + _PRIOR_PEERS))
 
 
 def caution(peers: int) -> float:

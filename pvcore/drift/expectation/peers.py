@@ -25,6 +25,7 @@ from pvcore.drift.expectation.signs import FILL, SERIES, filters
 from pvcore.drift.pairs import Peer, Profile, medians
 from pvcore.drift.scan import PADDED, SAME_MOMENT, SHOULDERS, Scan, scan_of
 from pvcore.drift.thresholds import OF_A_VISIT, SIGNIFICANT, VOC_PER_LIGHT
+from pvcore.measured import spread
 
 FIRST_VISITS = 3  # at which a low current or voltage may be inborn. After them, only a change is a fault.
 
@@ -129,15 +130,16 @@ def against_peers(
     # Each sign of a fault is weighed against how the peers' own readings of it spread.
     matrix, quietest = filters(padded)
     theirs = matrix @ (np.array([vector_of(each) for each in outlines]) - vector_of(typical)).T
-    spreads = np.array([_OF_THE_MEDIAN * levels.spread(*both) for both in zip(theirs.tolist(), quietest, strict=True)])
+    spreads = np.array([_OF_THE_MEDIAN * spread(*both) for both in zip(theirs.tolist(), quietest, strict=True)])
     signs, now = matrix @ lately, matrix @ today
-    sign, spread = int(np.argmax(signs / spreads)), float(spreads[FILL])
+    sign, unsure = int(np.argmax(signs / spreads)), float(spreads[FILL])
     if (
         now[sign] > signs[sign] + SIGNIFICANT * spreads[sign]
         or np.max(now / spreads) > 2.0 * np.max(signs / spreads) > 0
     ):
         lately, signs, sign = today, now, int(np.argmax(now / spreads))  # something new has come
-    common, whole = healthy + lately, matrix @ (today + usual.offset)
+    suspected = bool(signs[sign] > SIGNIFICANT * spreads[sign] / math.sqrt(max(usual.pooled, 1.0)))
+    common, whole = healthy + lately * suspected, matrix @ (today + usual.offset)
     usual.odd = bool(np.any(np.abs(now) > _ODD * spreads + _SHAPE_DIFFERS.value / (1.0 + usual.learnt))) or gap > _OTHER_MODULES
     # A string that is no worse than its peers has only seen them mended, or had an odd first visit.
     lost = min(float(now[sign]), max(float(whole[sign]), 0.0) / _STILL_WORSE)
@@ -159,7 +161,7 @@ def against_peers(
         voc_per_kelvin=voc_per_kelvin(own),
         patterns=SHOULDERS if padded else None,
         full_sun=isc / light,
-        suspected=bool(signs[sign] > SIGNIFICANT * spreads[sign] / math.sqrt(max(usual.pooled, 1.0))),
+        suspected=suspected,
         knows_knee=bool(signs[SERIES] < _MOSTLY * signs[FILL]),  # the sign of a resistance is the surer
     )
     caution, first = levels.caution(len(outlines)), not usual.learnt
@@ -180,7 +182,7 @@ def against_peers(
         current,
         voltage,
         light,
-        sharp=spread * caution < _BLIND,
+        sharp=unsure * caution < _BLIND,
         notes=notes,
         pooled=float(signs[sign]),
     )
@@ -196,10 +198,10 @@ def _ends(
     )
     both = levels.current_level(gaps), levels.voltage_level(counted or gaps, seen.voc, bool(counted))
 
-    def part(level: Level, change: Measured | None, differs: Measured, seasons: Measured, least: float) -> Part:
+    def part(level: Level, change: Measured | None, differs: Measured, seasons: Measured) -> Part:
         low = inborn and level.low and len(peers) > 1  # against one peer, it may as well be built so
         if change and not (low and -change.value < 0.5 * level.gap):
-            return Part(Measured(-math.expm1(change.value), max(change.error, least * (not several))), seasons)
+            return Part(Measured(-math.expm1(change.value), change.error), seasons)
         if level.error >= 1.0 or (level.low and not low):
             return Part(None)
         return Part(Measured(-math.expm1(-level.gap), level.error), differs if low else Measured(1.0, 0.0), inborn=True)
@@ -211,8 +213,8 @@ def _ends(
         change = change._replace(error=math.hypot(_CLOUDS * change.error, _UNSEEN_CLOUDS / max(visits, 1)))
         level = median([gap.current for gap in gaps if gap.current is not None] or [0.0])
         seasons = seasons._replace(value=seasons.value + min(abs(change.value + level), _OTHER_ROOF))
-    current = part(both[0], change, _CURRENT_DIFFERS[several], seasons, 0.0)
-    voltage = part(both[1], changes.voltage, _VOLTAGE_DIFFERS, _SEASONS[1], levels.VOLTAGE_SPREAD)
+    current = part(both[0], change, _CURRENT_DIFFERS[several], seasons)
+    voltage = part(both[1], changes.voltage, _VOLTAGE_DIFFERS, _SEASONS[1])
     notes = tuple(level.note for level in both if level.note and level.error < 1.0)
     return current._replace(witness="" if several or current.inborn else "one scan"), voltage, notes
 

@@ -74,7 +74,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "Ledger": (Ledger, "episodes slow washed"),
     "Episode": (
         Episode,
-        "odds beyond alert untold onset last run seen missed idle size error weight first excused sound share felt sudden "
+        "odds beyond alert untold onset last run seen missed idle size error weight first excused sound sound_error share felt sudden "
         "inborn moves washed fits names hypothesis fitted against evidence suspects",
     ),
     "Alert": (

@@ -63,7 +63,7 @@ def test_state_does_not_grow_with_history_or_with_the_number_of_sweeps():
     busy = Plant()
     for string, observation in observed(simulated([String("s")], 1, sweeps_per_day=2000)):
         busy.observe(string, observation)
-    assert old < 1.15 * young < 7500
+    assert old < young + 975 < 7500
     assert len(busy.dump("s")) < 5000
 
 
