@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from pvcore.measured import Measured
 
-TAILS = 6.0  # Student's degrees of freedom of a visit's error
+TAILS = 10.0  # Student's degrees of freedom of a visit's error
 
 _USUAL_LOSS = 0.04  # of the power: half of all faults cost less
 _VARIES = 0.2  # of a fault's loss, from one visit's light to another's

@@ -19,6 +19,7 @@ _BESIDE_DIMMING = 0.08, 0.16  # the same, of a loss of current; and to a shunt, 
 _UNHIDDEN = 0.25  # of a loss of shape: at least so much shows in the fill factor, even of a padded scan
 _MEASURED = 1.5  # standard errors, of the fill factor's fall behind a cause in a padded scan
 _SLIGHT = 0.3  # of the warning's loss: what a sound string shows beyond a visit's own error
+_NEARLY = 0.8  # of what a sound string may show: a lesser loss is not worth a doubt
 _CLOUD_TAILS = 3.0  # Student's degrees of freedom, of the current of strings that are scanned in turn
 _BLUNT = 0.2  # the share of sound visits that look faulty, where the light is too poor for the standard
 _AGAINST = {
@@ -77,14 +78,16 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
     part, slight = comparison.part(kind, cause), _SLIGHT * setting.warning
     ageing = _ageing(kind, reading, episode, setting) if comparison.against == "earlier" else 0.0
     excused, raised = ageing + _beside(reading, kind), bool(episode and episode.alert)
+    lasting = comparison.against in ("datasheet", "shape")  # all their errors last, so a lesser loss is no evidence
+    least = max(policy.HELD * setting.warning, lasting * part.sound.value * (policy.HELD if raised else _NEARLY))
     tails = _CLOUD_TAILS if part.witness == "one scan" else Sighting._field_defaults["tails"]
     if not (
-        cause and loss.value - excused > policy.HELD * setting.warning and (raised or _is_measured(reading, cause))
+        cause and loss.value - excused > least and (raised or _is_measured(reading, cause))
     ):
         return _absent(kind, reading, episode, ageing, slight, setting) if episode else None
 
     error = loss.value / max(cause.strength, 1.0) if cause.of_shape or not part.loss else part.loss.error
-    if part.loss and comparison.against in ("datasheet", "shape"):  # whose errors are all lasting ones
+    if part.loss and lasting:
         error = part.loss.error
     shared = setting.shared(kind, loss.value)
     if part.witness == "sensor and peers" or (comparison.against == "datasheet" and setting.peers):
@@ -130,7 +133,8 @@ def _absent(
             value, error = value / comparison.light, error / comparison.light
     elif kind == "voltage_loss" and reading.causes.keys() & CELL_KINDS:  # which lower Voc too
         value = reading.losses[kind].value
-    return Sighting(False, Measured(value, error), excused=ageing * (comparison.against == "earlier"))
+    sound = comparison.part(kind).sound.value * policy.HELD * (comparison.against == "datasheet")
+    return Sighting(False, Measured(value, error), excused=ageing if comparison.against == "earlier" else sound)
 
 
 def _ageing(kind: str, reading: Reading, episode: Episode | None, setting: Setting) -> float:

@@ -49,7 +49,7 @@ def of_shade(exam: Examination, shade: Shade, steady: Sighting | None, setting: 
         return steady  # one size at every hour is damage, or something that lies on the glass
     if not back.any() or (shade.loss or 0.0) < policy.HELD * setting.warning:
         clear = exam.brightest > STRONG_SUN and not seen[judged].any()
-        return steady if steady and (clear or not (steady.shows or any(shade.hours))) else None
+        return steady if steady and (clear or not (steady.shows or max(shade.hours) > 1)) else None
     causes = exam.read_typical(back).diagnosis.causes
     cause = next((c for c in causes if c.kind in ("mismatch", "s_shape") or c.hypothesis == "dirt_band"), None)
     if cause is None or not shade.loss:

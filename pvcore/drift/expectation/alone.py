@@ -23,7 +23,7 @@ _BY_THE_SENSOR = 1.3  # times that limit, for the current: dirt is usual, and a 
 _FILL_PER_KELVIN = 0.0007  # relative: what is left of the temperature's effect once Voc has told it
 _REPEATABLE = 0.003  # of the power, from one sweep to the next. The rest of these standards' errors last.
 _STEP, _STEP_SIGMAS, _COSTLY_STEP = 0.004, 5.0, 0.03
-_POOR_FILL, _FULLEST = 0.5, 0.85  # no working module has less, not even of amorphous silicon, or more
+_POOR_FILL = 0.5  # no working module has less, not even of amorphous silicon
 _LEAST_MODULE = 15.0  # V. Below it the device may be any research cell.
 # An ordinary module in units of its Isc and Voc, and errors that reach from thin films to heterojunctions.
 ORDINARY, _ANY_SERIES, _ANY_SHUNT, _ANY_IDEALITY = (1.0, math.exp(-1.0 / 0.048), 0.07, 80.0, 0.048), 0.035, 0.02, 0.03
@@ -119,7 +119,7 @@ def against_shape(own: Scan, seen: Outline) -> Comparison:
     expected = Expectation(
         ordinary, _UNREAD_LIGHT, 10.0, 1.0, _ANY_SERIES, _ANY_SHUNT, _ANY_IDEALITY, 0.003, layout=own.built
     )
-    shape = Part(Measured(1.0 - seen.fill / _FULLEST, _REPEATABLE), _lasting(_COSTLY_STEP), inborn=True)
+    shape = Part(Measured(0.0, _REPEATABLE), _lasting(_COSTLY_STEP), inborn=True)
     return Comparison("shape", seen, expected, shape, Part(None), Part(None))
 
 
