@@ -19,7 +19,7 @@ from pvcore.drift.baseline.anchor import CONDUCTANCE, FILL, NNSVTH, PYRANOMETER,
 from pvcore.drift.baseline.healthy import SEASONAL_CURRENT, SEASONAL_VOLTAGE, Belief
 from pvcore.drift.baseline.reference import Reference
 from pvcore.drift.baseline.trend import Trend, View
-from pvcore.drift.baseline.witnesses import Witnesses
+from pvcore.drift.baseline.witnesses import Witnesses, unless_warmer
 from pvcore.drift.circuit import Diode
 from pvcore.drift.thresholds import STALE_DAYS
 from pvcore.measured import Measured
@@ -108,7 +108,8 @@ def assess(
         return Measured(change, math.hypot(math.sqrt(variance[k]) / unit, age * seasonal))
 
     thermometer = sensed(THERMOMETER, drift[THERMOMETER] / misread[THERMOMETER], misread[THERMOMETER], SEASONAL_VOLTAGE)
-    voltage = _part("voltage", "thermometer", thermometer if trust_thermometer else None, peers.voltage, trends)
+    thermometer = thermometer if trust_thermometer else None
+    voltage = _part("voltage", "thermometer", thermometer, unless_warmer(thermometer, peers.voltage), trends)
     if not voltage.witness:
         by_shape = math.hypot(math.sqrt(variance[NNSVTH]) / (1.0 + misread[NNSVTH]), _SHAPE_ALONE, voltage.change.error)
         voltage = voltage._replace(change=Measured(voltage.change.value, by_shape))

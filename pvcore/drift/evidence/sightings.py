@@ -157,6 +157,8 @@ def _is_measured(reading: Reading, cause: Cause) -> bool:
     """Whether the power itself bears out a cause."""
     comparison, loss = reading.comparison, cause.loss.value
     fill, current = comparison.shape.loss, comparison.current.loss
+    if comparison.against == "shape":
+        return True
     if cause.hypothesis == "less_light":
         return current is not None and current.value > 0.5 * loss
     # Recombination lowers Voc, which passes for warmth, and warmth excuses the fill factor. A step may be

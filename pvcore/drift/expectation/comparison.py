@@ -16,6 +16,7 @@ AGEING_KINDS = (*SHAPE_KINDS, "voltage_loss")
 POWER_KINDS = (*AGEING_KINDS, "current_loss")
 
 _WANDERING, _EVEN = ("series_resistance", "shunt_resistance", "ideality"), 0.001  # these share a loss that is new
+_MOSTLY_DIRT = 4.0  # times the loss of shape
 _HINT = 1.5  # standard errors
 # A second change of shape must cost this much of the power, and of the first's loss, and be needed by this many errors.
 _SECOND, _BESIDE, _NEEDED = 0.02, 0.3, 5.5
@@ -87,9 +88,12 @@ class Reading(NamedTuple):
             kind: _in_full_sun(loss, kind, causes.get(kind), comparison) for kind, loss in diagnosis.losses.items()
         }
         reading = cls(comparison, diagnosis, losses, causes)._of_today()
-        dimming, cells = losses["current_loss"].value, max(CELL_KINDS, key=lambda kind: losses[kind].value)
-        if comparison.seen.voc < LARGEST_MODULE and cells in causes and 0.0 < dimming < losses[cells].value:
-            return reading.renamed("current_loss", cells)  # with a broken cell in each substring, a module loses Isc
+        bent = [kind for kind, cause in reading.causes.items() if cause.of_shape and kind != "series_resistance"]
+        if bent and comparison.seen.voc < LARGEST_MODULE and "current_loss" not in bent:
+            # With a broken cell in each substring, a module loses Isc. Even dirt would have left its shape alone.
+            cells = max(bent, key=lambda kind: reading.losses[kind].value)
+            if 0.0 < losses["current_loss"].value < _MOSTLY_DIRT * reading.losses[cells].value:
+                return reading.renamed("current_loss", cells)
         return reading
 
     @classmethod

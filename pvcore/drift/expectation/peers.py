@@ -43,6 +43,8 @@ _NAMING = 0.0015  # of the power and of the shape: the signs have the doubts, so
 _ROUGH = 0.06  # of the loss: a fault moves the end of the padding too, which no hypothesis knows
 _MOSTLY = 0.75  # of the fall of the fill factor
 _PLAINLY = 5.0  # standard errors, at which a plain gap is given to the diagnosis
+_BENT = 0.98  # of the peers' fill factor
+_OTHER_WARMTH = 3.0  # K: two sound thermometers differ by less
 _ODD = 2.5  # standard errors
 _STILL_WORSE = 0.7  # of a change
 _POOLED = 4.0  # visits
@@ -117,6 +119,9 @@ def against_peers(
     if not shapes:
         return None
     current, voltage, notes = _ends(seen, in_one_sun, changes, usual.visits, several=several, inborn=inborn)
+    if current.inborn and seen.voc < LARGEST_MODULE and seen.fill < _BENT * median([peer.outline.fill for peer in shapes]):
+        lower = median([peer.gap.current or 0.0 for peer in in_one_sun] or [0.0])  # no cloud's doing, but the cells'
+        current = current._replace(loss=Measured(-math.expm1(-lower), max(lower, 0.01) / _PLAINLY))
     # The weather moves the ends far more than the shape, so a slight gap in them must lend it nothing.
     dimming, shortening = (
         -math.log1p(-part.loss.value) if part.loss and part.plain else 0.0 for part in (current, voltage)
@@ -262,8 +267,8 @@ def _like(own: Scan, seen: Outline, scan: Scan) -> Alike | None:
     warming = None if own.celsius is None or scan.celsius is None else own.celsius - scan.celsius
     if light and not 1.0 / 3.0 < light < 3.0:
         return None
-    # Within a minute the cells have not changed, whatever two readings say.
-    if own.apart(scan) > 60.0 or own.time is None or abs(math.log(light or 1.0)) > 0.1:
+    # Within a minute the weather has not changed, so only readings that are far apart are believed.
+    if own.apart(scan) > 60.0 or own.time is None or abs(math.log(light or 1.0)) > 0.1 or abs(warming or 0.0) > _OTHER_WARMTH:
         outline = outline.translated(light or 1.0, warming or 0.0, voc_per_kelvin(own))
     mine, theirs = own.built, scan.built
     width = mine.parallel / theirs.parallel if mine.parallel and theirs.parallel else 1.0
