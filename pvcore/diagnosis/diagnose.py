@@ -48,7 +48,9 @@ def diagnose(seen: Outline, expected: Expectation, circumstances: Circumstances 
     if not explained:
         loss = parts["unexplained"]
         causes.append(_described("mismatch", "unexplained", loss, abs(loss.value) / loss.error, {}, expected))
-    causes = [cause for cause in causes if cause.loss.value >= cause.loss.error * (not expected.suspected)]  # the rest only mend the fit
+    causes = [
+        cause for cause in causes if cause.loss.value >= cause.loss.error * (not expected.suspected)
+    ]  # the rest only mend the fit
     causes += _gains(ledger, expected, best)
     causes.sort(key=lambda cause: -cause.loss.value)
 

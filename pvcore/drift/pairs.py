@@ -34,6 +34,7 @@ _CURRENT_NOISE = 0.003  # what differs from moment to moment even in one sun
 _SPLIT = (0.01, 0.02)  # peers further apart than this are two camps
 _UNPROVEN = 0.05  # the error in current of a pair that may yet turn out to face different ways
 _ONE_SCAN = (0.003, 0.012)  # the spread among the peers at a quiet visit
+_OF_ITS_OWN = 1.1  # what the errors of the median and of the usual difference add to that
 _LEVEL, _PROVEN = 0.3, 3  # of a fall; and the days that show a difference to be the usual one
 NO_SLOPES = np.zeros((2, 0))
 _MOST_PAIR_DAYS = 14
@@ -141,13 +142,23 @@ class Pair:
                 scatter[CURRENT] = math.inf
         self.usual = (*middle[:2].tolist(), *scatter[:2].tolist(), float(middle[2]))
 
+    @property
+    def days(self) -> int:
+        """Those that it has learnt from, or 0 once it is settled."""
+        return 0 if self.learning is None else len(self.learning)
+
+    def change(self, k: int, difference: tuple[float, float, float], rare: bool) -> "_Difference":
+        scatter = self.usual[2 + k]
+        usual, today = (_PER_UNEVEN_LIGHT[k] * max(x - _CURRENT_NOISE, 0.0) for x in (self.usual[4], difference[2]))
+        if self.days:
+            today = math.hypot(today, _WANDER[k] / math.sqrt(self.days), scatter, _UNPROVEN * k * (not rare))
+        related = all(self.usual[2 + each] < _UNRELATED[each] for each in (VOLTAGE, k))
+        return _Difference(difference[k] - self.usual[k], 0.5 * scatter + usual, today, not self.days, related)
+
     def has_levelled(self, difference: tuple[float, float, float]) -> bool:
         """Whether the string has only come down to the peer's level: that peer was faulty, or under a cloud."""
         falls = [(self.usual[k] - difference[k], difference[k], _SPLIT[k]) for k in (VOLTAGE, CURRENT)]
         return any(fall > 2.0 * least and abs(gap) < _LEVEL * fall for fall, gap, least in falls)
-
-    def in_one_sun(self, quantity: int) -> bool:
-        return bool(self.usual) and all(self.usual[2 + k] < _UNRELATED[k] for k in (VOLTAGE, quantity))
 
 
 def medians(rows: NDArray[Any]) -> NDArray[Any]:
@@ -169,40 +180,39 @@ class Pairs:
         """Returns what the peers witness today. `age` goes from 0 to 1 as the season changes."""
         generations = {peer.id: peer.generation for peer in peers}
         self.pairs = {name: pair for name, pair in self.pairs.items() if generations.get(name) == pair.generation}
-        scans = rare and own.sweeps.shape[1] < OF_A_VISIT
         found: tuple[list[_Difference], ...] = ([], [])
         for peer in peers:
             pair = self.pairs.get(peer.id)
             if not (pair and pair.usual and own.overlaps(peer.profile) and (difference := own.less(peer.profile))):
                 continue
-            days = None if pair.learning is None else len(pair.learning)
-            if (len(self.pairs) == 1 or (days or _PROVEN) < _PROVEN) and pair.has_levelled(difference):
+            if (len(self.pairs) == 1 or (pair.days or _PROVEN) < _PROVEN) and pair.has_levelled(difference):
                 del self.pairs[peer.id]
                 continue
-            for k in (k for k in (VOLTAGE, CURRENT) if _is_sound(peer, k) and (scans or pair.in_one_sun(k))):
-                scatter = min(pair.usual[2 + k], _UNPROVEN)
-                usual, today = (_PER_UNEVEN_LIGHT[k] * max(x - _CURRENT_NOISE, 0.0) for x in (pair.usual[4], difference[2]))
-                if days:
-                    today = math.hypot(today, _WANDER[k] / math.sqrt(days), scatter, _UNPROVEN * k * (not rare))
-                found[k].append(_Difference(difference[k] - pair.usual[k], 0.5 * scatter + usual, today, not days))
+            for k in (k for k in (VOLTAGE, CURRENT) if _is_sound(peer, k)):
+                found[k].append(pair.change(k, difference, rare))
         if not own.sweeps.size:
             return Belief()
-        values, errors, present = np.zeros(2), np.zeros(2), np.array([bool(entries) for entries in found])
+        related = [[entry for entry in entries if entry.in_one_sun] for entries in found]
+        values, errors, present = np.zeros(2), np.zeros(2), np.array([bool(entries) for entries in related])
         for k in np.flatnonzero(present).tolist():
-            values[k], errors[k], self.unlike[k] = _consensus(found[k], _SPLIT[k])
-            if scans:  # so few say little of how the strings wander, but today's spread among the peers does
-                changes = sorted(entry.value for entry in found[k])
-                values[k], errors[k] = changes[len(changes) // 2], spread(changes, _ONE_SCAN[k])
+            values[k], errors[k], self.unlike[k] = _consensus(related[k], _SPLIT[k])
         self.idle = [0 if seen else idle + 1 for seen, idle in zip(present, self.idle, strict=True)]
-        if not present.any():
-            return Belief()
-        witnessed = self._belief(values, errors**2 + self.recent.wander * (not scans), age * (not scans), 0)
-        before = self.recent.now(NO_SLOPES)
-        self.recent.push(present, values, errors**2, np.ones(2), NO_SLOPES)
-        self.recent.learn_wander(present, values - before.value, before.variance)
-        self.recent.find_level(NO_SLOPES)
-        self.fortnights.add_day(own.last, self.recent, NO_SLOPES)
-        return witnessed
+        witnessed = self._belief(values, errors**2 + self.recent.wander, age, 0)
+        if present.any():
+            before = self.recent.now(NO_SLOPES)
+            self.recent.push(present, values, errors**2, np.ones(2), NO_SLOPES)
+            self.recent.learn_wander(present, values - before.value, before.variance)
+            self.recent.find_level(NO_SLOPES)
+            self.fortnights.add_day(own.last, self.recent, NO_SLOPES)
+        if not (rare and own.sweeps.shape[1] < OF_A_VISIT):
+            return witnessed
+        # So few scans say little of how the strings wander, but today's spread among the peers does.
+        changes = [sorted(entry.value for entry in entries) for entries in found]
+        voltage, current = (
+            Measured(each[len(each) // 2], _OF_ITS_OWN * spread(each, quiet)) if each else None
+            for each, quiet in zip(changes, _ONE_SCAN, strict=True)
+        )
+        return Belief(current, voltage)
 
     def learn(self, own: Profile, peers: list[Peer], lost: tuple[float, float], learning_days: int) -> None:
         """`lost` is the string's own known change of voltage and current, which a pair must not learn as usual."""
@@ -234,6 +244,7 @@ class _Difference(NamedTuple):
     unlike: float
     error: float
     settled: bool
+    in_one_sun: bool
 
 
 def _is_sound(peer: Peer, quantity: int) -> bool:

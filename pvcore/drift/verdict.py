@@ -72,6 +72,7 @@ def _finding(kind: str, episode: Episode, alert: Alert | None) -> Finding:
     loss = min(max((alert.power_loss or 0.0) if alert else episode.loss, 0.0), 1.0)
     suspects = (alert.suspects if alert else episode.suspects) or rank_suspects(kind, Circumstances())
     evidence = alert.evidence if alert else f"{episode.evidence} It costs {100 * loss:.1f} % of the power."
-    against = "earlier" if episode.against == "peers" and not episode.inborn and kind != "no_output" else episode.against
-    return Finding(kind, suspects, loss, episode.error, against, evidence, probability=max(episode.probability, LIKELY)
+    against = (
+        "earlier" if episode.against == "peers" and not episode.inborn and kind != "no_output" else episode.against
     )
+    return Finding(kind, suspects, loss, episode.error, against, evidence, probability=max(episode.probability, LIKELY))

@@ -50,7 +50,9 @@ def voltage_beside(current: Witnesses, sensor: Measured | None, peers: Measured 
     if sensor and peers and peers.error > sensor.error:
         # Peers that are the blunter witness, and that the thermometer contradicts, are under another sky.
         peers = None if abs(sensor.value - peers.value) > SIGNIFICANT * peers.error else peers
-    return Witnesses(sensor, unless_warmer(sensor, peers), -_MOST_VOC_PER_LIGHT * min(amperes.value, 0.0) if amperes else 0.0)
+    return Witnesses(
+        sensor, unless_warmer(sensor, peers), -_MOST_VOC_PER_LIGHT * min(amperes.value, 0.0) if amperes else 0.0
+    )
 
 
 def unless_warmer(sensor: Measured | None, peers: Measured | None) -> Measured | None:

@@ -81,9 +81,7 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
     lasting = comparison.against in ("datasheet", "shape")  # all their errors last, so a lesser loss is no evidence
     least = max(policy.HELD * setting.warning, lasting * part.sound.value * (policy.HELD if raised else _NEARLY))
     tails = _CLOUD_TAILS if part.witness == "one scan" else Sighting._field_defaults["tails"]
-    if not (
-        cause and loss.value - excused > least and (raised or _is_measured(reading, cause))
-    ):
+    if not (cause and loss.value - excused > least and (raised or _is_measured(reading, cause))):
         return _absent(kind, reading, episode, ageing, slight, setting) if episode else None
 
     error = loss.value / max(cause.strength, 1.0) if cause.of_shape or not part.loss else part.loss.error
@@ -170,6 +168,8 @@ def _is_measured(reading: Reading, cause: Cause) -> bool:
         or (cause.kind in ("ideality", "mismatch") and not comparison.rough)
     ):
         return True
+    if comparison.rough and comparison.against == "earlier" and fill.value < comparison.shape.sound.value:
+        return False
     if fill.value + fill.error > _UNHIDDEN * loss and fill.value > _MEASURED * fill.error * comparison.rough:
         return True
     if current is None or "current_loss" in reading.causes:
@@ -202,7 +202,9 @@ def _evidence(kind: str, cause: Cause, reading: Reading, setting: Setting) -> st
     if against != "earlier" or reference is None:
         return f"{cause.evidence} This is seen {_AGAINST[against]}."
     witness = reading.comparison.part(cause.kind, cause).witness
-    change = Change(witness="sensor and peers" if witness == "sensor" and setting.peers else witness, seen=cause.evidence)
+    change = Change(
+        witness="sensor and peers" if witness == "sensor" and setting.peers else witness, seen=cause.evidence
+    )
     if cause.hypothesis == "series_resistance":
         change = change._replace(before=reference.series, now=reference.series + cause.sizes["ohms"])
     elif cause.hypothesis == "shunt":

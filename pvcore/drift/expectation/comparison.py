@@ -117,7 +117,11 @@ class Reading(NamedTuple):
             if cause.loss.value < max(_SECOND, _BESIDE * first.loss.value) or cause.strength < _NEEDED:
                 reading = reading.without({cause.kind})
         losses, causes = dict(reading.losses), dict(reading.causes)
-        kinds, share, comparison = {cause.kind for cause in shapes} & causes.keys(), today.value / pooled, self.comparison
+        kinds, share, comparison = (
+            {cause.kind for cause in shapes} & causes.keys(),
+            today.value / pooled,
+            self.comparison,
+        )
         if comparison.rough and not (comparison.current.plain or comparison.voltage.plain):
             # Much of a loss under a padded top is inferred, and only what is measured counts.
             measured = max(1.0 - comparison.seen.fill / comparison.expected.outline.fill, 0.5 * pooled)

@@ -45,6 +45,7 @@ _MOSTLY = 0.75  # of the fall of the fill factor
 _PLAINLY = 5.0  # standard errors, at which a plain gap is given to the diagnosis
 _BENT = 0.98  # of the peers' fill factor
 _OTHER_WARMTH = 3.0  # K: two sound thermometers differ by less
+_BEST_KNOWN = 3.0  # times less than that, once it is learnt: the seasons move the rest
 _ODD = 2.5  # standard errors
 _STILL_WORSE = 0.7  # of a change
 _POOLED = 4.0  # visits
@@ -119,7 +120,11 @@ def against_peers(
     if not shapes:
         return None
     current, voltage, notes = _ends(seen, in_one_sun, changes, usual.visits, several=several, inborn=inborn)
-    if current.inborn and seen.voc < LARGEST_MODULE and seen.fill < _BENT * median([peer.outline.fill for peer in shapes]):
+    if (
+        current.inborn
+        and seen.voc < LARGEST_MODULE
+        and seen.fill < _BENT * median([peer.outline.fill for peer in shapes])
+    ):
         lower = median([peer.gap.current or 0.0 for peer in in_one_sun] or [0.0])  # no cloud's doing, but the cells'
         current = current._replace(loss=Measured(-math.expm1(-lower), max(lower, 0.01) / _PLAINLY))
     # The weather moves the ends far more than the shape, so a slight gap in them must lend it nothing.
@@ -145,7 +150,9 @@ def against_peers(
         lately, signs, sign = today, now, int(np.argmax(now / spreads))  # something new has come
     suspected = bool(signs[sign] > SIGNIFICANT * spreads[sign] / math.sqrt(max(usual.pooled, 1.0)))
     common, whole = healthy + lately * suspected, matrix @ (today + usual.offset)
-    usual.odd = bool(np.any(np.abs(now) > _ODD * spreads + _SHAPE_DIFFERS.value / (1.0 + usual.learnt))) or gap > _OTHER_MODULES
+    usual.odd = (
+        bool(np.any(np.abs(now) > _ODD * spreads + _SHAPE_DIFFERS.value / (1.0 + usual.learnt))) or gap > _OTHER_MODULES
+    )
     # A string that is no worse than its peers has only seen them mended, or had an odd first visit.
     lost = min(float(now[sign]), max(float(whole[sign]), 0.0) / _STILL_WORSE)
     expected = Expectation(
@@ -171,7 +178,7 @@ def against_peers(
     )
     caution, first = levels.caution(len(outlines)), not usual.learnt
     sound = Measured(
-        _SHAPE_DIFFERS.value * caution / (1.0 + usual.learnt) + _FILL_PER_LIGHT * gap * first,
+        _SHAPE_DIFFERS.value * caution / min(1.0 + usual.learnt, _BEST_KNOWN) + _FILL_PER_LIGHT * gap * first,
         _SHAPE_DIFFERS.error + 0.5 * _OTHER_MODULES * (first and gap > _OTHER_MODULES),
     )
     shape = Part(Measured(lost, float(spreads[sign])), sound, inborn=first)
@@ -268,7 +275,12 @@ def _like(own: Scan, seen: Outline, scan: Scan) -> Alike | None:
     if light and not 1.0 / 3.0 < light < 3.0:
         return None
     # Within a minute the weather has not changed, so only readings that are far apart are believed.
-    if own.apart(scan) > 60.0 or own.time is None or abs(math.log(light or 1.0)) > 0.1 or abs(warming or 0.0) > _OTHER_WARMTH:
+    if (
+        own.apart(scan) > 60.0
+        or own.time is None
+        or abs(math.log(light or 1.0)) > 0.1
+        or abs(warming or 0.0) > _OTHER_WARMTH
+    ):
         outline = outline.translated(light or 1.0, warming or 0.0, voc_per_kelvin(own))
     mine, theirs = own.built, scan.built
     width = mine.parallel / theirs.parallel if mine.parallel and theirs.parallel else 1.0

@@ -70,7 +70,9 @@ def other_readings(
             readings.append(_read(by_datasheet, known("datasheet"), asked="datasheet" in following))
     elif (min(light, absolute) > DIM and not (readings or visit.by_baseline)) or "shape" in following:
         by_shape, kinds = alone.against_shape(own, seen), alone.misshapen(seen)
-        readings.append((Reading.of(by_shape) if kinds else Reading.quiet(by_shape, {})).without({*POWER_KINDS} - kinds))
+        readings.append(
+            (Reading.of(by_shape) if kinds else Reading.quiet(by_shape, {})).without({*POWER_KINDS} - kinds)
+        )
     return readings, notes
 
 
