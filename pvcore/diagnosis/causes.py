@@ -45,7 +45,7 @@ def suspect_odds(name: str, sizes: dict[str, float], expected: Expectation) -> d
             return {"pid": pid, "cell_damage": 0.9 - pid, "shade": 0.1}
         case "dirt_band":
             dirt = 0.6 if sizes["current_loss"] < DEEPEST_DIRT else 0.1
-            # A broken cell in each substring of one module is as likely as dirt. In each of a whole string's, it is not.
+            # A broken cell in each substring of one module is as likely as dirt. In a whole string's, it is not.
             cells = 0.6 if expected.outline.voc < LARGEST_MODULE else 0.1
             return {"soiling": dirt, "shade": 0.8 - dirt, "snow": 0.2 - 0.2 * dirt, "cell_damage": cells}
         case "weak_group" | "second_weak_group":

@@ -35,7 +35,7 @@ _SPLIT = (0.01, 0.02)  # peers further apart than this are two camps
 _UNPROVEN = 0.05  # the error in current of a pair that may yet turn out to face different ways
 _ONE_SCAN = (0.003, 0.012)  # the spread among the peers at a quiet visit
 _OF_ITS_OWN = 1.1  # what the errors of the median and of the usual difference add to that
-_LEVEL, _PROVEN = 0.3, 3  # of a fall; and the days that show a difference to be the usual one
+_LEVEL, _PROVEN = 0.4, 3  # of a fall; and the days that show a difference to be the usual one
 NO_SLOPES = np.zeros((2, 0))
 _MOST_PAIR_DAYS = 14
 _AS_BRIGHT = 0.75  # of the day's most current
@@ -158,7 +158,7 @@ class Pair:
     def has_levelled(self, difference: tuple[float, float, float]) -> bool:
         """Whether the string has only come down to the peer's level: that peer was faulty, or under a cloud."""
         falls = [(self.usual[k] - difference[k], difference[k], _SPLIT[k]) for k in (VOLTAGE, CURRENT)]
-        return any(fall > 2.0 * least and abs(gap) < _LEVEL * fall for fall, gap, least in falls)
+        return any(fall > least and abs(gap) < _LEVEL * fall for fall, gap, least in falls)
 
 
 def medians(rows: NDArray[Any]) -> NDArray[Any]:

@@ -12,6 +12,7 @@ import numpy as np
 from pvcore.datasheet import Design
 from pvcore.degradation import Warranty
 from pvcore.diagnosis import Layout
+from pvcore.drift import road
 from pvcore.drift.days import DAY, HOUR, Calendar, OpenDay
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of, time_of
 from pvcore.drift.pairs import Peer
@@ -227,7 +228,7 @@ class Plant:
             if old and theirs and theirs.first <= old.last:
                 self._judge(other, changes)
         with self._guarded(string, changes):
-            self._shelf.track(string).close(day)
+            road.close(self._shelf.track(string), day)
         for candidate in (string, *neighbours):
             if self._entries[candidate].pending and not self._waits(candidate):
                 self._judge(candidate, changes)
@@ -305,7 +306,9 @@ class Plant:
             if episode.inborn and episode.alert and kind != "no_output"
         }
         site_lit = track.output.today < 0 and self._site_was_lit(string, track.profile.first, time)
-        judged = track.judge(string, peers, self.settings, self._built(string, time), self._warranty(string), site_lit)
+        judged = road.Road(track, string, peers, self.settings, self._built(string, time)).judge(
+            self._warranty(string), site_lit
+        )
         changes.alerts |= {(string, alert.kind, alert.start): alert for alert in judged.alerts}
         changes.days.append(summarise_day(string, track, judged, time))
         if inborn and not track.ledger.alerts:  # its baseline was learnt with the fault that has been mended

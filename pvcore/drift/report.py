@@ -13,8 +13,9 @@ from pvcore.drift.baseline.surface import features_of
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of
 from pvcore.drift.quantities import Quantity, dependence, quantities
 from pvcore.drift.results import Day, Intervals, StringStatus, Values
+from pvcore.drift.road import Judged
 from pvcore.drift.settings import DriftSettings
-from pvcore.drift.track import Judged, Track
+from pvcore.drift.track import Track
 from pvcore.drift.verdict import judgement
 from pvcore.ids import place_of
 from pvcore.measured import Measured
@@ -170,7 +171,7 @@ def _notes(track: Track, assessment: Assessment | None, reference: Values, setti
         notes.append(f"Its last {track.unusable_days} days were too dim, or their curves too misshapen, to be used.")
     if (episode := track.ledger.episodes.get("no_output")) and episode.run > 0 and not episode.alert:
         notes.append(f"It has given no current in daylight for {episode.run} day{'s' * (episode.run > 1)}.")
-    notes += track.remarks
+    notes += [*track.remarks, *[track.acceptance] * bool(track.acceptance)]
     if not (assessment and track.trend):
         return notes
     anchor = track.trend.anchor

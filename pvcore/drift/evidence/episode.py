@@ -203,7 +203,7 @@ class Episode:
         if sighting.loss is None:
             return
         value, error = map(float, sighting.loss)
-        if self.alert:  # a passing shadow on top of it must not multiply its cost in a day
+        if self.weight:  # a passing shadow on top of it must not multiply its cost in a day
             value = min(value, _GROWN * self.size + error)
         # What is far from the mean is a new state of the fault, and the mean follows it within a few visits.
         near = abs(value - self.size) < 2.0 * math.hypot(error, self.error) + _AGREES * self.size * (

@@ -21,6 +21,7 @@ _MEASURED = 1.5  # standard errors, of the fill factor's fall behind a cause in 
 _SLIGHT = 0.3  # of the warning's loss: what a sound string shows beyond a visit's own error
 _NEARLY = 0.8  # of what a sound string may show: a lesser loss is not worth a doubt
 _CLOUD_TAILS = 3.0  # Student's degrees of freedom, of the current of strings that are scanned in turn
+_CLOUDY = 0.03  # the share of their visits at which a cloud is on one alone
 _BLUNT = 0.2  # the share of sound visits that look faulty, where the light is too poor for the standard
 _AGAINST = {
     "peers": "against its peers",
@@ -46,6 +47,8 @@ class Setting(NamedTuple):
     """By kind, the loss against the baseline that is ordinary ageing."""
     ageing: float
     """The most that all of that may come to on one day."""
+    aged_alone: float
+    """What it has slowly lost beyond its peers."""
     reference: Diode | None
 
     def shared(self, kind: str, loss: float) -> bool | None:
@@ -76,7 +79,7 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
     if not (cause or episode) or not (reading.diagnosis.explained or kind == "mismatch"):
         return None
     part, slight = comparison.part(kind, cause), _SLIGHT * setting.warning
-    ageing = _ageing(kind, reading, episode, setting) if comparison.against == "earlier" else 0.0
+    ageing = _ageing(kind, reading, episode, setting)
     excused, raised = ageing + _beside(reading, kind), bool(episode and episode.alert)
     lasting = comparison.against in ("datasheet", "shape")  # all their errors last, so a lesser loss is no evidence
     least = max(policy.HELD * setting.warning, lasting * part.sound.value * (policy.HELD if raised else _NEARLY))
@@ -107,7 +110,7 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
         part.inborn,
         weight=min(comparison.light, 1.0) ** 2,
         tails=tails,
-        passing=None if comparison.sharp else _BLUNT,
+        passing=_BLUNT if not comparison.sharp else _CLOUDY if part.witness == "one scan" else None,
         days=_days(cause, loss.value, circumstances, episode, setting),
     )
 
@@ -132,19 +135,19 @@ def _absent(
     elif kind == "voltage_loss" and reading.causes.keys() & CELL_KINDS:  # which lower Voc too
         value = reading.losses[kind].value
     sound = comparison.part(kind).sound.value * policy.HELD * (comparison.against == "datasheet")
-    return Sighting(False, Measured(value, error), excused=ageing if comparison.against == "earlier" else sound)
+    return Sighting(False, Measured(value, error), excused=sound + ageing * (comparison.against == "earlier"))
 
 
 def _ageing(kind: str, reading: Reading, episode: Episode | None, setting: Setting) -> float:
-    """The part of a loss against the baseline that has crept up, as on its peers. A sudden fault adds none to it."""
-    if reading.comparison.part(kind).witness == "peers" and kind == "current_loss":
-        return 0.0  # they do not witness what they share
-    if episode and (episode.alert or episode.sudden):
-        own = min(episode.excused, setting.excused.get(kind, 0.0)) if episode.alert else setting.excused.get(kind, 0.0)
-        if episode.alert:
-            return own
-    own = setting.excused.get(kind, 0.0)
-    if kind not in AGEING_KINDS or reading.comparison.part(kind).witness == "peers":
+    """The part of a loss that has crept up, as ageing does. Once a fault is raised, it adds nothing to that."""
+    against, own = reading.comparison.against, setting.excused.get(kind, 0.0)
+    if against != "earlier":
+        own = setting.aged_alone * (against == "peers")
+    elif reading.comparison.part(kind).witness == "peers" and kind == "current_loss":
+        own = 0.0  # they do not witness what they share
+    if episode and episode.alert:
+        return min(episode.excused, own)
+    if against != "earlier" or kind not in AGEING_KINDS or reading.comparison.part(kind).witness == "peers":
         return own
     # Ageing is put down now to one cause and now to another, so the whole loss must be more than it too.
     rest = reading.lost(AGEING_KINDS) - reading.losses[kind].value

@@ -124,7 +124,7 @@ class Reading(NamedTuple):
         )
         if comparison.rough and not (comparison.current.plain or comparison.voltage.plain):
             # Much of a loss under a padded top is inferred, and only what is measured counts.
-            measured = max(1.0 - comparison.seen.fill / comparison.expected.outline.fill, 0.5 * pooled)
+            measured = max(1.0 - comparison.seen.fill / comparison.expected.outline.fill, pooled)
             share *= min(measured / max(sum(causes[kind].loss.value for kind in kinds), 1e-9), 1.0)
         for kind in kinds:
             losses[kind] = losses[kind]._replace(value=min(share * losses[kind].value, 1.0))

@@ -54,7 +54,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "Profile": (Profile, "first last sweeps full_sun output hours sample"),
     "Track": (
         Track,
-        "accepted learning trend richer pairs sensors shade screen look output ledger course aged remarks "
+        "accepted learning trend richer pairs sensors shade screen look output ledger course aged remarks acceptance "
         "usual profile pending brightest since gaps last_usable unusable_days bent_days",
     ),
     "Learning": (Learning, "days full_sun dim_days"),
@@ -74,15 +74,15 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "Ledger": (Ledger, "episodes slow washed"),
     "Episode": (
         Episode,
-        "odds beyond alert untold onset last run seen missed idle size error weight first excused sound sound_error share felt sudden "
-        "inborn moves washed fits names hypothesis fitted against evidence suspects",
+        "odds beyond alert untold onset last run seen missed idle size error weight first excused sound sound_error "
+        "share felt sudden inborn moves washed fits names hypothesis fitted against evidence suspects",
     ),
     "Alert": (
         Alert,
         "string kind severity start end text power_loss watts suspects evidence advice onset recovering recovered",
     ),
     "Closed": (Closed, "total sweeps wired refused"),
-    "Usual": (Usual, "visits firsts lately pooled odd"),
+    "Usual": (Usual, "visits firsts lately odd"),
     "Fortnights": (Fortnights, "times rows counted closed waiting"),
     "Course": (Course, "names numbers fitted_to"),
     "Aged": (Aged, "moved faulty followed_to creep"),

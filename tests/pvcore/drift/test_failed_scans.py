@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from pvcore import Scan, inspect
-from pvcore.drift import Observation, Plant
+from pvcore.drift import Observation, Plant, road
+from pvcore.drift.road import Road
 from pvcore.drift.track import Track
 from pvcore.simulate import Fault, String
 from tests.support import fleet
@@ -119,19 +120,19 @@ def test_a_string_that_is_open_on_a_third_of_its_sweeps_is_told_with_that_loss(p
     assert result.plant.status("inv/s0").total_power_loss == pytest.approx(0.3, abs=0.1)
 
 
-@pytest.mark.parametrize("step", ["close", "judge"])
+@pytest.mark.parametrize("step", ["close", "Road"])
 def test_a_defect_costs_one_string_its_day_and_stops_nothing_else(step, monkeypatch):
     strings = [String("inv/a"), String("inv/b", faults=(Fault("series_resistance", 20, 0.05),)), String("inv/c")]
-    observations, plant, sound = observed(simulated(strings, 30)), Plant(), getattr(Track, step)
+    observations, plant, sound = observed(simulated(strings, 30)), Plant(), getattr(road, step)
     track(observations[:432], plant)
 
-    def defective(self, *arguments):
-        if self is plant._shelf.track("inv/a"):
+    def defective(its, *arguments):
+        if its is plant._shelf.track("inv/a"):
             raise ZeroDivisionError("by design")
-        return sound(self, *arguments)
+        return sound(its, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Track, step, defective)
+        patch.setattr(road, step, defective)
         assert track(observations[432:624], plant).raised == [("inv/b", "series_resistance")]
         status = plant.status("inv/a")
     assert (status.verdict, status.defect) == ("unknown", True)
@@ -157,7 +158,7 @@ def test_a_string_says_that_its_first_visit_waits():
 def test_an_alert_that_ends_on_the_day_of_a_defect_is_still_told_to_have_ended(monkeypatch):
     observations = observed(simulated([String("s", faults=(Fault("series_resistance", 18, 0.05, repaired=28),))], 36))
     plant = track(observations[:208]).plant
-    monkeypatch.setattr(Track, "_look", lambda *_: 1 / 0)
+    monkeypatch.setattr(Road, "_look", lambda *_: 1 / 0)
     [alert] = track(observations[208:], plant).alerts
     assert alert.end is not None and plant.status("s").alerts == ()
 
