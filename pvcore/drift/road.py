@@ -155,7 +155,7 @@ class Road:
             sharp,
             not track.tracking or track.blunt,
         )
-        following = {episode.against for episode in ledger.episodes.values() if episode.hypothesis}
+        following = {e.against for e in ledger.episodes.values() if e.hypothesis and (e.alert or e.against != "shape")}
         others, notes = other_readings(visit, track.usual, following, ledger.known)
         return exam, [ledger.name(reading) for reading in (own + others if sharp else others + own)], notes
 
@@ -220,7 +220,7 @@ class Road:
             int(exam.steady.sum()) if exam and exam.reading else self.profile.sweeps.shape[1],
             self.lit,
             track.sensors.freezing(self.rows),
-            track.sensors.pyranometer.state == "alive",
+            track.sensors.pyranometer.state == "alive" and track.tracking,
             excused | crept,
             varies * sum(excused.get(kind, 0.0) for kind in AGEING_KINDS),
             max(track.ledger.slow.get("degradation", 0.0) - theirs, 0.0),

@@ -48,9 +48,6 @@ class Ledger:
         """Whether the last visit that could tell showed one of these."""
         return any(kind in self.episodes and self.episodes[kind].present for kind in kinds)
 
-    def following(self, against: str) -> bool:
-        return any(episode.against == against for episode in self.episodes.values())
-
     def known(self, against: str) -> tuple[Known, ...]:
         """What this standard's last curves have needed."""
         there = [e for e in self.episodes.values() if e.present and e.fitted and e.against == against and not e.moves]

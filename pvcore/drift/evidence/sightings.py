@@ -42,7 +42,7 @@ class Setting(NamedTuple):
     """Those that were lit on the same day."""
     freezing: bool | None
     sensed: bool
-    """A pyranometer has read the light."""
+    """A pyranometer, which the baseline knows, has read the light."""
     excused: dict[str, float]
     """By kind, the loss against the baseline that is ordinary ageing."""
     ageing: float
@@ -66,7 +66,8 @@ def of_faults(readings: list[Reading], ledger: Ledger, setting: Setting) -> dict
         others = {k: e.size for k, e in episodes.items() if k in POWER_KINDS and e.present and e.against != against}
         before, now = max(_total(found), sum(others.values()) * (reading is not readings[0])), _total(own)
         for kind, sighting in own.items():
-            follows = kind in episodes and episodes[kind].against == against
+            followed = episodes[kind].against if kind in episodes else ""
+            follows = followed == against or (followed == "shape" and not episodes[kind].alert)
             adds = sighting.shows and (reading is readings[0] or (kind not in found and _total({kind: sighting}) > 0.0))
             adds = adds and (not before or now - before > max(before, sighting.sound.value))
             if (follows or adds) and not (kind in found and found[kind].shows):
@@ -91,7 +92,7 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
     if part.loss and lasting:
         error = part.loss.error
     shared = setting.shared(kind, loss.value)
-    if part.witness == "sensor and peers" or (comparison.against == "datasheet" and setting.peers):
+    if part.witness == "sensor and peers" or (lasting and setting.peers):
         shared = None if cause.suspects[:1] == ("missing_module",) else True  # a builder may miscount all alike
     elif comparison.against == "peers":
         shared = False
@@ -195,7 +196,7 @@ def _days(
     if setting.rare:
         return policy.RARE_STEPS if step and setting.sweeps <= 2 else None
     days = policy.snow_days(circumstances, 0.0 if step else loss, uneven=step) * (step or cause.kind == "current_loss")
-    if cause.kind in CELL_KINDS and not setting.sensed and not (episode and episode.sudden is False):
+    if (cause.kind in CELL_KINDS or cause.hypothesis == "dirt_band") and not setting.sensed and not (episode and episode.sudden is False):
         days = max(days, policy.backlit_days(circumstances))
     return max(days, POLICY[cause.kind].days + (step and setting.sweeps <= 2))
 
