@@ -185,6 +185,10 @@ def _notes(track: Track, assessment: Assessment | None, reference: Values, setti
         notes.append("With no trusted temperature and no peer, a small loss of voltage cannot be told from warmth.")
     if not anchor.cells_given:
         notes.append(f"The ideality assumes {anchor.cells} cells, estimated from Voc. Its drift does not depend on it.")
+    if anchor.thin_film:
+        notes.append(
+            f"With {anchor.cells} cells it is a thin film, whose seasons are allowed for. If not, check that count."
+        )
     if anchor.barrier:
         notes.append("Its curves have had a barrier from the start. Only a deeper kink raises s_shape.")
     expected = ["resistance_series", "resistance_shunt", "ideality"]

@@ -59,6 +59,7 @@ _PROVEN = 100.0  # the odds at which ageing is told
 _GAPS = 5  # between visits, for their usual interval
 _RARE_SCANS = 0.04  # of the power: what a baseline of rare scans may be off by
 _BESIDE_PEERS = 0.025  # more of that, where there are peers to show the string's own faults
+_METASTABLE = 0.007  # of the power: the last days' light and heat move a thin film by so much
 _BRIGHTENING = 0.3  # of a brighter day's gain on what is taken for full sun
 
 
@@ -169,6 +170,7 @@ class Road:
         if not len(self.rows):
             return None
         unproven = 0.0 if track.tracking else _ONE_DAY / max(track.usable_days, 1)
+        unproven = 2.0 * unproven + _METASTABLE if trend.anchor.thin_film else unproven
         unproven += (_RARE_SCANS + _BESIDE_PEERS * bool(self.lit)) * track.blunt
         slight = 0.5 * unproven if track.blunt else _SLIGHT * self.settings.warning * track.tracking
         background = Background(

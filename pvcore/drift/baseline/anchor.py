@@ -28,6 +28,7 @@ TYPICAL_TEMPERATURE = 35.0  # °C, of cells in daylight
 
 _LONGEST_MODULE = 75.0  # V, of 96 cells in frost
 _SILICON_VOC = 0.77  # V at 25 °C: no silicon cell gives more
+_THIN_FILM_VOC, _SILICON_IDEALITY = 1.2, 1.4  # V: nor does any thin film; and the most of sound silicon
 _VOC_PER_KELVIN = 0.0032  # silicon's; other technologies are within a third of it, and the surface learns the rest
 
 
@@ -116,8 +117,10 @@ class Anchor:
 
     @property
     def thin_film(self) -> bool:
+        """Its cells' voltage and their ideality must both say so, since a wrong count of cells raises the first."""
+        ideality = self.nNsVth / (self.cells * physics.BOLTZMANN_VOLTS_PER_KELVIN * self.kelvin)
         cooled = self.junction * (1.0 + self.per_kelvin * (self.kelvin - physics.REFERENCE_KELVIN))
-        return self.cells_given and cooled / self.cells > _SILICON_VOC
+        return self.cells_given and _SILICON_VOC < cooled / self.cells < _THIN_FILM_VOC and ideality > _SILICON_IDEALITY
 
     @property
     def per_kelvin(self) -> float:

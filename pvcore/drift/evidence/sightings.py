@@ -196,7 +196,11 @@ def _days(
     if setting.rare:
         return policy.RARE_STEPS if step and setting.sweeps <= 2 else None
     days = policy.snow_days(circumstances, 0.0 if step else loss, uneven=step) * (step or cause.kind == "current_loss")
-    if (cause.kind in CELL_KINDS or cause.hypothesis == "dirt_band") and not setting.sensed and not (episode and episode.sudden is False):
+    if (
+        (cause.kind in CELL_KINDS or cause.hypothesis == "dirt_band")
+        and not setting.sensed
+        and not (episode and episode.sudden is False)
+    ):
         days = max(days, policy.backlit_days(circumstances))
     return max(days, POLICY[cause.kind].days + (step and setting.sweeps <= 2))
 

@@ -39,6 +39,8 @@ def test_a_shadow_on_the_first_day_is_not_learnt_and_hides_no_later_fault():
         pytest.param("tracker", 3143003, 45, id="a faint step from behind"),
         pytest.param("bifacial", 3628003, 75, id="a shadow on the only sweep of the first day"),
         pytest.param("bifacial", 5628007, 30, id="a slight shadow on it"),
+        pytest.param("bifacial", 20628004, 20, id="snow on the ground behind all the peers"),
+        pytest.param("CdTe", 20836001, 30, id="a thin film's padded scans"),
         pytest.param("HJT", 5152005, 30, id="a very dull first day with no sensor"),
         pytest.param("east-west", 3890000, 30, id="a pyranometer in another plane"),
         pytest.param("east-west", 3890003, 195, id="a summer noon after a winter baseline"),

@@ -98,7 +98,9 @@ def test_ageing_blames_no_diode_and_no_connector(fault, days, every):
 
 
 def test_thin_films_seasons_raise_nothing():
-    assert play(peers(module="cdte"), 280, start=JUNE + 60 * DAY, every=2, sweeps=3).raised == []
+    result = play(peers(module="cdte"), 280, start=JUNE + 60 * DAY, every=2, sweeps=3)
+    assert result.raised == []
+    assert any("thin film" in note for note in result.plant.status("inv/a").notes)
 
 
 def test_bifacial_strings_over_snow_raise_nothing():

@@ -151,3 +151,21 @@ def test_missing_sensors_widen_the_intervals_and_are_noted():
     assert any("No temperature" in note for note in unknown.notes)
     assert "current_loss" not in unknown.power_loss
     assert "photocurrent" not in unknown.drift
+
+
+@pytest.mark.parametrize("cells", [20, 60, 600, 1000])
+def test_a_wrong_count_of_cells_makes_no_thin_film_and_hides_no_slow_fault(cells):
+    string = String("s", faults=(Fault("series_resistance", 16, 0.04, ramp_days=30),))
+    result = track(
+        observed(sweep._replace(cells_in_series=cells) for sweep in simulated([string], 46, sweeps_per_day=4))
+    )
+    assert result.raised == [("s", "series_resistance")]
+    assert not any("thin film" in note for note in result.plant.status("s").notes)
+
+
+def test_a_string_that_its_own_thermometer_shows_to_be_warmer_than_its_peers_has_lost_nothing():
+    def warmed(sweep):
+        later = sweep.string == "inv/a" and sweep.time > APRIL + 20 * DAY
+        return sweep._replace(voltage=0.974 * sweep.voltage, temperature=sweep.temperature + 8.0) if later else sweep
+
+    assert track(observed(map(warmed, simulated(peers(), 30, sweeps_per_day=4)))).raised == []
