@@ -135,6 +135,6 @@ def carry_over(
 
 def learn_usual(track: Track, comparison: Comparison) -> None:
     """After a visit was set beside the peers'. A fault must not become what the string usually differs by."""
-    shapes = [e for kind, e in track.ledger.episodes.items() if kind in SHAPE_KINDS or e.hypothesis == "dirt_band"]
+    shapes = [episode for episode in track.ledger.episodes.values() if episode.of_shape]
     track.usual.settle(suspected=any(e.alert or e.run > 0 or e.probability > _SUSPECTED for e in shapes))
     track.remarks = comparison.notes

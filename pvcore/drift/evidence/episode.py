@@ -17,6 +17,8 @@ _LONGEST_WAIT = 30.0 * DAY  # a longer gap adds no odds: most of what a lone odd
 _REPAIRS = 1.0 / (1000.0 * DAY)
 _MOST_ODDS = 1e4
 _FORGOTTEN = 2e-4  # odds: no more than those of any string on any day
+_PLAINLY = 0.2  # what a visit leaves of the odds
+_OF_THE_ENDS = ("", "less_light", "lost_parallel_string", "lost_substrings", "branch_substrings")
 _PAUSES = 0.3  # the visits that a fault that may recur is taken to have missed, before it has missed any
 _STEADY = 15  # visits in a row: a fault that shows for so long has come to stay
 _MEMORY = 60.0  # visits, for the share that show it
@@ -111,6 +113,10 @@ class Episode:
         return min(round(self.beyond * self.odds / (1.0 + self.odds), 3), 0.999)
 
     @property
+    def of_shape(self) -> bool:
+        return self.hypothesis not in _OF_THE_ENDS
+
+    @property
     def intermittent(self) -> bool:
         return self.share < _MOSTLY or (self.missed >= 2.0 and self.seen < _MOSTLY * (self.seen + self.missed))
 
@@ -144,7 +150,12 @@ class Episode:
     def take(self, sighting: Sighting, time: float, gap: float | None, rules: Policy) -> bool:
         """Weigh a visit, which is `gap` after the last or is the first. Returns whether the fault is established."""
         wait, rare = min(gap or _LONGEST_WAIT, _LONGEST_WAIT), gap is None or gap > RARE
-        recurs = self.share < _MOSTLY or sighting.share < _MOSTLY or self.moves or (rules.recurs and not rare)
+        recurs = (
+            self.share < _MOSTLY
+            or sighting.share < _MOSTLY
+            or self.moves
+            or (rules.recurs and not (rare or self.against == "peers"))
+        )
         pauses = _PAUSES + self.missed - min(self.run, 0)
         odds, begins = weigh(
             self.odds,
@@ -154,9 +165,12 @@ class Episode:
             passing=sighting.passing or rules.passing,
             missed=pauses / (pauses + self.seen + 1.0) if recurs else rules.missed,
         )
+        plainly_absent = odds < _PLAINLY * self.odds
         self.odds, self.idle, self.last = min(odds, _MOST_ODDS), 0, time
         if not sighting.shows:
             self.run = min(self.run, 0) - 1
+            if plainly_absent and not (recurs or self.alert):  # it has not lasted through this visit
+                self.seen = max(self.seen - 1.0, 0.0)
             return False
         if begins and not self.alert:
             self.onset, self.run, self.seen, self.missed, self.weight = time, 0, 0.0, 0.0, 0.0

@@ -83,7 +83,7 @@ class Ledger:
         kinds = (*CELL_KINDS, "current_loss", *("series_resistance", "s_shape") * reading.comparison.rough)
         today = {k: reading.losses[k].value for k in kinds if k in reading.causes and reading.causes[k].of_shape}
         there = {k: e for k in kinds if (e := self.episodes.get(k)) and not e.moves and (e.present or e.odds > 0.01)}
-        there = {k: e for k, e in there.items() if k != "current_loss" or e.hypothesis == "dirt_band"}
+        there = {k: e for k, e in there.items() if k != "current_loss" or e.of_shape}
         if not (today and reading.diagnosis.explained):
             return reading
         leader = (

@@ -9,6 +9,7 @@ from pvcore.drift import policy
 from pvcore.drift.circuit import Diode
 from pvcore.drift.evidence.episode import Episode, Sighting
 from pvcore.drift.evidence.ledger import Ledger
+from pvcore.drift.evidence.shiryaev import TAILS
 from pvcore.drift.expectation.comparison import AGEING_KINDS, CELL_KINDS, POWER_KINDS, SHAPE_KINDS, Reading
 from pvcore.drift.pairs import Peer
 from pvcore.drift.policy import POLICY
@@ -84,7 +85,7 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
     excused, raised = ageing + _beside(reading, kind), bool(episode and episode.alert)
     lasting = comparison.against in ("datasheet", "shape")  # all their errors last, so a lesser loss is no evidence
     least = max(policy.HELD * setting.warning, lasting * part.sound.value * (policy.HELD if raised else _NEARLY))
-    tails = _CLOUD_TAILS if part.witness == "one scan" else Sighting._field_defaults["tails"]
+    tails = _CLOUD_TAILS if part.witness == "one scan" else TAILS
     if not (cause and loss.value - excused > least and (raised or _is_measured(reading, cause))):
         return _absent(kind, reading, episode, ageing, slight, setting) if episode else None
 
@@ -121,7 +122,7 @@ def _absent(
 ) -> Sighting | None:
     """What the visit has measured of a fault that it does not name. None if it could not have seen it."""
     comparison = reading.comparison
-    of_shape = kind in SHAPE_KINDS or episode.hypothesis == "dirt_band"
+    of_shape = kind in SHAPE_KINDS or episode.of_shape
     measured = (comparison.shape if of_shape else comparison.part(kind)).loss
     if kind == "voltage_loss" and not measured:  # the knee alone has shown it, and would again
         measured = reading.losses[kind]._replace(error=episode.error)
@@ -159,21 +160,16 @@ def _is_measured(reading: Reading, cause: Cause) -> bool:
     """Whether the power itself bears out a cause."""
     comparison, loss = reading.comparison, cause.loss.value
     fill, current = comparison.shape.loss, comparison.current.loss
-    if comparison.against == "shape":
-        return True
     if cause.hypothesis == "less_light":
         return current is not None and current.value > 0.5 * loss
-    # Recombination lowers Voc, which passes for warmth, and warmth excuses the fill factor. A step may be
-    # as old as the baseline.
-    if (
-        fill is None
-        or comparison.pooled
-        or cause.kind not in SHAPE_KINDS
-        or (cause.kind in ("ideality", "mismatch") and not comparison.rough)
-    ):
+    if fill is None or not cause.of_shape or comparison.against in ("peers", "shape"):  # whose loss is a measured one
         return True
-    if comparison.rough and comparison.against == "earlier" and fill.value < comparison.shape.sound.value:
+    if comparison.rough and comparison.against == "earlier" and fill.value < comparison.shape.sound.value > 0.0:
         return False
+    # Recombination lowers Voc, which passes for warmth and so excuses the fill factor. A band of dirt may only lower
+    # Isc, and a step may be as old as the baseline.
+    if cause.kind == "current_loss" or (cause.kind in ("ideality", "mismatch") and not comparison.rough):
+        return True
     if fill.value + fill.error > _UNHIDDEN * loss and fill.value > _MEASURED * fill.error * comparison.rough:
         return True
     if current is None or "current_loss" in reading.causes:

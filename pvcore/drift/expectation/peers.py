@@ -38,6 +38,7 @@ _MOSTLY = 0.75  # of the fall of the fill factor
 _PLAINLY = 5.0  # standard errors, at which a plain gap is given to the diagnosis
 _BENT = 0.98  # of the peers' fill factor
 _BEST_KNOWN = 2.0  # times less than that, once it is learnt: the seasons move the rest
+_LONG_CABLE = 0.005  # more of the shape, where it is that of a resistance
 _ODD = 2.5  # standard errors
 _STILL_WORSE = 0.7  # of a change
 _POOLED = 5  # visits
@@ -95,11 +96,20 @@ class Usual:
 
 
 def against_peers(
-    own: Scan, profile: Profile, peers: list[Peer], usual: Usual, changes: Belief, *, light: float, inborn: bool
+    own: Scan,
+    profile: Profile,
+    peers: list[Peer],
+    usual: Usual,
+    changes: Belief,
+    *,
+    light: float,
+    inborn: bool,
+    daily: bool,
 ) -> Comparison | None:
     """None if no peer can serve. `changes` are what they witness of its current and voltage since earlier visits.
 
-    If a fault may be `inborn`, the levels of those two are looked at as well.
+    If a fault may be `inborn`, the levels of those two are looked at as well. A `daily` string has a
+    baseline to show its changes, so they need show only what is more than strings are built to differ by.
     """
     seen, several = own.outline, profile.sweeps.shape[1] >= OF_A_VISIT
     assert seen
@@ -135,7 +145,9 @@ def against_peers(
         knows_knee=not shape.resistive,  # the sign of a resistance is the surer
     )
     sound = Measured(
-        _SHAPE_DIFFERS.value * caution / min(1.0 + usual.learnt, _BEST_KNOWN) + _FILL_PER_LIGHT * gap * first,
+        _SHAPE_DIFFERS.value * caution / (1.0 if daily else min(1.0 + usual.learnt, _BEST_KNOWN))
+        + _LONG_CABLE * (daily and shape.resistive)
+        + _FILL_PER_LIGHT * gap * first,
         _SHAPE_DIFFERS.error + 0.5 * _OTHER_MODULES * (first and gap > _OTHER_MODULES),
     )
     if usual.learnt > 1 and (lacking := -float(usual.offset[-1])) > _WORTH_A_NOTE:

@@ -59,7 +59,9 @@ def other_readings(
 
     readings, notes = list[Reading](), tuple[str, ...]()
     inborn = usual.visits < FIRST_VISITS or "peers" in following
-    if by_peers := against_peers(own, visit.profile, peers, usual, visit.changes, light=light, inborn=inborn):
+    if by_peers := against_peers(
+        own, visit.profile, peers, usual, visit.changes, light=light, inborn=inborn, daily=visit.by_baseline
+    ):
         by_peers = by_peers._replace(sharp=by_peers.sharp and absolute > DIM, light=light if usual.visits > 1 else 1.0)
         readings.append(_read(by_peers, known("peers"), asked="peers" in following))
     if own.design and light > DIM:
