@@ -118,7 +118,7 @@ def measure(count, sweeps):
         f"  a scrape of {series:,} series: {changed:.2f} s when every string has changed, {unchanged:.2f} s when none"
     )
     print(f"  generate_latest: {peer_seconds:.2f} s, {peer_seconds / max(changed, 0.01):.1f} times the slower of them")
-    return cost, peer
+    return cost, peer, megabytes
 
 
 def main():
@@ -126,8 +126,8 @@ def main():
     parser.add_argument("--strings", type=int, nargs="+", default=[1000, 10_000], help="multiples of 1000")
     parser.add_argument("--sweeps", type=int, default=30_000)
     options = parser.parse_args()
-    (small, small_peer), *others = [measure(count, options.sweeps) for count in options.strings]
-    for count, (cost, peer) in zip(options.strings[1:], others, strict=True):
+    (small, small_peer, _), *others = [measure(count, options.sweeps) for count in options.strings]
+    for count, (cost, peer, _) in zip(options.strings[1:], others, strict=True):
         beside = cost / peer / (small / small_peer)
         print(f"A sweep at {count:,} strings costs {cost / small:.2f} times as much, or {beside:.2f} beside bare paho.")
 

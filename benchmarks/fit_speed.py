@@ -151,18 +151,20 @@ def bulk_ratios(sweeps, peer):
     print(f"{ARCHIVE:,} sweeps on {JOBS} cores. The command's peak memory was {peak:.0f} MB.")
 
 
-def main(parts):
+def cases_and_peer():
+    """Each sweep's points, `Curve` and warm start; and scipy's fits of them all."""
     sweeps = changing_weather()
     curves = [Curve(*points) for points in sweeps]
     cases = list(zip(sweeps[1:], curves[1:], map(fit, curves[:-1]), strict=True))
     peer_cases = [(*s, c.voc, c.isc, CIRCUITS["single"].adapt(start.parameters, c)) for s, c, start in cases]
+    return cases, lambda: [scipy_lm(*case) for case in peer_cases]
 
-    def peer():
-        return [scipy_lm(*case) for case in peer_cases]
 
+def main(parts):
+    cases, peer = cases_and_peer()
     known = {
         "single": lambda: single_ratios(cases, peer),
-        "bulk": lambda: bulk_ratios(sweeps[1:], peer),
+        "bulk": lambda: bulk_ratios([points for points, _, _ in cases], peer),
     }
     if not known.keys() >= set(parts):
         sys.exit(f"The parts are {', '.join(known)}.")
