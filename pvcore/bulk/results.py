@@ -61,19 +61,26 @@ class Fits(Sequence[Fit | Refusal]):
         """
         words = {name: np.full(len(self), "", dtype=object) for name in _WORDS}
         numbers = defaultdict[str, NDArray[Any]](lambda: np.full(len(self), math.nan))
-        for k, result in enumerate(self):
-            if isinstance(result, Refusal):
-                words["status"][k], words["reason"][k], words["message"][k] = "rejected", result.reason, result.message
-                continue
-            words["status"][k], words["model"][k] = "ok", result.model
-            for name in ("flags", "undetermined", "assumed"):
-                words[name][k] = ",".join(getattr(result, name))
-            for prefix, values in (("", result.parameters), ("stderr_", result.stderr)):
-                for field in fields(values):
-                    if isinstance(value := getattr(values, field.name), float):
-                        numbers[prefix + field.name][k] = value
-            for name in _NUMBERS:
-                numbers[name][k] = getattr(result, name)
+        for start, part in zip(self._starts, self._parts, strict=False):
+            by_model = defaultdict[str, dict[int, Fit]](dict)
+            for k, result in enumerate(part, start):
+                if isinstance(result, Fit):
+                    by_model[result.parameters.model][k] = result
+                else:
+                    words["status"][k], words["reason"][k] = "rejected", result.reason
+                    words["message"][k] = result.message
+            for model, found in by_model.items():
+                rows, fits = np.array(list(found)), list(found.values())
+                words["status"][rows], words["model"][rows] = "ok", model
+                for name in ("flags", "undetermined", "assumed"):
+                    words[name][rows] = list(map(",".join, map(operator.attrgetter(name), fits)))
+                own = [field.name for field in fields(fits[0].parameters) if field.type is float]
+                for prefix, holder in (("", "parameters"), ("stderr_", "stderr")):
+                    records = list(map(operator.attrgetter(holder), fits))
+                    for name in own:
+                        numbers[prefix + name][rows] = list(map(operator.attrgetter(name), records))
+                for name in _NUMBERS:
+                    numbers[name][rows] = list(map(operator.attrgetter(name), fits))
         return {"status": words["status"]} | numbers | {name: numbers[name] for name in _NUMBERS} | words
 
 

@@ -9,6 +9,7 @@ from pvcore.curve.curve import Curve
 from pvcore.fitting.problem import Bounds, Search
 from pvcore.fitting.result import Fit
 from pvcore.fitting.selection import is_significant
+from pvcore.frozen import quick_maker
 from pvcore.models.circuit import Circuit, Scale
 
 _LOW_IRRADIANCE = 100.0  # W/m²
@@ -16,6 +17,7 @@ _LOW_SIGNAL_TO_NOISE = 50.0
 _POOR_RMSE = 0.01  # of Isc, or of Voc for the voltage residual
 _POOR_NOISE_RATIO = 2.5
 _FLAT_PLATEAU = 0.25  # of Voc
+_make_fit = quick_maker(Fit)
 
 # Voc, Isc, the noise, the number of points, whether the plateau is exactly flat, and the flags.
 Facts = tuple[float, float, float, int, bool, tuple[str, ...]]
@@ -111,7 +113,7 @@ def describe(
     # A solver's cost takes a short cut, and can lie a few parts in a million under the true one.
     if solver_rmse < math.inf and (not how.polish or (solver_rmse < rmse and not request.absolute)):
         solver_rmse = rmse
-    return Fit(
+    return _make_fit(
         parameters,
         stderr,
         rmse * unit,

@@ -3,7 +3,6 @@
 import functools
 import operator
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from pvcore.fitting.parts import has_parts, in_parts
 from pvcore.fitting.problem import Bounds, Problem, Search, Solution
 from pvcore.fitting.result import Fit
 from pvcore.fitting.selection import select
+from pvcore.frozen import replace
 from pvcore.models import CIRCUITS, MODELS, RESIDUALS, Parameters
 from pvcore.models.bypass import BypassDiodes
 from pvcore.models.circuit import Circuit

@@ -3,11 +3,12 @@
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 from pvcore.curve.curve import Curve
 from pvcore.fitting.result import Fit
+from pvcore.frozen import replace
 from pvcore.limits import MIN_POINTS
 
 _CLEAR_GAIN = 0.7  # of the RMSE: a top that costs less than this does not pull the fit

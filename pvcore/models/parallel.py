@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from pvcore.compiled.jit import Floats
 from pvcore.curve.curve import Curve
+from pvcore.frozen import quick_maker
 from pvcore.models.circuit import (
     DETERMINED_IDEALITY,
     DETERMINED_LOG,
@@ -102,6 +103,7 @@ class TripleDiode(_Parallel):
 class ParallelCircuit(Circuit):
     def __init__(self, name: str, parameters: type, *, simpler: str | None) -> None:
         self.name, self.parameters, self.simpler = name, parameters, simpler
+        self._make = quick_maker(parameters)
         count = len(fields(parameters)) // 3 - 1
         self._suffixes = [f"_{k + 1}" for k in range(count)] if count > 1 else [""]
         self.added = tuple(name + suffix for suffix in self._suffixes for name in _DIODE_NAMES)
@@ -128,8 +130,7 @@ class ParallelCircuit(Circuit):
         return x
 
     def describe(self, x: list[float], covariance: list[list[float]], scale: Scale) -> Description:
-        volts, amperes, pivot = scale.volts, scale.amperes, scale.pivot
-        ohms = volts / amperes
+        amperes, ohms = scale.amperes, scale.volts / scale.amperes
         rs, g = x[1], x[2]
         rs_error, g_error = sqrt(covariance[1][1]), sqrt(covariance[2][2])
         undetermined: tuple[str, ...] = ()
@@ -140,23 +141,19 @@ class ParallelCircuit(Circuit):
         if g < _NO_LEAKAGE or not g_error < DETERMINED_RESISTANCE * g:
             undetermined += ("resistance_shunt",)
         rsh, rsh_error = (inf, inf) if g < _NO_LEAKAGE else (ohms / g, ohms * g_error / (g * g))
+        iph, iph_error, rs, rs_error = x[0] * amperes, sqrt(covariance[0][0]) * amperes, rs * ohms, rs_error * ohms
 
-        count = len(self.pivoted)
-        values, errors = [rs * ohms] * (3 * count + 3), [rs_error * ohms] * (3 * count + 3)
-        values[0], errors[0] = x[0] * amperes, sqrt(covariance[0][0]) * amperes
-        values[count + 2], errors[count + 2] = rsh, rsh_error
-        for k, u in enumerate(sorted(self.pivoted, key=lambda u: -x[u + 1]) if count > 1 else self.pivoted):
-            b, b_variance = x[u + 1], covariance[u + 1][u + 1]
-            log_error = sqrt(abs(covariance[u][u] + pivot * (b_variance - 2.0 * covariance[u][u + 1])))
-            i0, a, a_error = exp(x[u] - pivot * b) * amperes, volts / b, sqrt(b_variance) / b
-            if not a_error < DETERMINED_IDEALITY:
-                undetermined += tuple([name + self._suffixes[k] for name in _DIODE_NAMES])
-            elif not log_error < DETERMINED_LOG:
-                undetermined += ("saturation_current" + self._suffixes[k],)
-            n, at_a, at_n = a / scale.thermal_voltage, k + count + 3, k + 2 * count + 3
-            values[k + 1], values[at_a], values[at_n] = i0, a, n
-            errors[k + 1], errors[at_a], errors[at_n] = i0 * log_error, a * a_error, n * a_error
-        return self.parameters(*values), self.parameters(*errors), undetermined, g_error / ohms
+        if len(self.pivoted) == 1:
+            i0, a, n, i0_error, a_error, n_error, unknown = _diode(x, covariance, self.pivoted[0], "", scale)
+            values = self._make(iph, i0, rs, rsh, a, n)
+            errors = self._make(iph_error, i0_error, rs_error, rsh_error, a_error, n_error)
+            return values, errors, undetermined + unknown, g_error / ohms
+        in_order = zip(sorted(self.pivoted, key=lambda u: -x[u + 1]), self._suffixes, strict=True)
+        diodes = [_diode(x, covariance, u, suffix, scale) for u, suffix in in_order]
+        i0s, knees, ns, i0_errors, knee_errors, n_errors, unknowns = zip(*diodes, strict=True)
+        values = self._make(iph, *i0s, rs, rsh, *knees, *ns)
+        errors = self._make(iph_error, *i0_errors, rs_error, rsh_error, *knee_errors, *n_errors)
+        return values, errors, sum(unknowns, undetermined), g_error / ohms
 
     def guess(self, curve: Curve) -> list[float]:
         # The junction reaches its knee at about 0.85 Voc; what is missing at the terminals is lost in Rs.
@@ -204,6 +201,22 @@ class ParallelCircuit(Circuit):
             elif name.removesuffix(suffix) == "ideality":
                 found[u + 1] = volts / (value * scale.thermal_voltage)
         return found
+
+
+def _diode(
+    x: list[float], covariance: list[list[float]], u: int, suffix: str, scale: Scale
+) -> tuple[float, float, float, float, float, float, tuple[str, ...]]:
+    """I0, nNsVth and the ideality of the diode at coordinate `u`, their errors, and which are not determined."""
+    b, b_variance, pivot = x[u + 1], covariance[u + 1][u + 1], scale.pivot
+    log_error = sqrt(abs(covariance[u][u] + pivot * (b_variance - 2.0 * covariance[u][u + 1])))
+    i0, a, a_error = exp(x[u] - pivot * b) * scale.amperes, scale.volts / b, sqrt(b_variance) / b
+    unknown: tuple[str, ...] = ()
+    if not a_error < DETERMINED_IDEALITY:
+        unknown = tuple([name + suffix for name in _DIODE_NAMES])
+    elif not log_error < DETERMINED_LOG:
+        unknown = ("saturation_current" + suffix,)
+    n = a / scale.thermal_voltage
+    return i0, a, n, i0 * log_error, a * a_error, n * a_error, unknown
 
 
 def _through_the_curve(rs: float, g: float, diodes: list[tuple[float, float]], curve: Curve) -> list[float]:

@@ -2,12 +2,12 @@
 
 import copy
 import math
-from dataclasses import replace
 
 from pvcore.compiled.jit import Floats, kernel
 from pvcore.curve.curve import Curve
 from pvcore.fitting.groups.search import one_diode_misses
 from pvcore.fitting.result import Fit
+from pvcore.frozen import replace
 from pvcore.models.bypass import with_groups
 from pvcore.objectives.bypass import GROUP, HEALTHY
 

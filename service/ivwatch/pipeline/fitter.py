@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ivwatch.config import Config
 from ivwatch.config.sections import Fitting
@@ -13,6 +13,7 @@ from ivwatch.pipeline.mistakes import Mistake, likely_mistakes
 from ivwatch.store.records import Measurement, Progress
 from ivwatch.sweep import Sweep
 from pvcore import Curve, Fit, Refusal, fit, with_bypass
+from pvcore.frozen import replace
 
 # A warm single-diode fit by these spends less time in its kernels than threads would spend passing the GIL.
 _QUICK_SOLVERS = ("mnms", "lm")
