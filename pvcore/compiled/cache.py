@@ -12,6 +12,7 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_IMPORT = re.compile(rb"^(?:from (?:pvcore|\.)\S* import (?:\([^)]*\)|.*)|import pvcore.*)", re.MULTILINE)
 
 
 def cache_folder() -> Path:
@@ -36,6 +38,13 @@ def cache_folder() -> Path:
         if folder := os.environ.get(variable):
             return Path(folder) / "kernels"
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "ivwatch" / "kernels"
+
+
+def cache_changed_at() -> int | None:
+    try:
+        return cache_folder().stat().st_mtime_ns
+    except OSError:
+        return None
 
 
 def _file_of(module: Path) -> Path:
@@ -57,9 +66,10 @@ def _imported(node: ast.AST, importer: Path) -> Iterator[Path]:
 
 @functools.cache
 def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """A module's text, and the files that it imports at its top level, which is all that a kernel can see."""
+    """A module's hash, and the files that it imports at its top level, which is all that a kernel can see."""
     text = path.read_bytes()
-    return text, [file for node in ast.parse(text).body for file in _imported(node, path)]
+    imports = ast.parse(b"\n".join(_IMPORT.findall(text))).body  # parsing all of it would slow every start
+    return hashlib.sha256(text).digest(), [file for node in imports for file in _imported(node, path)]
 
 
 @functools.cache

@@ -5,7 +5,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from pvcore.compiled.jit import inlined
+from pvcore.compiled.jit import Floats, inlined, internal
 
 # Squares of exponentials must stay finite, so this is under half of the 709 that a double allows.
 MAX_EXPONENT = 300.0
@@ -60,13 +60,33 @@ def _halley(y: float, x: float) -> float:
 
 
 @inlined
-def lambert_w_exp(x: float) -> tuple[float, float]:
-    """ln W(e^x) and W(e^x), without forming e^x, which overflows for a string. Solves y + e^y = x."""
+def _first_guess(x: float) -> float:
     large = x if x > 3.0 else 3.0
     y = _rough_log(large - 0.8 * _rough_log(large))
     y = y if x > 3.0 else (x - 1.0) * (0.5 - (x - 1.0) / 16.0)
-    y = y if x > -2.0 else x
-    y = _halley(_halley(y, x), x)
+    return y if x > -2.0 else x
+
+
+@inlined
+def _newton(y: float, x: float) -> tuple[float, float]:
     w = fast_exp(y)
     step = (x - y - w) / (1.0 + w)
     return y + step, w + w * step
+
+
+@inlined
+def lambert_w_exp(x: float) -> tuple[float, float]:
+    """ln W(e^x) and W(e^x), without forming e^x, which overflows for a string. Solves y + e^y = x."""
+    return _newton(_halley(_halley(_first_guess(x), x), x), x)
+
+
+@internal
+def lambert_w_exp_each(x: Floats, log_w: Floats) -> None:
+    """The same for an array, in which W replaces x. With a loop for each step, the processor overlaps many points."""
+    for k in range(x.size):
+        log_w[k] = _first_guess(x[k])
+    for _ in range(2):
+        for k in range(x.size):
+            log_w[k] = _halley(log_w[k], x[k])
+    for k in range(x.size):
+        log_w[k], x[k] = _newton(log_w[k], x[k])

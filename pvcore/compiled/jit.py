@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pvcore.compiled.cache import cached_c_function, cached_dispatcher
+from pvcore.compiled.effort import spare_effort
 
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,6 +17,8 @@ any_int = cast(Callable[[int], int], np.int64)
 
 # No `reassoc`: it would optimise away the rounding trick in `fast_exp`. No `nnan` or `ninf`: kernels test for both.
 _SAFE_MATH = {"contract", "arcp", "nsz"}
+
+spare_effort()
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -33,7 +33,6 @@ Found = list[list[float]]
 # A row of what is given: these, and then the coordinates of an earlier fit if the start needs them.
 _VOC, _ISC, _POINTS, _START, _EARLIER = range(5)
 _CLOSED_FORM, _EARLIER_FIT, _BETTER_OF_BOTH = range(3)
-_MNMS, _LM = GUIDED_SOLVERS.index("mnms"), GUIDED_SOLVERS.index("lm")
 _BOUNDS = np.vstack((SINGLE.lower, SINGLE.upper, SINGLE.hidden_bounds))
 _GREATEST_B = SINGLE.upper.item(-1)
 
@@ -47,14 +46,21 @@ def search_one(curve: Curve, earlier: list[float] | None, residual: str, how: Se
     """`earlier` is a warm start's coordinates."""
     # A descent would only save the passes that choosing takes. A flagged shape misleads the closed form.
     start = _CLOSED_FORM if earlier is None else _EARLIER_FIT if how.solver == "lm" or curve.flags else _BETTER_OF_BOTH
-    given = np.array([[curve.voc, curve.isc, curve.points.shape[1], start, *(earlier or ())]])
-    return _search(curve.points.ravel(), given, residual, how)[0].tolist()
+    given, found = (
+        np.array((curve.voc, curve.isc, curve.points.shape[1], start, *(earlier or ())), float),
+        np.zeros(SHAPE),
+    )
+    _search(curve.points.ravel(), given, found, residual, how)
+    return found.tolist()
 
 
 def search_many(curves: Sequence[Curve], residual: str, how: Search) -> Floats:
     """From cold."""
-    given = np.array([(curve.voc, curve.isc, curve.points.shape[1], _CLOSED_FORM) for curve in curves])
-    return _search(np.concatenate([curve.points for curve in curves], axis=None), given, residual, how)
+    given = np.array([(curve.voc, curve.isc, curve.points.shape[1], _CLOSED_FORM) for curve in curves], float)
+    found = np.zeros((len(curves), *SHAPE))
+    points = np.concatenate([curve.points for curve in curves], axis=None)
+    _search(points, given.ravel(), found.reshape(-1, SIZE), residual, how)
+    return found
 
 
 def is_final(found: Any, isc: Any, noise: Any) -> Any:
@@ -64,37 +70,50 @@ def is_final(found: Any, isc: Any, noise: Any) -> Any:
 
 
 def fit_of(request: Request, found: Found, warm: bool = False) -> Fit:
-    (rmse, solver_rmse, evaluations, _, _), x, *spread = found
+    (rmse, solver_rmse, evaluations, _, _), x, spread = found[SUMMARY], found[X], found[COVARIANCE:]
     scale = Scale(request.facts[0], request.facts[1], request.thermal_voltage)
     return describe(request, SINGLE, scale, x, spread, rmse, solver_rmse, int(evaluations), warm)
 
 
-def _search(points: Floats, given: Floats, residual: str, how: Search) -> Floats:
+def _search(points: Floats, given: Floats, found: Floats, residual: str, how: Search) -> None:
     address, variant = SINGLE.objectives[residual]
-    return _search_each(address(), variant, points, given, _BOUNDS, GUIDED_SOLVERS.index(how.solver), how.seed)
+    chaotic = True if how.solver == "coa" else None
+    _search_each(address(), variant, points, given, _BOUNDS, how.solver == "lm", chaotic, how.seed, found)
 
 
 @kernel
 def _search_each(
-    objective: int, variant: int, points: Floats, given: Floats, bounds: Floats, solver: int, seed: int
-) -> Floats:
-    """`points` holds each curve's voltages and then its currents."""
+    objective: int,
+    variant: int,
+    points: Floats,
+    all_given: Floats,
+    bounds: Floats,
+    only_lm: bool,
+    chaotic: bool | None,
+    seed: int,
+    all_found: Floats,
+) -> None:
+    """The curves' shares of each array lie end to end. `points` holds a curve's voltages and then its currents.
+
+    `chaotic` is None but for `coa`: numba then prunes that branch, and does not compile a solver that few use.
+    """
     lower, upper, hidden = bounds[0], bounds[1], bounds[2:]
-    found, trace, end = np.zeros((given.shape[0], *SHAPE)), np.empty(0), 0
-    for k in range(given.shape[0]):
-        first, end, start = end, end + 2 * int(given[k, _POINTS]), given[k, _START]
-        data = lay_out(points[first:end].reshape(2, -1), given[k, _VOC], given[k, _ISC], any_int(SIZE), variant)
+    curves, trace, end = all_found.shape[0] // SHAPE[0], np.empty(0), 0
+    for k in range(curves):
+        given, found = all_given[k * all_given.size // curves :], all_found[k * SHAPE[0] :]
+        first, end, start = end, end + 2 * int(given[_POINTS]), given[_START]
+        data = lay_out(points[first:end].reshape(2, -1), given[_VOC], given[_ISC], any_int(SIZE), variant)
         if start == _CLOSED_FORM:
             x, passes, tolerance = estimate(data), 1, COLD_TOLERANCE
         else:
-            x, passes, tolerance = given[k, _EARLIER:], 0, WARM_TOLERANCE
+            x, passes, tolerance = given[_EARLIER : _EARLIER + SIZE], 0, WARM_TOLERANCE
         if start == _BETTER_OF_BOTH:
             take_better(objective, data, x, estimate(data))
             passes += 3
         reached = 0.0
-        if solver != _LM:
+        if not only_lm:
             axes = search_axes(objective, data, lower, upper, x)
-            if solver == _MNMS:
+            if chaotic is None:
                 budget = any_int(mnms.EVALUATIONS_PER_DIMENSION * SIZE)
                 reached, spent = mnms.search(objective, data, lower, upper, x, axes, budget, seed, trace, tolerance)
             else:
@@ -102,11 +121,10 @@ def _search_each(
                 reached, spent = coa.search(objective, data, lower, upper, x, axes, budget, seed, trace, tolerance)
             passes += 1 + spent
         _, rmse, spent = polish(objective, data, lower, upper, x, any_int(POLISH_EVALUATIONS))
-        found[k, SUMMARY, RMSE], found[k, SUMMARY, EVALUATIONS] = rmse, passes + spent
-        found[k, SUMMARY, SOLVER_RMSE] = rmse if solver == _LM else reached  # `lm` and the polish are one descent
+        found[SUMMARY, RMSE], found[SUMMARY, EVALUATIONS] = rmse, passes + spent
+        found[SUMMARY, SOLVER_RMSE] = rmse if only_lm else reached  # `lm` and the polish are one descent
         spread = covariance(objective, data, lower, upper, hidden, x, any_int(V))
         for j in range(SIZE):
-            found[k, X, j] = x[j]
+            found[X, j] = x[j]
             for m in range(SIZE):
-                found[k, COVARIANCE + j, m] = spread[j, m]
-    return found
+                found[COVARIANCE + j, m] = spread[j, m]

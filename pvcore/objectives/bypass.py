@@ -25,8 +25,9 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import carray
 
-from pvcore.compiled.fastmath import fast_exp, lambert_w_exp
+from pvcore.compiled.fastmath import fast_exp, lambert_w_exp_each
 from pvcore.compiled.jit import Floats, any_int, inlined, internal, kernel
 from pvcore.objectives.table import (
     DIMENSION,
@@ -65,21 +66,21 @@ _DROP, _COMPLIANCE, _WEAK_DIODE = range(JACOBIAN, JACOBIAN + 3)
 
 
 @inlined
-def _diode(table: Floats, x: Any) -> tuple[float, float]:
+def _diode(table: Floats, x: Floats) -> tuple[float, float]:
     """ln I0, and Iph + I0."""
     log_i0 = x[3] - x[4] * table[SETTINGS, PIVOT]
     return log_i0, x[0] + fast_exp(log_i0)
 
 
 @inlined
-def _path(table: Floats, x: Any) -> tuple[float, float, float, float]:
+def _path(table: Floats, x: Floats) -> tuple[float, float, float, float]:
     """h, β, ρ and V0."""
     follows, threshold, softness = PATHS[BREAKDOWN] if table[SETTINGS, VARIANT] else PATHS[BYPASS]
     return follows, threshold, softness, (math.log(x[0]) - _diode(table, x)[0]) / x[4]
 
 
 @internal
-def _start(table: Floats, x: Any) -> None:
+def _start(table: Floats, x: Floats) -> None:
     """Read x off each point's current, or on the top plateau off its voltage."""
     rs, g, b = x[1], max(x[2], 1e-6), x[4]
     log_i0, source = _diode(table, x)
@@ -91,15 +92,17 @@ def _start(table: Floats, x: Any) -> None:
     knee = (math.log(_KNEE) - log_i0) / b
     junction, diode, voltage, current = table[_X], table[_DIODE], table[V], table[I]
     for k in range(junction.size):
-        log_w, w = lambert_w_exp(c + (source - current[k]) * b / g)
-        junction[k], diode[k] = (log_w - c) / b, w * g / b
+        diode[k] = c + (source - current[k]) * b / g
+    lambert_w_exp_each(diode, junction)
+    for k in range(junction.size):
+        junction[k], diode[k] = (junction[k] - c) / b, diode[k] * g / b
     for k in range(junction.size):
         by_voltage = (voltage[k] + bypassed * threshold) * stretch + current[k] * rs
         junction[k] = junction[k] if diode[k] > _KNEE else by_voltage if by_voltage < knee else knee
 
 
 @internal
-def _start_on_step(table: Floats, x: Any, at: int) -> None:
+def _start_on_step(table: Floats, x: Floats, at: int) -> None:
     """On a group's step the current hardly changes, so read t off the voltage, and x off t."""
     rs, b, span, lack = x[1], x[4], x[at + SPAN], x[at + LOSS] * x[0]
     leakage, knee = math.exp(x[at + TILT]) / span, x[at + WEAK] * span / b
@@ -121,7 +124,7 @@ def _start_on_step(table: Floats, x: Any, at: int) -> None:
 
 
 @internal
-def _voltages(table: Floats, x: Any, first: int, end: int) -> None:
+def _voltages(table: Floats, x: Floats, first: int, end: int) -> None:
     """Leave V(x) in the row of residuals, for the points from `first` to `end`."""
     rs, g, b = x[1], x[2], x[4]
     log_i0, source = _diode(table, x)
@@ -143,9 +146,10 @@ def _voltages(table: Floats, x: Any, first: int, end: int) -> None:
         weak_diode = table[at + _WEAK_DIODE, first:end]
         # Several loops, because LLVM will not vectorise one that touches too many rows.
         for k in range(junction.size):
-            log_diode = offset + b * junction[k]
-            log_w, w = lambert_w_exp((diode[k] - lack) / unit + log_diode)
-            drop[k], weak_diode[k] = knee * (log_diode - log_w), unit * w
+            weak_diode[k] = (diode[k] - lack) / unit + (offset + b * junction[k])
+        lambert_w_exp_each(weak_diode, drop)
+        for k in range(junction.size):
+            drop[k], weak_diode[k] = knee * (offset + b * junction[k] - drop[k]), unit * weak_diode[k]
         for k in range(junction.size):
             healthy = junction[k] - rs * (source - diode[k] - g * junction[k])
             most = span * follows * healthy + fixed - easing * diode[k]
@@ -167,7 +171,7 @@ def _rise(live: float, stiffness: float, diode: float, rs: float, g: float, b: f
 
 
 @internal
-def _improve(table: Floats, x: Any, tolerance: float, first: int, end: int) -> None:
+def _improve(table: Floats, x: Floats, tolerance: float, first: int, end: int) -> None:
     """Newton's step. V(x) has cliffs, so one that stalls or leaves the bracket becomes a bisection."""
     rs, g, b = x[1], x[2], x[4]
     junction, error, last = table[_X, first:end], table[RESIDUAL, first:end], table[_STEP, first:end]
@@ -187,7 +191,7 @@ def _improve(table: Floats, x: Any, tolerance: float, first: int, end: int) -> N
 
 
 @internal
-def _solve(table: Floats, x: Any) -> None:
+def _solve(table: Floats, x: Floats) -> None:
     """Find x, and leave what is left of the error in voltage. The blocks at either end drop out as they settle."""
     tolerance = _FINE if table[SETTINGS, PRECISE] else _ROUGH
     _start(table, x)
@@ -214,7 +218,7 @@ def _solve(table: Floats, x: Any) -> None:
 
 
 @internal
-def _store_slopes(table: Floats, x: Any) -> None:
+def _store_slopes(table: Floats, x: Floats) -> None:
     """dI/dθ at a fixed voltage, which is ∂I/∂θ + gain·∂V/∂θ at a fixed x."""
     rs, g, b, pivot = x[1], x[2], x[4], table[SETTINGS, PIVOT]
     _, source = _diode(table, x)
@@ -256,9 +260,10 @@ def _store_slopes(table: Floats, x: Any) -> None:
 
 
 @objective_function
-def objective(x: Any, data: Any, normal: Any) -> float:
+def objective(point: Any, data: Any, normal: Any) -> float:
     """The error in current at each measured voltage."""
-    table = open_table(data)
+    # As an array, which `power_lost` passes too, so that the kernels that both call are compiled once.
+    table, x = open_table(data), carray(point, int(data[DIMENSION]))
     rs, g, b = x[1], x[2], x[4]
     _, source = _diode(table, x)
     _solve(table, x)

@@ -9,7 +9,7 @@ open circuit. The curve shows u directly, so the long valley between I0 and n di
 import math
 from typing import Any
 
-from pvcore.compiled.fastmath import fast_exp, lambert_w_exp
+from pvcore.compiled.fastmath import fast_exp, lambert_w_exp_each
 from pvcore.compiled.jit import Floats, inlined, internal
 from pvcore.objectives.table import (
     JACOBIAN,
@@ -73,8 +73,10 @@ def _solve(table: Floats, source: float, rs: float, g: float, log_i0: float, b: 
     log_gain = math.log(max(b * rs * share, 1e-30))  # W(x) = x for small x, so Rs = 0 needs no other care
     for k in range(table.shape[1]):
         linear = (source - g * table[V, k]) * share
-        log_w, _ = lambert_w_exp(log_gain + log_i0 + b * (table[V, k] + rs * linear))
-        diode = fast_exp(log_w - log_gain)
+        table[RESIDUAL, k] = log_gain + log_i0 + b * (table[V, k] + rs * linear)
+    lambert_w_exp_each(table[RESIDUAL], table[_DIODE])
+    for k in range(table.shape[1]):
+        linear, diode = (source - g * table[V, k]) * share, fast_exp(table[_DIODE, k] - log_gain)
         table[_DIODE, k], table[RESIDUAL, k] = diode, linear - diode * share - table[I, k]
 
 

@@ -86,7 +86,7 @@ def _clear_padding(table: Floats, row: int) -> None:
 
 @internal
 def mean_square(table: Floats) -> float:
-    _clear_padding(table, RESIDUAL)
+    _clear_padding(table, any_int(RESIDUAL))
     return _dot(table, any_int(RESIDUAL), any_int(RESIDUAL)) / table[SETTINGS, POINTS]
 
 

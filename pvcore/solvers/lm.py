@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from pvcore.compiled.jit import Floats, internal, kernel
+from pvcore.compiled.jit import Floats, any_int, internal, kernel
 from pvcore.solvers.linear import factorise, solve_lower, solve_upper
 from pvcore.solvers.objective import close_trace, linearise, record
 
@@ -93,7 +93,7 @@ def descend(
     for j in range(size):
         best[j] = max(lower[j], min(upper[j], best[j]))
     cost = linearise(objective, best, data, normal)
-    evaluations = 1
+    evaluations = any_int(1)
     growth = 2.0
     accepted = True
     record(trace, budget, evaluations, cost)

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from pvcore.compiled.jit import Floats, internal, kernel
+from pvcore.compiled.jit import Floats, any_int, internal, kernel
 from pvcore.solvers.objective import close_trace, evaluate, record
 from pvcore.solvers.random import Stream, new_stream, uniform
 
@@ -167,7 +167,7 @@ def search(
         fruitless = fruitless + 1 if cost - costs[0] <= _WORTHWHILE_RESTART * cost + _ROUNDING else 0
         if costs[0] < cost:
             cost = costs[0]
-            _sine_bound(angles, 0, lower, upper, best)
+            _sine_bound(angles, any_int(0), lower, upper, best)
         if warm and converged:
             break
     close_trace(trace, cost)

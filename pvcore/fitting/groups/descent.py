@@ -79,22 +79,15 @@ def polished(problem: Problem, x: Floats, effort: Effort) -> tuple[Solution, flo
     if problem.absolute:
         before = problem.settle(x, 0).rmse
         return problem.settle(x, effort.polish), before
-    posed = problem.objective, problem.data, problem.lower, problem.upper, x
-    before, rmse, evaluations = _descend(*posed, effort.polish, effort.least_gain)
-    problem.evaluations += evaluations
-    return Solution(rmse, x, rmse), before
-
-
-@kernel
-def _descend(
-    objective: int, data: Floats, lower: Floats, upper: Floats, x: Floats, budget: int, least_gain: float
-) -> tuple[float, float, int]:
-    normal, trace = np.empty(x.size * (x.size + 1)), np.full(budget + 1, math.inf)
+    data, budget, tolerance = problem.data, effort.polish + 1, effort.least_gain / problem.data.item(POINTS)
+    normal, trace = np.empty(x.size * (x.size + 1)), np.full(budget, math.inf)
     data[PRECISE] = 1.0
-    tolerance = least_gain / data[POINTS]
-    cost, evaluations = descend(objective, data, lower, upper, x, normal, 1e-9, tolerance, budget + 1, trace)
+    rmse, spent = descend(
+        problem.objective, data, problem.lower, problem.upper, x, normal, 1e-9, tolerance, budget, trace
+    )
     data[PRECISE] = 0.0
-    return trace[0], cost, evaluations
+    problem.evaluations += spent
+    return Solution(rmse, x, rmse), trace.item(0)
 
 
 @kernel
