@@ -1,6 +1,5 @@
 """The daemon: a network thread, a pipeline thread and an HTTP server, watched over by the calling thread."""
 
-import ctypes
 import logging
 import os
 import threading
@@ -8,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from ivwatch.config import Config
+from ivwatch.daemon.memory import share_one_heap
 from ivwatch.daemon.routes import routes
 from ivwatch.daemon.systemd import Systemd, sandbox_advice
 from ivwatch.daemon.worker import Worker
@@ -24,7 +24,6 @@ from pvcore.drift import Alert
 
 log = logging.getLogger(__name__)
 
-_M_ARENA_MAX = -8  # of glibc's mallopt
 _TICK_SECONDS = 0.1
 _DRAIN_SECONDS, _LEAVE_SECONDS = 6.0, 1.5
 
@@ -36,12 +35,6 @@ def log_alert(alert: Alert) -> None:
         log.warning("%s: %s alert (%s). %s", alert.string, alert.kind, alert.severity, alert.text)
     else:
         log.info("%s: the %s alert has ended.", alert.string, alert.kind)
-
-
-def _share_one_heap() -> None:
-    """glibc gives each thread a heap, and what one has freed is no use to another. Ours mostly take turns anyway."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_ARENA_MAX, 1)
 
 
 class _Thread(threading.Thread):
@@ -76,7 +69,7 @@ def run(
 
     A thread that is still compiling or connecting is left behind, so end the process when this returns.
     """
-    _share_one_heap()
+    share_one_heap()
     check_credentials(config.broker)
     if (advice := sandbox_advice(config.state)) and not os.access(config.state, os.W_OK):
         log.warning("%s", advice)
