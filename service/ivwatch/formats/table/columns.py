@@ -103,7 +103,7 @@ class Column:
             if (self.decimal != "." and any("." in cell for cell in cells)) or self.decimal is None:
                 raise ValueError
             plain = cells if self.decimal == "." else [cell.replace(",", ".") for cell in cells]
-            values = np.array([float(cell or "nan") for cell in plain])
+            values = np.fromiter(map(float, [cell or "nan" for cell in plain] if "" in plain else plain), np.float64)
         except ValueError:
             values = self._one_by_one(cells, lines, strict)
         for code in (*_NO_READING, *self.source.options.missing):

@@ -4,7 +4,7 @@ import csv
 import itertools
 import re
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ivwatch.text.errors import TooLarge
@@ -63,6 +63,16 @@ class Rows:
                 self._ahead.append(row)
             if self._ahead[place].cells:
                 yield self._ahead[place]
+
+    def take(self, is_wanted: Callable[[list[str]], object], most: int) -> list[Row]:
+        """The coming rows, for as long as their cells are wanted."""
+        taken = []
+        for row in itertools.islice(self if self._ahead else self._source, most):
+            if not is_wanted(row.cells):
+                self._ahead.appendleft(row)
+                break
+            taken.append(row)
+        return taken
 
     def put_back(self, rows: list[Row]) -> None:
         self._ahead.extendleft(reversed(rows))

@@ -67,7 +67,9 @@ class Facts:
         return next(iter(self.best(role)), None)
 
     def best(self, role: str) -> list[Fact]:
-        known = [fact for fact in self._by_role.get(role, ()) if not is_missing(fact.value)]
+        if role not in self._by_role:
+            return []
+        known = [fact for fact in self._by_role[role] if not is_missing(fact.value)]
         rank = max((fact.rank for fact in known), default=0)
         return [fact for fact in known if fact.rank == rank]
 

@@ -18,10 +18,18 @@ def cuts_in(voltage: Floats, marks: Mapping[int, float | None]) -> list[int]:
     `marks` are the rows before which something changes: by how many seconds the time does, or None for anything else,
     such as a blank line. A row without a reading has NaN.
     """
+    if marks.keys() <= {0} and _runs_one_way(voltage):
+        return [0]
     starts = [*_at_marks(voltage, marks), voltage.size]
     for finer in (_at_restarts, _at_turns):
         starts = [*(a + cut for a, b in itertools.pairwise(starts) for cut in finer(voltage[a:b])), voltage.size]
     return starts[:-1]
+
+
+def _runs_one_way(voltage: Floats) -> bool:
+    """As most do that have an id and a time of their own."""
+    rising = voltage if voltage.size and voltage[0] < voltage[-1] else voltage[::-1]
+    return bool(rising.size and rising[0] < rising[-1] and (rising[1:] >= rising[:-1]).all())
 
 
 def _at_marks(voltage: Floats, marks: Mapping[int, float | None]) -> list[int]:

@@ -47,6 +47,10 @@ class TallTable:
         self._header, self._pairs, self._source, self.facts = header, pairs, source, facts
         source.check_count(len(pairs))
         self._labels, self._spans = labels_of(pairs, header.above), spans_of(pairs)
+        self._own_facts = [
+            facts_in(label.replace("_", "/")) | facts_in(pair.current.heading.text)
+            for pair, label in zip(pairs, self._labels, strict=True)
+        ]
         beside = [column for column in columns if column.role not in ELECTRICAL]
         adopt_ids(beside, header.sample, pairs[0].voltage, facts, source)
         beside = [column for column in beside if column.role != "other" or calendar_part(column) is not None]
@@ -66,6 +70,7 @@ class TallTable:
         times = [column.index for column in clock.columns] if clock and not clock.is_elapsed else []
         if times and _recur(header.sample, self._keys + times):
             self._keys, self._interleaved = self._keys + times, True
+        self._ids = _picker(list(dict.fromkeys(self._keys + self._carried)))
         self._groups: dict[tuple[str, ...], _Group] = {}
         self._held = 0
 
@@ -105,7 +110,27 @@ class TallTable:
                 self._held += len(row.cells) + _CELLS_OF_A_ROW
                 if self._held > _MOST_HELD and self._source.options.is_memory_short:
                     yield from self._make_room(row)
+                elif model is None and not self._interleaved:
+                    previous = self._take_run(row, group, rows)
         yield from self._finish()
+
+    def _take_run(self, row: Row, group: _Group, rows: Rows) -> Row:
+        """Most rows differ from the one above only in their readings, and need no other checks. Returns the last."""
+        first, width, voltage, ids = row.cells[0], len(row.cells), self._voltages[0], self._ids
+        if not group.rows or width <= voltage or not all(own := ids(row.cells)):
+            return row
+
+        def is_alike(cells: list[str]) -> object:
+            is_point = len(cells) == width and (cells[0] == first or not cells[0][:1].isalpha())
+            return is_point and ids(cells) == own and _PLAIN_NUMBER(cells[voltage])
+
+        most = group.due - len(group.rows) - 1
+        if self._source.options.is_memory_short:
+            most = min(most, (_MOST_HELD - self._held) // (width + _CELLS_OF_A_ROW))
+        run = rows.take(is_alike, max(most, 0))
+        group.rows += run
+        self._held += len(run) * (width + _CELLS_OF_A_ROW)
+        return run[-1] if run else row
 
     def _is_point(self, row: Row) -> bool:
         cells = row.cells
@@ -228,10 +253,9 @@ class TallTable:
             raise TooLarge(f"the table's {cells:,} cells are nearly all empty, past the limit of {_MOST_EMPTY:,}")
         found: list[tuple[int, Sweep | Rejected]] = []
         shares, voltages = self.facts.shared_out(self._spans), dict[int, Floats]()
-        for pair, label, facts, circumstances in zip(
-            self._pairs, self._labels, shares, self._circumstances, strict=True
+        for pair, label, own, facts, circumstances in zip(
+            self._pairs, self._labels, self._own_facts, shares, self._circumstances, strict=True
         ):
-            own = facts_in(label.replace("_", "/")) | facts_in(pair.current.heading.text)
             # With a date over each column, they are the history of one string.
             blank = _blank(pair, facts | own)._replace(label="" if own.get("date") else label)
             start = 0
@@ -241,7 +265,7 @@ class TallTable:
                 voltage, current = voltages[pair.voltage.index], pair.current.of(rows)
                 # Beside a longer curve, or on a voltage grid that it shares, a curve leaves cells empty.
                 written = np.array(pair.current.cells(rows), dtype=object) != ""
-                written |= len(self._pairs) == 1 and not 0.0 < written.mean() <= 0.5
+                written |= len(self._pairs) == 1 and not 0 < np.count_nonzero(written) <= len(rows) / 2
                 cuts = cuts_in(np.where(written, voltage, np.nan), self._marks(rows, breaks, circumstances))
                 for start, end in itertools.pairwise([*cuts, len(rows)]):
                     kept = start + np.flatnonzero(written[start:end])
