@@ -80,12 +80,22 @@ class Observation(NamedTuple):
 
     @classmethod
     def of_fit(
-        cls, time: float, curve: Curve, fit: Fit, irradiance: float | None = None, temperature: float | None = None
+        cls,
+        time: float,
+        curve: Curve,
+        fit: Fit,
+        irradiance: float | None = None,
+        temperature: float | None = None,
+        *,
+        searched: bool = False,
     ) -> "Observation":
-        """Give the sensors' readings as they came (W/m² and °C): the tracker judges them."""
+        """Give the sensors' readings as they came (W/m² and °C): the tracker judges them.
+
+        `searched` says that the fit has been through `with_bypass`, which then need not look for weak groups again.
+        """
         if curve.isc < _LEAST_SIGNAL_TO_NOISE * curve.noise:
             return cls.of_refusal(time, "too_noisy", irradiance, temperature)
-        used, flags = _telling_fit(curve, fit)
+        used, flags = _telling_fit(curve, fit, searched)
         p, model = used.parameters, _MODELS.get(fit.model, 0)
         try:
             if flags & BARRIER:
@@ -179,14 +189,14 @@ def richer_of(sweeps: Sequence[bytes]) -> NDArray[Any]:
     return tails.reshape(len(sweeps), -1, 2).T.astype(np.float64)
 
 
-def _telling_fit(curve: Curve, fit: Fit) -> tuple[Fit, int]:
+def _telling_fit(curve: Curve, fit: Fit, searched: bool) -> tuple[Fit, int]:
     """The fit whose values are those of the healthy cells, and its flags."""
     used, flags = fit.single, 0 if "cells_in_series" in fit.assumed else CELLS_GIVEN
     if fit.model == "opposed" and ("s_shaped" in curve.flags or used.rmse > _BARRIER_GAIN * fit.rmse):
         used, flags = fit, flags | BARRIER
     elif "s_shaped" in curve.flags:
         flags |= MISSED
-    elif (groups := with_bypass(curve, fit).bypass) and _faulty_loss(groups) > _FAINT_GROUPS:
+    elif (groups := (fit if searched else with_bypass(curve, fit)).bypass) and _faulty_loss(groups) > _FAINT_GROUPS:
         used, flags = groups, flags | GROUPS | MISSED * ("poor_fit" in groups.flags)
     elif "stepped" in curve.flags and curve.step >= (_SHALLOW_GROUP if groups else _FAINT_STEP):
         flags |= MISSED

@@ -201,7 +201,10 @@ class Pipeline:
         if curve is not None and fit is not None:
             result, isc, voc, pmp, packed = FITTED, curve.isc, curve.voc, curve.pmp, codec.pack_fit(fit)
             if job.tracked:
-                observation = Observation.of_fit(when, curve, fit, sweep.irradiance, sweep.temperature)
+                searched = fit.model != "bypass"  # by the fitter
+                observation = Observation.of_fit(
+                    when, curve, fit, sweep.irradiance, sweep.temperature, searched=searched
+                )
             tally.results[FITTED] += 1
             tally.fit_seconds.append(job.seconds)
             tally.cold += not fit.warm

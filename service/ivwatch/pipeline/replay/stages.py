@@ -23,6 +23,7 @@ from ivwatch.sweep import Rejected, Sweep
 from pvcore.ids import group_of, place_of
 
 _BATCH = 2000  # sweeps in a transaction, and the fewest in a share
+_STRINGS = 100  # in a share of small groups: the tracker keeps so many unpacked, and would load more at every visit
 _SWEEPS_FOR_A_PROCESS = 4000  # they take as long as starting one does
 _PARTS_FOR_A_PROCESS = 6  # and so do these
 _FOR_EVER = 1_000_000  # days
@@ -60,7 +61,7 @@ def replay(
             places = spool.joined(_read(items, setting, crew, jobs, watch))
             outcome = _enrol(setting, places)
             if (jobs := min(jobs, sum(map(spool.count, places.values())) // _SWEEPS_FOR_A_PROCESS)) > 1:
-                warm_up(config)  # or each process would compile for itself
+                warm_up(config, jobs)  # or each process would compile for itself
                 crew.grow(jobs)
             outcome = _sum(outcome, _fit_all(places, setting, crew, watch))
             with _whole(setting) as store:
@@ -145,7 +146,7 @@ def _shares(groups: Iterable[list[str]], sweeps: Mapping[str, int]) -> list[list
     shares: list[list[str]] = []
     size = _BATCH
     for group in sorted(groups, key=lambda names: -sum(sweeps[name] for name in names)):
-        if size >= _BATCH:
+        if size >= _BATCH or len(shares[-1]) + len(group) > _STRINGS:
             shares.append([])
             size = 0
         shares[-1] += group
