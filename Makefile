@@ -19,6 +19,7 @@ install: .venv/.development ## Create .venv with ivwatch, every extra and the de
 
 test: lint programs ## Lint, check types and run the tests. Pass pytest's options as ARGS
 	@$(BIN)/python -m compileall -q pvcore service  # once, and not in each of the processes that the tests start
+	@$(BIN)/python -m ivwatch.pipeline.warm_up  # the same for the kernels
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 programs: | $(BIN)/pip  # which may need apt too

@@ -3,9 +3,7 @@
 import datetime
 import itertools
 import math
-import os
 import re
-import shutil
 import signal
 import socket
 import subprocess
@@ -19,9 +17,7 @@ from ivwatch.config import Config
 from ivwatch.demo.plant import FAULTS, IDS, LIVE_SECONDS, DemoPlant
 from ivwatch.pipeline.replay import replay
 from ivwatch.store.reader import Reader
-from pvcore import Curve, fit
-from pvcore.compiled.cache import cache_folder
-from tests.support.data import published
+from pvcore.bulk import usable_cores
 from tests.support.programs import IVWATCH, Program, http_get, ivwatch
 
 PLANTED = {(name, fault.kind) for name, (fault, _) in FAULTS.items()}
@@ -75,7 +71,8 @@ def test_the_demo_finds_the_planted_faults_goes_live_and_stops_cleanly(demo):
 def test_ctrl_c_during_the_first_compile_is_clean_too(demo, tmp_path):
     demo.env["IVWATCH_CACHE_DIR"] = str(tmp_path / "cache")
     demo.start(wait=False).wait_for(lambda: "Starting" in demo.log, "the demo to start")
-    children = psutil.Process(demo.process.pid).children()
+    children = psutil.Process(demo.process.pid).children
+    children = demo.wait_for(children, "another compiler") if usable_cores() > 1 else []
     assert demo.stop(signal.SIGINT) == 0
     assert "Traceback" not in demo.log
     assert not any(child.is_running() for child in children)
@@ -111,13 +108,3 @@ def test_without_its_extra_the_demo_says_what_to_install():
     code = "import sys; sys.modules['amqtt'] = None; from ivwatch.cli import main; main()"
     done = subprocess.run([sys.executable, "-c", code, "demo"], capture_output=True, text=True, timeout=180)
     assert done.returncode == 1 and "pip install '.[demo]'" in done.stderr
-
-
-def test_the_head_start_compiles_the_fit_and_leaves_the_curve_to_the_daemon(tmp_path):
-    fit(Curve(*published("rtc-france")))
-    missing = shutil.ignore_patterns("tmp*", "pvcore.curve.cleaning.*", "pvcore.fitting.usual._search_each-*")
-    shutil.copytree(cache_folder(), tmp_path / "kernels", ignore=missing)
-    command = [sys.executable, "-m", "ivwatch.demo.head_start"]
-    subprocess.run(command, env=os.environ | {"IVWATCH_CACHE_DIR": str(tmp_path)}, check=True)
-    assert list(tmp_path.glob("kernels/*._search_each-*"))
-    assert not list(tmp_path.glob("kernels/pvcore.curve.cleaning.*"))

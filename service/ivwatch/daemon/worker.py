@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 
 from ivwatch.config import Config
+from ivwatch.daemon.memory import release_compiler
 from ivwatch.errors import Failure
 from ivwatch.formats.messages.reader import MessageReader
 from ivwatch.health import Health
@@ -133,9 +134,11 @@ class Worker:
             self._subscriber.begin(Session(config.state, config.broker.client_id, filters))
             if not self._compiled:
                 self._compiled = True
-                if warm_up(config) and self._may_restart and self._subscriber.inbox.would_come_again():
+                compiled = warm_up(config, should_stop=self._stop.is_set)
+                if compiled and self._may_restart and self._subscriber.inbox.would_come_again():
                     self.wants_restart = True
                     return
+                release_compiler()
                 gc.freeze()  # what is loaded by now stays, and need not be searched for garbage again and again
             store.enrol_receivers([receiver.key for receiver in config.notify])
             pipeline = Pipeline(store, config, heartbeat=self._health.beat)

@@ -1,22 +1,25 @@
-"""Loading or compiling the kernels before the first sweep."""
+"""Loading or compiling the kernels before the first sweep. The installer runs this as a module."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from numba.core import event
 
 from ivwatch.config import Config
 from pvcore import MODELS, Curve, fit, with_bypass
-from pvcore.compiled import cache_folder
+from pvcore.ahead import compile_ahead
+from pvcore.compiled import cache_changed_at
 from pvcore.drift import DriftSettings, Observation, Plant
 from pvcore.limits import POSSIBLE_TIMES
 
 
-def warm_up(config: Config) -> bool:
+def warm_up(config: Config, jobs: int | None = None, should_stop: Callable[[], bool] = lambda: False) -> bool:
     """Returns whether it compiled anything into the cache, from where a new process could load it."""
-    before = _cache_changed_at()
+    before = cache_changed_at()
     compiles: list[float] = []
     with event.install_timer("numba:compile", compiles.append):
+        compile_ahead(jobs=jobs, should_stop=should_stop)
         junction = np.linspace(0.0, 0.62, 60)
         current = 8.0 - 8.0 * np.exp((junction - 0.62) / 0.03) - junction / 10.0
         curve = Curve(junction - 0.004 * current + 0.032, current)
@@ -29,7 +32,7 @@ def warm_up(config: Config) -> bool:
         shaded = Curve(curve.voltage, np.where(curve.voltage < 0.3, curve.current, np.minimum(curve.current, 4.0)))
         with_bypass(shaded, fit(shaded, solver="lm"))
         _track(curve)
-    return bool(compiles) and _cache_changed_at() != before
+    return bool(compiles) and cache_changed_at() != before
 
 
 def _track(curve: Curve) -> None:
@@ -44,8 +47,5 @@ def _track(curve: Curve) -> None:
     plant.finish()
 
 
-def _cache_changed_at() -> int | None:
-    try:
-        return cache_folder().stat().st_mtime_ns
-    except OSError:
-        return None
+if __name__ == "__main__":
+    warm_up(Config())

@@ -1,15 +1,12 @@
 """`ivwatch demo`."""
 
-import contextlib
 import importlib.util
 import io
 import logging
 import os
 import signal
-import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import click
@@ -37,7 +34,7 @@ def command(listen: str) -> None:
         sys.stdout.reconfigure(line_buffering=True, errors="replace")
 
     status = 0
-    with _head_start(), tempfile.TemporaryDirectory(prefix="ivwatch-demo-", ignore_cleanup_errors=True) as state:
+    with tempfile.TemporaryDirectory(prefix="ivwatch-demo-", ignore_cleanup_errors=True) as state:
         from ivwatch.demo import show
         from ivwatch.logs import start_logging
 
@@ -51,15 +48,3 @@ def command(listen: str) -> None:
             failure.show()
             status = failure.exit_code
     os._exit(status)  # Python's own exit can crash a thread that is compiling
-
-
-@contextlib.contextmanager
-def _head_start() -> Iterator[None]:
-    """On a second core this halves the first compile. If it fails, the daemon compiles all of it."""
-    quiet = subprocess.DEVNULL
-    module = [sys.executable, "-P", "-m", "ivwatch.demo.head_start"]
-    with subprocess.Popen(module, stdin=quiet, stdout=quiet, stderr=quiet) as process:
-        try:
-            yield
-        finally:
-            process.kill()

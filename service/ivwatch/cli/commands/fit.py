@@ -9,7 +9,7 @@ import click
 from ivwatch.cli.options.files import file_options
 from ivwatch.cli.options.fit import bounds_option, jobs_option, loss_option, read_bounds
 from ivwatch.errors import Failure
-from ivwatch.outputs.terminal import progress
+from ivwatch.outputs.terminal import compiling, progress
 from ivwatch.text.escaping import printable
 
 if TYPE_CHECKING:
@@ -61,6 +61,7 @@ def command(
     from ivwatch.cli import fit_results, fit_table
     from ivwatch.formats.files import read_files
     from ivwatch.outputs import plots
+    from pvcore.ahead import compile_ahead
     from pvcore.fitting import check_choices
 
     try:
@@ -71,6 +72,7 @@ def command(
         raise click.UsageError(str(error)) from None
     choices |= {"bounds": read_bounds(bounds) if bounds else None, "polish": not no_polish}
 
+    compile_ahead(("fit", "curve") if choices["solver"] in ("mnms", "lm") else ("curve",), jobs, shown=compiling)
     sweeps = progress(read_files(paths, replace(options, needs_time=False)), "Fitting")
     encode = json.JSONEncoder(allow_nan=False, check_circular=False).encode
     table, drawn, warned, fitted = fit_table.FitTable(), [], set[tuple[str | None, str]](), 0

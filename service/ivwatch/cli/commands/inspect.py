@@ -15,7 +15,7 @@ from ivwatch.cli.options.fit import jobs_option
 from ivwatch.cli.options.report import REPORT_FILE, check_report
 from ivwatch.cli.options.state import config_option
 from ivwatch.errors import Failure
-from ivwatch.outputs.terminal import progress
+from ivwatch.outputs.terminal import compiling, progress
 
 if TYPE_CHECKING:
     from ivwatch.formats.options import FileOptions
@@ -53,6 +53,7 @@ def command(
     from ivwatch.logs import start_logging
     from ivwatch.outputs import verdicts as output
     from ivwatch.pipeline.scans import scans_by_string
+    from pvcore.ahead import compile_ahead
     from pvcore.bulk import usable_cores
     from pvcore.drift import DriftSettings
     from pvcore.inspection import inspect
@@ -72,6 +73,7 @@ def command(
     if not scans:
         raise Failure("no sweep could be read.")
     settings, terms = DriftSettings(**config.drift.model_dump()), {name: config.warranty_of(name) for name in scans}
+    compile_ahead(jobs=jobs, shown=compiling)
     verdicts = inspect(scans, jobs=jobs or usable_cores(), settings=settings, warranties=terms)
     if report:
         from ivwatch.web.report.commissioning import write_commissioning_report

@@ -17,7 +17,7 @@ from ivwatch.cli.options.fit import jobs_option
 from ivwatch.cli.options.report import REPORT_FILE, check_report
 from ivwatch.cli.options.state import config_option
 from ivwatch.errors import Failure
-from ivwatch.outputs.terminal import progress
+from ivwatch.outputs.terminal import compiling, progress
 
 if TYPE_CHECKING:
     from ivwatch.formats.options import FileOptions
@@ -56,6 +56,7 @@ def command(
     from ivwatch.pipeline.replay import replay
     from ivwatch.store.reader import Reader
     from ivwatch.store.upkeep.stale_log import set_stale_log_aside
+    from pvcore.ahead import compile_ahead
     from pvcore.bulk import usable_cores
 
     if report is not None:
@@ -65,6 +66,7 @@ def command(
     options = dataclasses.replace(options, timezone=options.timezone or config.timezone, limits=config.limits)
     if state:
         set_stale_log_aside(state)
+    compile_ahead(jobs=jobs, shown=compiling)
     with contextlib.ExitStack() as stack:
         folder = state or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ivwatch-", dir=_scratch())))
         results, untracked = replay(
