@@ -93,11 +93,11 @@ def _warn_unwritable(folder: Path, cause: str | None) -> None:
 
 
 def _put_away_ir(library: Any, stored: Any) -> None:
-    """A loaded kernel's IR is only needed to compile a caller of it. Parsed, that of all the daemon's takes 19 MB."""
+    """A kernel's IR is only needed to compile a caller of it. Parsed, that of all the daemon's takes 19 MB."""
     _name, _kind, (_object_code, bitcode) = stored
     library._shared_module.close()
     library._shared_module = None
-    library._get_module_for_linking = functools.cache(functools.partial(llvm.parse_bitcode, bitcode))
+    library._get_module_for_linking = functools.partial(llvm.parse_bitcode, bitcode)
 
 
 class KernelCache:
@@ -139,7 +139,8 @@ class KernelCache:
         if compiled.library.has_dynamic_globals:
             return
         file = self._file(signature, compiled.codegen)
-        payload = serialize.dumps(compiled._reduce())
+        payload = serialize.dumps(stored := compiled._reduce())
+        _put_away_ir(compiled.library, stored[0])
         draft = None
         try:
             file.parent.mkdir(parents=True, exist_ok=True)

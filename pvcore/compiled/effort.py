@@ -42,6 +42,7 @@ class _Effort(event.Listener):  # type: ignore[misc]
         if (name := f"{function.__module__}.{function.__name__}").startswith("pvcore."):
             config.OPT, config.LOOP_VECTORIZE = _PLAIN_EFFORT if name.startswith(_PLAIN) else self._outer[0][0]
             gc.set_threshold(_YOUNG_OBJECTS)
+            gc.collect(1)  # what the last kernel left, before it is taken for old
 
     def on_end(self, _compiling: Any) -> None:
         (config.OPT, config.LOOP_VECTORIZE), thresholds = self._outer.pop()
