@@ -12,6 +12,7 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -28,6 +29,7 @@ log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_IMPORT = re.compile(rb"^(?:from (?:pvcore|\.)\S* import (?:\([^)]*\)|.*)|import pvcore.*)", re.MULTILINE)
 
 
 def cache_folder() -> Path:
@@ -36,6 +38,13 @@ def cache_folder() -> Path:
         if folder := os.environ.get(variable):
             return Path(folder) / "kernels"
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "ivwatch" / "kernels"
+
+
+def cache_changed_at() -> int | None:
+    try:
+        return cache_folder().stat().st_mtime_ns
+    except OSError:
+        return None
 
 
 def _file_of(module: Path) -> Path:
@@ -57,9 +66,10 @@ def _imported(node: ast.AST, importer: Path) -> Iterator[Path]:
 
 @functools.cache
 def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """A module's text, and the files that it imports at its top level, which is all that a kernel can see."""
+    """A module's hash, and the files that it imports at its top level, which is all that a kernel can see."""
     text = path.read_bytes()
-    return text, [file for node in ast.parse(text).body for file in _imported(node, path)]
+    imports = ast.parse(b"\n".join(_IMPORT.findall(text))).body  # parsing all of it would slow every start
+    return hashlib.sha256(text).digest(), [file for node in imports for file in _imported(node, path)]
 
 
 @functools.cache
@@ -83,11 +93,11 @@ def _warn_unwritable(folder: Path, cause: str | None) -> None:
 
 
 def _put_away_ir(library: Any, stored: Any) -> None:
-    """A loaded kernel's IR is only needed to compile a caller of it. Parsed, that of all the daemon's takes 19 MB."""
+    """A kernel's IR is only needed to compile a caller of it. Parsed, that of all the daemon's takes 19 MB."""
     _name, _kind, (_object_code, bitcode) = stored
     library._shared_module.close()
     library._shared_module = None
-    library._get_module_for_linking = functools.cache(functools.partial(llvm.parse_bitcode, bitcode))
+    library._get_module_for_linking = functools.partial(llvm.parse_bitcode, bitcode)
 
 
 class KernelCache:
@@ -129,7 +139,8 @@ class KernelCache:
         if compiled.library.has_dynamic_globals:
             return
         file = self._file(signature, compiled.codegen)
-        payload = serialize.dumps(compiled._reduce())
+        payload = serialize.dumps(stored := compiled._reduce())
+        _put_away_ir(compiled.library, stored[0])
         draft = None
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
