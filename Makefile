@@ -62,5 +62,5 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.development: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[demo,modbus,notify,plot,xlsx,dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[demo,modbus,notify,parquet,plot,xlsx,dev]'
 	@touch $@ .venv/.demo

@@ -110,3 +110,38 @@ def ruled(voltage, current, knee, beyond):
     along = (voltage - voltage[top]) / (voltage.max() - voltage[top])
     voltage = voltage + beyond * voltage.max() * np.maximum(along, 0.0)
     return voltage.round(1), np.where(along > 0.0, current[top] * (1.0 - along), current).round(2)
+
+
+def inverter_scans(name, seed, days, faults=(), *, count=8, unused=4, start=1735732800.0):
+    """Sweeps of `name`/pv1 and on, as an inverter reports them: `unused` further inputs read 0 V and 0 A.
+
+    Each fault is (input, kind, share of the power, first visit, visit of the repair). It may be `no_output`, and
+    `silent` leaves the scan out.
+    """
+    sweeps = []
+    for number, day in enumerate(days):
+        curves = visit(seed, count=count, later=number + 1) + [(np.zeros(64), np.zeros(64))] * unused
+        for place, kind, size, since, until in faults:
+            if since <= number < (until or len(days)):
+                if kind in ("no_output", "silent"):
+                    curves[place - 1] = (np.zeros(64), np.zeros(64)) if kind == "no_output" else None
+                else:
+                    v, i = harmed(tuple(each[::-1] for each in curves[place - 1]), kind, size, 20)
+                    curves[place - 1] = np.round(v, 1)[::-1], np.round(i, 2)[::-1]
+        time = start + 86400.0 * day
+        sweeps += [(f"{name}/pv{k}", time + 20.0 * k, *curve) for k, curve in enumerate(curves, 1) if curve]
+    return sweeps
+
+
+def write_parquet(path, sweeps):
+    """A row for each point, as a monitoring portal exports them."""
+    import pyarrow
+    import pyarrow.parquet
+
+    sizes = [len(sweep[2]) for sweep in sweeps]
+    places = np.repeat([sweep[0].split("/") for sweep in sweeps], sizes, axis=0)
+    columns = dict(zip(("site", "inverter", "string"), places.T, strict=True))
+    columns["time"] = np.repeat([sweep[1] for sweep in sweeps], sizes).astype("datetime64[s]")
+    columns |= {name: np.concatenate([sweep[k] for sweep in sweeps]) for k, name in ((2, "voltage"), (3, "current"))}
+    pyarrow.parquet.write_table(pyarrow.table(columns), path, compression="zstd")
+    return path

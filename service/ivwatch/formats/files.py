@@ -15,6 +15,7 @@ from typing import IO, NamedTuple
 from ivwatch.formats.instruments import Export, converted, is_by_product, is_model_curve
 from ivwatch.formats.json_files import LONG_ARRAY, is_array_of_messages, is_json, read_array, read_documents, read_lines
 from ivwatch.formats.options import FileOptions
+from ivwatch.formats.parquet import PARQUET, parquet_rows
 from ivwatch.formats.table.reader import read_tables
 from ivwatch.formats.table.rows import Rows, rows_of
 from ivwatch.formats.table.source import Source
@@ -41,7 +42,7 @@ __all__ = [
 
 log = logging.getLogger(__name__)
 
-_DATA_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson")
+_DATA_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson", ".parquet")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SHORT_DATE = re.compile(r"(?<![\d/-])\d\d?([/-])\d\d?\1\d{2,4}")
 _START = 4096  # bytes that show what a file is
@@ -166,6 +167,8 @@ class _Reading:
             with self._open() as (start, stream, found):
                 if start.startswith(_ZIP):
                     yield from self._watched(self._read_workbook(stream), found)
+                elif start.startswith(PARQUET):
+                    yield from self._watched(self._read_parquet(stream), found)
                 elif is_array_of_messages(start) and self._is_long() and not self._options.encoding:
                     yield from self._watched(read_array(stream, self._source(self.name)), found)
                 else:
@@ -267,14 +270,21 @@ class _Reading:
                 options = self._options if len(readable) == 1 else replace(self._options, string=None)
                 yield from read_tables(sheets[title](), self._source(name, options))
 
+    def _read_parquet(self, stream: IO[bytes]) -> Iterator[Sweep | Rejected]:
+        if self._options.is_memory_short:
+            raise TooLarge("Parquet takes more memory than the collector has. Send it with `ivwatch publish`")
+        source = self._source(self.name)
+        with self._seekable(stream) as file:
+            yield from read_tables(parquet_rows(file, source.note), source)
+
     def _seekable(self, stream: IO[bytes]) -> IO[bytes]:
         """An archive is read from its end. A file stays on disk, and only what is piped or packed is held."""
         if str(self._path) != "-" and self._path.is_file():
             with self._path.open("rb") as file:
-                if file.read(len(_ZIP)) == _ZIP:
+                if file.read(len(_ZIP)) in (_ZIP, PARQUET):
                     return self._path.open("rb")
         if len(data := stream.read(LONGEST_TEXT + 1)) > LONGEST_TEXT:
-            raise TooLarge(f"the workbook is past the limit of {LONGEST_TEXT:,} bytes. Give it as a file, and unpacked")
+            raise TooLarge(f"it is past the limit of {LONGEST_TEXT:,} bytes. Give it as a file, and unpacked")
         return io.BytesIO(data)
 
     def _failure(self, rows: Callable[[], Rows]) -> Unreadable | None:
@@ -289,7 +299,7 @@ class _Reading:
         if str(self._path) == "-" or not self._path.is_file():
             return None
         with contextlib.suppress(TooLarge), self._open() as (start, stream, _):
-            lines = () if start.startswith(_ZIP) else self._lines(start, stream)
+            lines = () if start.startswith((_ZIP, PARQUET)) else self._lines(start, stream)
             return date_order(date[0] for line in lines for date in _SHORT_DATE.finditer(line))
         return None
 
