@@ -60,7 +60,7 @@ def estimates(sweeps, **site):
     config = Config(site=site, fit={"solver": "lm"})
     with tempfile.TemporaryDirectory() as folder:
         replay(sweeps, config, Path(folder), durable=False)
-        with Reader(Path(folder), config.site) as reader, changing(Path(folder)) as database:
+        with Reader(Path(folder), config) as reader, changing(Path(folder)) as database:
             (number,) = database.execute("SELECT id FROM strings WHERE name = 'inv/0'").fetchone()
             return {row.name: row.status.energy_lost_kwh for row in reader.strings()}, ledger_at(database, number)
 

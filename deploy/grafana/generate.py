@@ -55,6 +55,11 @@ def plant():
     def drift(parameter):
         return of_worst(series("drift_ratio", f'parameter="{parameter}"'))
 
+    def worth(name):
+        """Currencies are never added."""
+        join = "* on (job, instance, string) group_left (currency)"
+        return f"sum by (currency) ({series(name)} {join} {series('place_info')})"
+
     def alerting(severity):
         return "count(count by (string) (" + series("alert", f'severity="{severity}"') + ")) or vector(0)"
 
@@ -89,9 +94,9 @@ def plant():
         number("Power lost", f"sum({lost}) / sum({baseline_power})", "percentunit", LOSS_COLOURS),
         number("Power lost in full sun", f"sum({lost})", "watt"),
         number("Energy lost since the baselines", f"sum({series('energy_lost_kwh')})", "kwatth", width=6),
-        number("Its worth at the tariff", f"sum({series('money_lost')})", width=6),
+        number("Its worth at the tariff", worth("money_lost"), width=6, legend="{{currency}}"),
         number("A year of the raised faults", f"sum({series('alert_yearly_loss_kwh')})", "kwatth", width=6),
-        number("A year of all losses, at the tariff", f"sum({series('yearly_cost')})", width=6),
+        number("A year of all losses, at the tariff", worth("yearly_cost"), width=6, legend="{{currency}}"),
         listing(f"The {_WORST} worst strings", worst_columns, 14, colours=LOSS_COLOURS),
         listing("Alerts", [("Raised", since, "dateTimeFromNow")], 10).no_value("No alerts"),
         panels.bars("Power lost by cause", "{{cause}}", f"sort_desc(sum by (cause) ({watts}))", "watt", 8),

@@ -55,9 +55,11 @@ def pattern(name, label):
     return dashboard.TextBoxVariable(name).label(label).default_value(".*").current(everything)
 
 
-def number(title, expression, unit="short", colours=((None, "text"),), width=4, words=None):
+def number(title, expression, unit="short", colours=((None, "text"),), width=4, words=None, legend=""):
     """`words` are what to show in place of 0 and 1."""
-    panel = _panel(stat.Panel(), title, {"": expression}, width, 4, instant=True)
+    panel = _panel(stat.Panel(), title, {legend: expression}, width, 4, instant=True)
+    if legend:
+        panel.text_mode(kinds.BigValueTextMode.VALUE_AND_NAME)
     if words:
         texts = {str(value): model.ValueMappingResult(text=word) for value, word in enumerate(words)}
         panel.mappings([model.ValueMap(options=texts)])

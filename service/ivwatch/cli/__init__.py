@@ -8,8 +8,8 @@ import sys
 import click
 
 COMMANDS = (
-    "run", "collect", "demo", "check", "status", "report", "ack", "note", "rebaseline", "forget", "backup", "restore",
-    "inspect", "fit", "compare", "replay", "publish", "export", "simulate",
+    "run", "collect", "demo", "check", "status", "worklist", "report", "ack", "note", "rebaseline", "forget", "backup",
+    "restore", "inspect", "fit", "compare", "replay", "publish", "export", "simulate",
 )  # fmt: skip
 
 

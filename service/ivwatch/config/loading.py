@@ -5,7 +5,7 @@ import functools
 import json
 import os
 import typing
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -17,12 +17,26 @@ from ivwatch.config.collect import Collect
 from ivwatch.config.mapping import Limits, Mapping, WeatherTopic, ZoneName
 from ivwatch.config.modules import Module, check_designs, design_of, keys_of, warranty_of
 from ivwatch.config.notifiers import HomeAssistant, Receiver
-from ivwatch.config.sections import Broker, Drift, Fitting, Http, Metrics, Retention, Section, Silence, Site, StringRule
+from ivwatch.config.sections import (
+    Alias,
+    Broker,
+    Drift,
+    Fitting,
+    Http,
+    Metrics,
+    Retention,
+    Section,
+    Silence,
+    Site,
+    SiteRule,
+    StringRule,
+)
 from ivwatch.errors import ConfigError
 from ivwatch.patterns import PatternIndex
 from ivwatch.text.errors import TooLarge
 from ivwatch.text.settings import read_toml
 from pvcore.degradation import Warranty
+from pvcore.ids import place_of
 
 __all__ = ["Config", "ConfigError", "load"]
 
@@ -47,6 +61,8 @@ class Config(Section):
     drift: Drift = Drift()
     silence: Silence = Silence()
     site: Site = Site()
+    sites: tuple[SiteRule, ...] = ()
+    alias: tuple[Alias, ...] = ()
     retention: Retention = Retention()
     metrics: Metrics = Metrics()
     limits: Limits = Limits()
@@ -75,6 +91,52 @@ class Config(Section):
             module.inherit_warranty(self.site)
         return self
 
+    @model_validator(mode="after")
+    def _check_aliases(self) -> Self:
+        for place, alias in enumerate(self.alias, 1):
+            if any(other.old == alias.old for other in self.alias[: place - 1]):
+                raise ValueError(f"alias[{place}]: there is already an [[alias]] from {alias.old!r}")
+            if self.aliased(alias.old).startswith(tuple(other.old for other in self.alias)):
+                raise ValueError(f"alias[{place}]: what {alias.old!r} becomes would be renamed again without end")
+        return self
+
+    def aliased(self, string: str) -> str:
+        """The id that its history goes under. The longest `from` applies, and then that of a later renaming."""
+        for _ in self.alias:
+            found = [alias for alias in self.alias if string.startswith(alias.old)]
+            if not found:
+                break
+            alias = max(found, key=lambda each: len(each.old))
+            string = alias.to + string.removeprefix(alias.old) or string
+        return string
+
+    @functools.cached_property
+    def _site_rules(self) -> PatternIndex:
+        return PatternIndex([rule.match for rule in self.sites])
+
+    @functools.cached_property
+    def _sites(self) -> dict[tuple[int, ...], Site]:
+        return {(): self.site}
+
+    def site_of(self, string: str) -> Site:
+        """`[site]`, overlaid by each `[[sites]]` that matches, in the order of the file."""
+        places = tuple(self._site_rules.places(string)) if self.sites else ()
+        if places not in self._sites:
+            rules = (self.sites[place].model_dump(exclude_unset=True, exclude={"match"}) for place in places)
+            self._sites[places] = self.site.model_copy(update={k: v for rule in rules for k, v in rule.items()})
+        return self._sites[places]
+
+    def site_name(self, string: str) -> str | None:
+        """What its site is called: the name in `[[sites]]`, or else its part of the id. Sites of one name are one."""
+        places = self._site_rules.places(string) if self.sites else []
+        return next((self.sites[k].name for k in reversed(places) if self.sites[k].name), place_of(string).site)
+
+    def title_of(self, strings: Iterable[str]) -> str:
+        """What to head a message or a report about them with. The name in `[site]` is that of the whole."""
+        names = {self.site_name(string) for string in strings}
+        own = names.pop() if len(names) == 1 else None
+        return own if own and any(rule.name == own for rule in self.sites) else self.site.name
+
     @functools.cached_property
     def _rules(self) -> PatternIndex:
         """A plant may have a rule and a module for each string, and a sweep must not pay for them all."""
@@ -86,7 +148,7 @@ class Config(Section):
 
     def string_for(self, string: str) -> StringRule:
         """`[fit]`, overlaid by each `[[string]]` that matches, in the order of the file."""
-        keys = self.fit.model_dump() | {"commissioned": self.site.commissioned}
+        keys = self.fit.model_dump() | {"commissioned": self.site_of(string).commissioned}
         for place in self._rules.places(string):
             keys |= keys_of(self.string[place], self._modules, keys)
         return StringRule(match="*").model_copy(update=keys)
@@ -97,11 +159,20 @@ class Config(Section):
 
     def design_of(self, string: str, time: float | None = None) -> "pvcore.Design | None":
         """How a string was planned, at its age at a Unix time or now. None if it has no `module`."""
-        return design_of(self.string_for(string), self._modules, time)
+        rule, site = self.string_for(string), self.site_of(string)
+        if rule.module is None:
+            return None
+        module = self._modules[rule.module]
+        return design_of(rule, module.datasheet if site is self.site else module.under(site), time)
+
+    def nameplate_of(self, string: str) -> float | None:
+        """W, if its module and their number are given."""
+        design = self.design_of(string) if self.string and self.string_for(string).modules else None
+        return design.p_mp if design else None
 
     def warranty_of(self, string: str) -> Warranty:
         rule = self.string_for(string)
-        return warranty_of(self._modules.get(rule.module or ""), self.site, rule.commissioned)
+        return warranty_of(self._modules.get(rule.module or ""), self.site_of(string), rule.commissioned)
 
     def fittings(self) -> list[tuple[str, str]]:
         """Every pair of model and solver that `fitting_for` could give."""
@@ -202,7 +273,7 @@ def _explain(error: ErrorDetails) -> str:
 def _suggest(location: list[str]) -> str:
     *parents, key = location
     section = _section(parents)
-    siblings = list(section.model_fields) if section else []
+    siblings = [field.alias or name for name, field in section.model_fields.items()] if section else []
     places = [parent for parent in Config.model_fields if (other := _section([parent])) and key in other.model_fields]
     known = places or key in Config.model_fields
     if close := difflib.get_close_matches(key.lower(), siblings, n=1, cutoff=0.8 if known else 0.6):

@@ -41,6 +41,7 @@ class Module(Section):
     first_year_loss_percent: float | None = None
     yearly_loss_percent: float | None = None
     _datasheet: Datasheet = PrivateAttr()
+    _sheets: dict[tuple[float, float], Datasheet] = PrivateAttr(default_factory=dict)  # by the terms
 
     @model_validator(mode="after")
     def _read(self) -> Self:
@@ -64,12 +65,18 @@ class Module(Section):
         return self._datasheet
 
     def inherit_warranty(self, site: Site) -> None:
+        self._datasheet = self.under(site)
+
+    def under(self, site: Site) -> Datasheet:
         """The site's terms stand where it has none of its own."""
         terms = warranty_of(self, site, None)
         # A new plant is held to the datasheet's usual terms, which are stricter than the line for an alert.
         yearly = 100 * terms.per_year if terms.stated else Datasheet.yearly_loss_percent
         first = 100 * terms.first_year
-        self._datasheet = replace(self._datasheet, first_year_loss_percent=first, yearly_loss_percent=yearly)
+        if (first, yearly) not in self._sheets:
+            sheet = replace(self._datasheet, first_year_loss_percent=first, yearly_loss_percent=yearly)
+            self._sheets[first, yearly] = sheet
+        return self._sheets[first, yearly]
 
 
 def warranty_of(module: Module | None, site: Site, commissioned: date | None) -> Warranty:
@@ -113,10 +120,8 @@ def keys_of(rule: StringRule, modules: Mapping[str, Module], earlier: dict[str, 
     return keys
 
 
-def design_of(rule: StringRule, modules: Mapping[str, Module], time: float | None) -> Design | None:
-    if rule.module is None:
-        return None
-    module, years = modules[rule.module].datasheet, 0.0
+def design_of(rule: StringRule, module: Datasheet, time: float | None) -> Design:
+    years = 0.0
     length, cable = min(rule.modules or 1, MAX_CELLS // module.cells_in_series), _cable(rule)
     cable = cable and min(cable, 0.99 * length * module.v_mp / module.i_mp)
     if rule.commissioned:

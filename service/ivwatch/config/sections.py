@@ -288,6 +288,25 @@ class Site(Section):
         return None if kwh is None or self.tariff is None else kwh * self.tariff
 
 
+class SiteRule(Site):
+    """The keys of `[site]`, for the strings that match."""
+
+    match: str = Field(min_length=1)
+
+
+class Alias(Section):
+    """Ids that begin with `from` are read as beginning with `to`."""
+
+    old: str = Field(alias="from", min_length=1)
+    to: str = Field(max_length=200)
+
+    @whole_validator(mode="after")
+    def _check_slashes(self) -> Self:
+        if self.to and self.old.endswith("/") != self.to.endswith("/"):
+            raise ValueError("only one of from and to ends with /, which would join or split the parts of an id")
+        return self
+
+
 class Metrics(Section):
     expire_seconds: float = Field(3600.0, gt=0)
     detail: bool = True

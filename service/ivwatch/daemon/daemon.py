@@ -34,6 +34,8 @@ def log_alert(alert: Alert) -> None:
         log.info("%s: the %s alert is acknowledged.", alert.string, alert.kind)
     elif alert.end is None:
         log.warning("%s: %s alert (%s). %s", alert.string, alert.kind, alert.severity, alert.text)
+    elif isinstance(alert, StoredAlert) and alert.changed_by:
+        log.info("%s: the %s alert is closed by an operator's %s.", alert.string, alert.kind, alert.changed_by)
     else:
         log.info("%s: the %s alert has ended.", alert.string, alert.kind)
 

@@ -21,6 +21,7 @@ from ivwatch.outputs.metrics.service import Metrics
 from ivwatch.pipeline.admission import Arrival
 from ivwatch.pipeline.clock import GatewayClock
 from ivwatch.pipeline.pipeline import Pipeline
+from ivwatch.pipeline.renaming import join_histories
 from ivwatch.pipeline.warm_up import warm_up
 from ivwatch.store.database import may_pass
 from ivwatch.store.upkeep import recovery
@@ -137,6 +138,7 @@ class Worker:
                     self.wants_restart = True
                     return
                 gc.freeze()  # what is loaded by now stays, and need not be searched for garbage again and again
+            join_histories(config.state, config, self._health.beat)
             store.enrol_receivers([receiver.key for receiver in config.notify])
             pipeline = Pipeline(store, config, heartbeat=self._health.beat)
             pipeline.commit()

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from ivwatch.config import Config
 from ivwatch.demo.plant import FAULTS, HISTORY_DAYS, IDS, LIVE_SECONDS, DemoPlant
+from ivwatch.outputs.fleet.census import census
+from ivwatch.outputs.fleet.worklist import print_tasks
 from ivwatch.outputs.plant_table import minute, percent, print_paragraph, print_strings
 from ivwatch.outputs.terminal import print_table
 from ivwatch.pipeline.scans import scans_by_string
@@ -50,6 +52,9 @@ def announce(alert: Alert, *, new: bool) -> None:
 
 def conclude(reader: Reader, state: Path, url: str) -> None:
     print_strings(reader.strings())
+    if tasks := census(reader).tasks:
+        print()
+        print_tasks(tasks)
     print(f"\nThe plant is now live: each string sweeps every {LIVE_SECONDS:g} s while its sun is up.")
     print(f"Open {url}/ or run: ivwatch status --state {shlex.quote(str(state))}")
     print("Ctrl-C stops the demo, and deletes its state.")

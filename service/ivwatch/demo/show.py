@@ -11,7 +11,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from ivwatch.config import Config
-from ivwatch.config.sections import Address, Broker, Http
+from ivwatch.config.sections import Address, Broker, Http, SiteRule
 from ivwatch.daemon import daemon
 from ivwatch.demo import feed, narration
 from ivwatch.demo.broker import start_broker
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.2  # asking more often would take the interpreter from the compile
 _DAY_POLL_SECONDS = 0.02
+_SITE = SiteRule(match="*", name="Demo plant", tariff=0.14, currency="EUR", specific_yield=1700)
 
 
 class _Stopped(Exception):
@@ -33,7 +34,7 @@ class _Stopped(Exception):
 def run(listen: str, state: Path, should_stop: Callable[[], bool]) -> None:
     """Run until `should_stop()`. The settings are the defaults: the user's own broker and state are never touched."""
     http = Http(listen=str(_free_address(listen)))
-    config = Config(state=state, broker=Broker(url=start_broker(), protocol="3.1.1"), http=http)
+    config = Config(state=state, broker=Broker(url=start_broker(), protocol="3.1.1"), http=http, sites=(_SITE,))
     background = _Daemon(config, should_stop)
     try:
         _play(config, background)
@@ -49,7 +50,7 @@ def _play(config: Config, background: "_Daemon") -> None:
     narration.introduce(plant, url, config.broker.url)
     log.info("Starting. The first run compiles the fitting code, and later runs reuse it.")
     wait_until(lambda: feed.is_ready(config.http.address))
-    with feed.sender_to(config.broker) as sender, Reader(config.state, config.site) as reader:
+    with feed.sender_to(config.broker) as sender, Reader(config.state, config) as reader:
         sent, inspected = 0, False
         for day in plant.history():
             # This broker never redelivers, so it is not given more than a day's sweeps to hold.

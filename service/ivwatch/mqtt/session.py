@@ -35,9 +35,21 @@ class Session:
 
     def note_subscribed(self, broker: Address) -> None:
         if not self.should_be_at(broker):
-            self._saved["subscribed"] = [self.client_id, str(broker)]
-            with contextlib.suppress(OSError):  # the pipeline reports a failing disk
-                _write(self._file, self._saved)
+            self._note("subscribed", [self.client_id, str(broker)])
+
+    @property
+    def lost_at(self) -> float | None:
+        """When the broker was last found to have forgotten it, before a restart too."""
+        when = self._saved.get("lost_at")
+        return when if isinstance(when, float) else None
+
+    def note_lost(self, when: float) -> None:
+        self._note("lost_at", when)
+
+    def _note(self, key: str, value: object) -> None:
+        self._saved[key] = value
+        with contextlib.suppress(OSError):  # the pipeline reports a failing disk
+            _write(self._file, self._saved)
 
 
 def _write(file: Path, document: dict[str, Any]) -> None:

@@ -63,7 +63,7 @@ class Subscriber:
         self._refusals = _BackOff()
 
     def begin(self, session: Session) -> None:
-        self._session = session
+        self._session, self._health.session_lost_at = session, session.lost_at
         self._begun.set()
 
     def acknowledge(self, messages: list[Message]) -> None:
@@ -136,6 +136,7 @@ class Subscriber:
         if session.should_be_at(address) and not connection.session_present:
             health.sessions_lost += 1
             health.session_lost_at = time.time()
+            session.note_lost(health.session_lost_at)
             self._warnings.warn(
                 "session",
                 "The broker has lost our session, and with it any sweeps that came while we were away. Check that it "

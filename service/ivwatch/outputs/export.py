@@ -11,6 +11,7 @@ from ivwatch.outputs.grounds import PARTS
 from ivwatch.store.reader import Reader
 from ivwatch.store.records import NOT_FAULTS
 from pvcore.drift import KINDS
+from pvcore.ids import place_of
 
 _COMMON = ("photocurrent", "saturation_current", "resistance_series", "resistance_shunt", "nNsVth", "ideality")
 _RICHER = (
@@ -27,7 +28,7 @@ _FIT_COLUMNS = (
 _ALERT_COLUMNS = (
     "string", "kind", "severity", "state", "onset", "start", "end", "suspects", "power_loss", "watts", "recovered",
     "energy_lost_kwh", "energy_basis", "money_lost", "yearly_kwh", "yearly_basis", "yearly_cost", "acknowledged",
-    "text",
+    "text", "currency", "changed_by",
 )  # fmt: skip
 _MEASURED = ("isc", "voc", "fill_factor", "pmp", "resistance_series", "resistance_shunt", "ideality")
 _RATED = ("pmp", *PARTS)
@@ -41,6 +42,7 @@ _CURVE_COLUMNS = ("string", "time", "irradiance_w_m2", "temperature_c", "voltage
 # A spreadsheet may split on semicolons or tabs, whatever the quotes say, so a cell can begin after any of them.
 _FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@＝＋－＠']|^[\t\r\n])""")
 
+PLACE = ("site", "inverter")
 Rows = Iterator[dict[str, object]]
 
 
@@ -51,10 +53,16 @@ def write_csv(what: str, reader: Reader, names: Iterable[str], since: float, unt
         "alerts": (_ALERT_COLUMNS, _alerts),
         "curves": (_CURVE_COLUMNS, _curves),
     }[what]
-    writer = csv.DictWriter(stream, columns, extrasaction="ignore")
+    # Curves can be read back, and the reader would then put the site and the inverter before the id a second time.
+    writer = csv.DictWriter(stream, columns if what == "curves" else (*columns, *PLACE), extrasaction="ignore")
     writer.writeheader()
     for name in names:
-        writer.writerows(rows(reader, name, since, until))
+        place = place_cells(name)
+        writer.writerows(row | place for row in rows(reader, name, since, until))
+
+
+def place_cells(name: str) -> dict[str, object]:
+    return {column: as_text(part or "") for column, part in zip(PLACE, place_of(name), strict=False)}
 
 
 def as_text(text: str) -> str:
@@ -67,6 +75,7 @@ def _alerts(reader: Reader, name: str, since: float, until: float) -> Rows:
     for alert in reader.alerts(name):
         if alert.start < until and (alert.end is None or alert.end >= since):
             words = {"string": as_text(name), "text": as_text(alert.text), "suspects": " ".join(alert.suspects)}
+            words["currency"] = as_text(alert.currency)
             yield alert_document(alert) | words | {"acknowledged": str(alert.acknowledged).lower()}
 
 
@@ -86,9 +95,7 @@ def _curves(reader: Reader, name: str, since: float, until: float) -> Rows:
 
 def _days(reader: Reader, name: str, since: float, until: float) -> Rows:
     """Each day's own values at reference conditions, and the loss and the rates as they were known on it."""
-    for day in reader.days(name, since=since):
-        if day.day >= until:
-            break
+    for day in reader.days(name, since=since, until=until):
         row: dict[str, object] = {"string": as_text(name), "time": iso_or_none(day.day)}
         row |= {"sweeps": day.sweeps, "usable_sweeps": day.usable_sweeps}
         for prefix, values in (

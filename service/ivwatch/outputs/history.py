@@ -1,9 +1,11 @@
 """A string's log, with its alerts and what operators did and wrote, and the words for what a fault has cost."""
 
+import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ivwatch.store.reader import Reader
-from ivwatch.store.records import StoredAlert, StoredStatus
+from ivwatch.store.records import DROPPED, REBASELINE, UNDO, StoredAlert, StoredStatus
 from pvcore.diagnosis import KINDS
 
 _TITLES = {
@@ -12,7 +14,9 @@ _TITLES = {
     "unack": "Acknowledgement taken back",
     "rebaseline": "Baseline reset",
     "undo": "Baseline reset undone",
+    DROPPED: "Baseline dropped",
 }
+_CLOSED_BY = {REBASELINE: "a rebaseline", UNDO: "the undoing of a rebaseline"}
 
 
 BASES = {
@@ -25,7 +29,7 @@ BASES = {
 
 class Event(NamedTuple):
     time: float
-    action: str  # `raised`, `ended`, or one of `_TITLES`
+    action: str  # `raised`, `worse`, `eased`, `ended`, or one of `_TITLES`
     title: str
     text: str
 
@@ -41,16 +45,30 @@ def string_log(reader: Reader, name: str) -> list[Event]:
         events.append(Event(ended, "rebaseline", _TITLES["rebaseline"], ""))
     for alert in reader.alerts(name):
         cause = KINDS[alert.kind].cause.lower()
-        events.append(Event(alert.start, "raised", f"Raised: {cause}", alert.evidence))
+        if not alert.history or alert.history[0].time != alert.start:  # an earlier release kept only its last words
+            day = reader.day_before(name, math.nextafter(alert.start, math.inf))
+            loss = day.power_loss.get(alert.kind) if day else None
+            text = f"It then cost {100 * loss:.1f} % of the string's power." if loss else ""
+            events.append(Event(alert.start, "raised", f"Raised: {cause}", text))
+        for time, severity, _, evidence in alert.history:
+            if time == alert.start:
+                events.append(Event(time, "raised", f"Raised: {cause}", f"{severity.capitalize()}. {evidence}"))
+            elif severity == "critical":
+                events.append(Event(time, "worse", f"Now critical: {cause}", evidence))
+            else:
+                events.append(Event(time, "eased", f"Now a warning: {cause}", evidence))
         if alert.end is not None:
-            events.append(Event(alert.end, "ended", f"Ended: {cause}", outcome(alert)))
+            title = f"{'Closed' if alert.changed_by else 'Ended'}: {cause}"
+            events.append(Event(alert.end, "ended", title, outcome(alert)))
     return sorted(events, key=lambda event: event.time)
 
 
 def outcome(alert: StoredAlert) -> str:
     """What an ended alert gave back, and what it had cost."""
     parts = []
-    if alert.recovered:
+    if alert.changed_by:
+        parts.append(f"It was closed by {_CLOSED_BY[alert.changed_by]}, and no repair was measured.")
+    elif alert.recovered:
         watts = alert.watts and alert.power_loss and alert.watts * alert.recovered / alert.power_loss
         parts.append(f"{100 * alert.recovered:.1f} % of its power came back{f', or {watts:,.0f} W' if watts else ''}.")
     elif alert.power_loss:
@@ -60,14 +78,14 @@ def outcome(alert: StoredAlert) -> str:
     return " ".join(parts)
 
 
-def costs(of: StoredAlert | StoredStatus, currency: str) -> str:
+def costs(of: StoredAlert | StoredStatus) -> str:
     """What has been lost and what a year would cost, each with what it rests on. Empty if neither is known."""
 
     def amount(kwh: float, price: float | None) -> str:
-        return kilowatt_hours(kwh) + ("" if price is None else f" ({money(price, currency)})")
+        return kilowatt_hours(kwh) + ("" if price is None else f" ({money(price, of.currency)})")
 
     parts = []
-    if of.energy_lost_kwh is not None and of.energy_basis:
+    if of.energy_lost_kwh and of.energy_basis:
         since = "it began" if isinstance(of, StoredAlert) else "the baseline"
         parts.append(f"About {amount(of.energy_lost_kwh, of.money_lost)} lost since {since}, {BASES[of.energy_basis]}.")
     if of.yearly_kwh is not None and of.yearly_basis:
@@ -89,3 +107,8 @@ def money(amount: float | None, currency: str) -> str:
     if amount is None:
         return "–"
     return f"{rounded(amount) if amount >= 10 else f'{amount:.2f}'}\N{NO-BREAK SPACE}{currency}".rstrip()
+
+
+def sums(amounts: Mapping[str, float]) -> str:
+    """Side by side, since currencies cannot be added."""
+    return " and ".join(money(amount, currency) for currency, amount in amounts.items()) or "–"

@@ -12,7 +12,20 @@ from ivwatch.text.escaping import printable
 from ivwatch.text.times import iso_time
 from pvcore.drift import StringStatus
 
-_HEADERS = ("String", "State", "Loss", "Rs Ω", "ΔRs", "Rsh Ω", "ΔRsh", "n", "Δn", "Last sweep (UTC)", "Alerts")
+_HEADERS = (
+    "String",
+    "State",
+    "Verdict",
+    "Loss",
+    "Rs Ω",
+    "ΔRs",
+    "Rsh Ω",
+    "ΔRsh",
+    "n",
+    "Δn",
+    "Last sweep (UTC)",
+    "Alerts",
+)
 _INTERVAL = "95 % interval"
 
 
@@ -29,15 +42,15 @@ def percent(ratio: float | None, sign: str = "+", decimals: int = 1) -> str:
 
 
 def print_strings(rows: Iterable[StringRow]) -> None:
-    print_table(_HEADERS, map(_cells, rows), numeric=_HEADERS[2:9])
+    print_table(_HEADERS, map(_cells, rows), numeric=_HEADERS[3:10])
 
 
 def _cells(row: StringRow) -> list[str]:
     status = row.status
-    cells = [row.name, state_of(status), percent(status.total_power_loss, "")]
+    cells = [row.name, "unused" if status.unused else state_of(status), status.verdict, percent(status.loss, "")]
     for name in ("resistance_series", "resistance_shunt", "ideality"):
         cells += number(status.reference.get(name)), percent(status.drift.get(name))
-    alerts = ", ".join(f"{alert.kind} ({_standing(alert)})" for alert in status.alerts)
+    alerts = ", ".join(f"{alert.kind} ({_standing(alert)})" for alert in (*status.alerts, *status.suspected))
     return [*cells, minute(row.last_sweep), alerts]
 
 
@@ -47,24 +60,26 @@ def state_of(status: StringStatus) -> str:
 
 
 def _standing(alert: StoredAlert) -> str:
+    if not alert.confirmed:
+        return "suspected"
     if alert.end is None and alert.recovering:
         return "recovering"
     return alert.severity + ", acknowledged" * (alert.end is None and alert.acknowledged)
 
 
-def print_alerts(alerts: Sequence[StoredAlert], currency: str) -> None:
+def print_alerts(alerts: Sequence[StoredAlert]) -> None:
     for alert in alerts:
         start = minute(alert.start)[:10]
         period = f"since {start}" if alert.end is None else f"from {start} to {minute(alert.end)[:10]}"
         print(f"\n{printable(alert.string)}: {alert.kind} ({_standing(alert)}) {period}")
         print_paragraph(alert.text)
-        if words := costs(alert, currency) if alert.end is None else outcome(alert):
+        if words := costs(alert) if alert.end is None else outcome(alert):
             print_paragraph(words)
 
 
-def print_paragraph(text: str) -> None:
+def print_paragraph(text: str, indent: str = "  ") -> None:
     plain = printable(text.replace("\N{NO-BREAK SPACE}", " "))
-    print(textwrap.fill(plain, 110, initial_indent="  ", subsequent_indent="  "))
+    print(textwrap.fill(plain, 110, initial_indent=indent, subsequent_indent=indent))
 
 
 def print_details(row: StringRow, reader: Reader) -> None:
@@ -85,11 +100,17 @@ def print_details(row: StringRow, reader: Reader) -> None:
         if status.total_loss_interval:
             low, high = (percent(end, "") for end in status.total_loss_interval)
             print(f"In all {percent(status.total_power_loss, '')}, with a 95 % interval of {low} to {high}.")
-    if words := costs(status, reader.site.currency):
+    if words := costs(status):
         print(f"\n{words}")
-    print_alerts(reader.alerts(row.name), reader.site.currency)
+    print_alerts(reader.alerts(row.name))
     events = [event for event in string_log(reader, row.name) if event.action not in ("raised", "ended")]
-    _print_list("Log", [f"{minute(time)} {title}{': ' * bool(text)}{text}" for time, _, title, text in events])
+    if events:
+        print("\nLog")
+    for time, _, title, text in events:
+        first, *more = text.splitlines() or [""]
+        print_paragraph(f"{minute(time)} {title}{': ' * bool(text)}{first}")
+        for line in more:  # further in, so that none can pass for an entry
+            print_paragraph(line, "      ")
     _print_list("Notes", status.notes)
     _print_list("Earlier baselines", [_baseline_text(baseline) for baseline in reader.baselines(row.name)])
     rejections = reader.rejections(row.name, limit=5)

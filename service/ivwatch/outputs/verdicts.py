@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any, TextIO
 
 from ivwatch.documents import iso_or_none
-from ivwatch.outputs.export import as_text
+from ivwatch.outputs.export import PLACE, as_text, place_cells
 from ivwatch.outputs.plant_table import minute, number, percent, print_paragraph
 from ivwatch.outputs.terminal import print_table
 from ivwatch.text.escaping import printable
+from pvcore.ids import group_of, in_order, place_of
 from pvcore.inspection import Verdict
 
 Verdicts = Mapping[str, Verdict]
@@ -18,6 +19,7 @@ _POINTS = ("i_sc", "v_oc", "i_mp", "v_mp", "p_mp")
 COLUMNS = (
     "string", "time", "verdict", "kinds", "suspects", "power_loss", *_POINTS, "fill_factor",
     "irradiance_w_m2", "temperature_c", *(f"stc_{name}" for name in _POINTS), "performance", "findings", "notes",
+    *PLACE,
 )  # fmt: skip
 _HEADERS = (
     "String",
@@ -41,7 +43,21 @@ def worst_first(verdicts: Verdicts) -> list[tuple[str, Verdict]]:
 
 
 def document(verdicts: Verdicts) -> dict[str, Any]:
-    return {"strings": {name: v.to_dict() | {"time": iso_or_none(v.scan.time)} for name, v in verdicts.items()}}
+    strings, unused = {}, unused_inputs(verdicts)
+    for name, verdict in verdicts.items():
+        place = dict(zip(PLACE, place_of(name), strict=False))
+        strings[name] = verdict.to_dict() | place | {"time": iso_or_none(verdict.scan.time), "unused": name in unused}
+    return {"strings": strings}
+
+
+def unused_inputs(verdicts: Verdicts) -> set[str]:
+    """Those with no current, of which nothing is known to have been expected, beside a peer that has some."""
+    lit = {group_of(name) for name, verdict in verdicts.items() if verdict.scan.outline}
+    return {
+        name
+        for name, each in verdicts.items()
+        if group_of(name) in lit and not (each.scan.outline or each.scan.flaw or each.findings or each.scan.design)
+    }
 
 
 def write_csv(verdicts: Verdicts, stream: TextIO) -> None:
@@ -64,11 +80,14 @@ def write_csv(verdicts: Verdicts, stream: TextIO) -> None:
             "performance": verdict.performance,
             "findings": " ".join(finding.text for finding in findings),
             "notes": " ".join(verdict.notes),
+            **place_cells(name),
         }
         writer.writerow({key: f"{value:.6g}" if isinstance(value, float) else value for key, value in row.items()})
 
 
 def print_verdicts(verdicts: Verdicts) -> None:
+    unused = unused_inputs(verdicts)
+    verdicts = {name: verdict for name, verdict in verdicts.items() if name not in unused}
     counts = collections.Counter(verdict.verdict for verdict in verdicts.values())
     parts = f"{counts['fault']:,} with a fault, {counts['ok']:,} ok, {counts['unknown']:,} that cannot be judged"
     print(f"{len(verdicts):,} string{'s' * (len(verdicts) != 1)}: {parts}.\n")
@@ -83,6 +102,10 @@ def print_verdicts(verdicts: Verdicts) -> None:
             print_paragraph(finding.text)
         for note in verdict.notes:
             sharing[note].append(name)
+    if unused:
+        sharing["It has never given current, so it is taken for an unused input and left out."] = sorted(
+            unused, key=in_order
+        )
     if sharing:
         print("\nNotes")
     for note, names in sharing.items():

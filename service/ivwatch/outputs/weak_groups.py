@@ -29,15 +29,18 @@ def _sentence(fit: Fit, number: int) -> str:
     span, lack, cost = (
         f"{name}_{number}" not in fit.undetermined for name in ("substrings", "current_loss", "power_loss")
     )
+    if not (span or lack):
+        return "Some cells give less current than the rest" + (
+            f", which costs {100.0 * group.power_loss:.1f} % of the power."
+            if cost
+            else ". This curve cannot show how much."
+        )
     if not span:
-        where = "A weak group of undetermined size"
+        where = "Part of the string"
     elif fit.parameters.breakdown:
         where = f"A weak group that breaks down at {100.0 * group.voltage_share:.0f} % of the voltage"
     else:
         whole = group.substrings / group.voltage_share
         where = f"A weak group of {group.substrings:.1f} substrings in about {whole:.0f}"
-    gives = (
-        f"gives {100.0 * min(group.current_loss, 1.0):.0f} % less current" if lack else "lacks an undetermined current"
-    )
-    costs = f"costs {100.0 * group.power_loss:.1f} % of the power" if cost else "its cost is not determined"
-    return f"{where} {gives}, and {costs}."
+    gives = f"gives {100.0 * min(group.current_loss, 1.0):.0f} % less current" if lack else "gives less current"
+    return f"{where} {gives}" + (f", and costs {100.0 * group.power_loss:.1f} % of the power." if cost else ".")

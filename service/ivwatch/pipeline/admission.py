@@ -6,9 +6,11 @@ import struct
 import time
 from typing import NamedTuple
 
+from ivwatch.config import Config
 from ivwatch.logs import Throttle
 from ivwatch.pipeline import clock
 from ivwatch.pipeline.fitter import Job
+from ivwatch.pipeline.serials import Serials
 from ivwatch.pipeline.tally import Tally
 from ivwatch.store.records import DAY, Batch, Progress
 from ivwatch.store.writer import Store
@@ -34,8 +36,9 @@ class Arrival(NamedTuple):
 
 
 class Admission:
-    def __init__(self, store: Store, strings: dict[str, Progress], limit: int) -> None:
-        self._store, self._strings, self._limit = store, strings, limit
+    def __init__(self, store: Store, strings: dict[str, Progress], config: Config) -> None:
+        self._store, self._strings, self._config, self._limit = store, strings, config, config.limits.strings
+        self._serials = Serials(config, strings)
         self._last_id = max((string.id for string in strings.values()), default=0)
         self._warnings, self._rejections = Throttle(log), Throttle(log)
         self._believed: set[int] = set()  # the strings whose own time has been taken since the start
@@ -49,6 +52,8 @@ class Admission:
 
     def admit(self, arrival: Arrival) -> Job | None:
         """The work that a new sweep needs. Anything else is counted here."""
+        if self._config.alias and arrival.item.string is not None:
+            arrival = arrival._replace(item=arrival.item._replace(string=self._config.aliased(arrival.item.string)))
         sweep, received, claimed = arrival.item, arrival.received, arrival.item.time
         if isinstance(sweep, Rejected):
             self._turn_away(sweep, arrival)
@@ -107,6 +112,8 @@ class Admission:
             self._last_id += 1
             self._strings[name] = Progress(self._last_id, name)
             self._batch.created.append(self._strings[name])
+            if warning := self._serials.add(name):
+                log.warning("%s", warning)
         return self._strings.get(name)
 
     def _is_repeat(self, string: Progress, digest: int, arrival: Arrival, believed: bool, *, alike: bool) -> bool:

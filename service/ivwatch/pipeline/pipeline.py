@@ -24,15 +24,32 @@ from ivwatch.pipeline.silence import SilenceWatch
 from ivwatch.pipeline.tally import Tally
 from ivwatch.pipeline.visits import VisitWatch
 from ivwatch.store import codec
-from ivwatch.store.records import DAY, FITTED, SILENT, Acknowledgement, Batch, NewSweep, Progress, Request, StoredStatus
+from ivwatch.store.records import (
+    ACK,
+    DAY,
+    DROPPED,
+    FITTED,
+    FORGET,
+    REBASELINE,
+    SILENT,
+    UNACK,
+    UNDO,
+    Acknowledgement,
+    AlertChange,
+    Batch,
+    NewSweep,
+    Progress,
+    Request,
+    StoredStatus,
+)
 from ivwatch.store.writer import Store
 from ivwatch.sweep import Rejected
+from ivwatch.text.times import iso_time
 from pvcore.drift import Alert, DriftSettings, Observation, Plant, Update
 from pvcore.inspection import is_wired
 
 log = logging.getLogger(__name__)
 
-REBASELINE, UNDO, FORGET, ACK, UNACK, NOTE = "rebaseline", "undo", "forget", "ack", "unack", "note"
 _CURVES_AT_ONCE = 64  # each stage then runs hot, and the curves still fit in the processor's cache
 _DAYS_AT_ONCE = 500
 
@@ -48,7 +65,7 @@ class Pipeline:
         tracking: bool = True,
     ) -> None:
         """Without `tracking`, sweeps are only fitted and stored. The next pipeline that has it catches up on them."""
-        self._store, self._heartbeat, self._tracking = store, heartbeat, tracking
+        self._store, self._config, self._heartbeat, self._tracking = store, config, heartbeat, tracking
         self._plant = Plant(DriftSettings(**config.drift.model_dump()), builds(config), config.warranty_of)
         self._fitter = Fitter(config, heartbeat, threads)
         self._warnings = Throttle(log, seconds=DAY)
@@ -58,7 +75,7 @@ class Pipeline:
         self._resume()
         self._silence = SilenceWatch(store, self._strings, config.silence)
         self._visits = VisitWatch(self._plant, self._strings)
-        self._admission = Admission(store, self._strings, config.limits.strings)
+        self._admission = Admission(store, self._strings, config)
         self._admission.begin(self._batch, self._tally)
 
     def strings(self) -> Iterator[tuple[Progress, StoredStatus]]:
@@ -254,7 +271,7 @@ class Pipeline:
         if update is not None:
             self._absorb(update)
 
-    def _absorb(self, update: Update) -> None:
+    def _absorb(self, update: Update, by: str | None = None) -> None:
         strings = self._strings
         self._to_dump |= {strings[name]: True for name in update.strings}
         for name, error in update.errors:
@@ -264,60 +281,70 @@ class Pipeline:
             self._batch.days.append((strings[day.string].id, day))
             self._batch.changed[strings[day.string].id] = strings[day.string]
         for alert in update.alerts:
-            self._alert(strings[alert.string], alert)
+            # One that was raised before an alias was configured still has the old id.
+            string = strings.get(alert.string) or strings[self._config.aliased(alert.string)]
+            when = max((day.day for day in update.days if day.string == string.name), default=None)
+            self._alert(string, alert, when, by)
         self._heartbeat()
 
-    def _alert(self, string: Progress, alert: Alert) -> None:
-        self._batch.alerts.append((string.id, alert))
+    def _alert(self, string: Progress, alert: Alert, when: float | None = None, by: str | None = None) -> None:
+        self._batch.alerts.append(AlertChange(string.id, alert, when, by))
         self._batch.changed[string.id] = string
 
-    def _end_alerts(self, string: Progress, ended: float) -> None:
+    def _end_alerts(self, string: Progress, ended: float, by: str | None = None) -> None:
         """Those of a tracker's state that is given up."""
         for alert in self._store.raised_alerts(string.id):
             if alert.kind != SILENT:
-                self._alert(string, dataclasses.replace(alert, end=max(alert.start, ended)))
+                self._alert(string, dataclasses.replace(alert, end=max(alert.start, ended)), by=by)
 
     def _serve(self, string: Progress, request: Request) -> None:
         action, details = request.action, request.details
         if action == FORGET:
             self._forget(string)
             return
+        dropped = None
         if action == REBASELINE:
             self._rebaseline(string)
-        elif action == UNDO and not self._undo_rebaseline(string):
+        elif action == UNDO and not (dropped := self._undo_rebaseline(string)):
             return
         elif action in (ACK, UNACK):
             self._acknowledge(string, details.get("kind"), details.get("until") or math.inf if action == ACK else None)
-        self._batch.log.append((string.id, details.get("time") or time.time(), action, details.get("text", "")))
+        when = details.get("time") or time.time()
+        self._batch.log.append((string.id, when, action, details.get("text", "")))
+        self._batch.log += [(string.id, when, DROPPED, dropped)] if dropped else []
 
     def _acknowledge(self, string: Progress, kind: str | None, until: float | None) -> None:
         self._batch.acknowledgements.append(Acknowledgement(string.id, kind, until))
         self._batch.changed[string.id] = string
 
-    def _undo_rebaseline(self, string: Progress) -> bool:
-        """The string goes on from its earlier state, as after a gap in its sweeps."""
-        name, dump = string.name, self._store.earlier_baseline(string.id)
-        if dump is None:
-            return False
+    def _undo_rebaseline(self, string: Progress) -> str | None:
+        """The string goes on from its earlier state, as after a gap in its sweeps. Returns words for what it drops."""
+        name, earlier = string.name, self._store.earlier_baseline(string.id)
+        if earlier is None:
+            return None
+        (ended, dump), status = earlier, self._store.status(string)
         try:
             self._plant.load(name, dump)
         except ValueError as error:
             log.warning("%s: its earlier baseline cannot be read (%s), so it keeps the present one.", name, error)
-            return False
-        self._end_alerts(string, string.last_sweep or time.time())
+            return None
+        self._end_alerts(string, string.last_sweep or time.time(), UNDO)
         for alert in self._plant.status(name).alerts:
-            self._alert(string, alert)
+            self._alert(string, alert, by=UNDO)
         self._batch.restored.append(string.id)
         self._to_dump[string] = True
-        log.info("%s: back on its earlier baseline, as asked.", name)
-        return True
+        days = f"{status.usable_days} usable day{'s' * (status.usable_days != 1)}"
+        dropped = f"The baseline that was begun after {iso_time(ended)[:10]} is dropped. It had {days}, and "
+        dropped += f"gave {power:,.0f} W." if (power := status.baseline.get("pmp")) else "was still being learnt."
+        log.info("%s: its last rebaseline is undone, as asked. %s", name, dropped)
+        return dropped
 
     def _rebaseline(self, string: Progress) -> None:
         name = string.name
         if name in self._plant:
             ended = string.last_sweep or time.time()
             self._batch.baselines.append((string.id, ended, self._plant.status(name), self._plant.dump(name)))
-            self._absorb(self._plant.rebaseline(name))
+            self._absorb(self._plant.rebaseline(name), REBASELINE)
             self._to_dump[string] = True
         log.info("%s: learning a new baseline, as asked.", name)
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ivwatch.config import Config
+from ivwatch.pipeline.serials import Serials
 from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.escaping import printable
 from pvcore import Design
@@ -26,6 +27,8 @@ def scans_by_string(items: Iterable[Sweep | Rejected], config: Config) -> dict[s
     """What could not be read is logged. If it has a time it is a scan too, so that no older one stands in for it."""
     kept: dict[str, list[Sweep | Rejected]] = collections.defaultdict(list)
     for item in items:
+        if config.alias and item.string is not None:
+            item = item._replace(string=config.aliased(item.string))
         if isinstance(item, Rejected):
             log.warning("%s", printable(item.message if item.string is None else f"{item.string}: {item.message}"))
             if item.time is None:
@@ -34,6 +37,8 @@ def scans_by_string(items: Iterable[Sweep | Rejected], config: Config) -> dict[s
             kept[item.string].append(item)
             if len(kept[item.string]) > 2 * _KEPT:
                 kept[item.string] = _latest(kept[item.string])
+    for warning in Serials(config, kept).warnings():
+        log.warning("%s", warning)
     return {string: _scans(string, sweeps, config) for string, sweeps in kept.items()}
 
 

@@ -85,7 +85,8 @@ class SilenceWatch:
     def _patience_for(self, string: Progress) -> float:
         if string.name not in self._patience:
             days = self._store.days_with_sweeps(string.id, _RHYTHM_DAYS)
-            self._patience[string.name] = max(self._least, _longest_wait(days, string.serial))
+            unused = string.first is None and self._store.is_unused(string.id)
+            self._patience[string.name] = math.inf if unused else max(self._least, _longest_wait(days, string.serial))
         return self._patience[string.name]
 
 

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 
 from ivwatch.store.database import Damaged
-from ivwatch.store.records import StoredAlert, StoredStatus
+from ivwatch.store.records import Stage, StoredAlert, StoredStatus
 from ivwatch.sweep import Floats
 from pvcore import BypassDiodes, DoubleDiode, Fit, OpposedDiodes, SingleDiode, TripleDiode, WeakGroup
 from pvcore.diagnosis import KINDS
@@ -173,6 +173,11 @@ def unpack_alert(columns: Sequence[Any], details: str | None) -> StoredAlert:
         evidence, marker, advice = values["text"].partition("Likely causes:")
         values |= {"evidence": evidence.strip(), "advice": marker + advice, "suspects": KINDS[values["kind"]].suspects}
     return _adapter(StoredAlert).validate_python(values | from_json(details or "{}"))
+
+
+@checked
+def unpack_history(packed: str | None) -> tuple[Stage, ...]:
+    return tuple(Stage(*stage) for stage in from_json(packed)) if packed else ()
 
 
 def pack_day(day: Day) -> bytes:

@@ -8,13 +8,12 @@ import contextlib
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
-from ivwatch.config.sections import Site
-from ivwatch.store.alerts import has_worsened, read_alerts
+from ivwatch.config import Config
+from ivwatch.store.alerts import has_worsened, hits_the_inverter, read_alerts
 from ivwatch.store.database import FILE_NAME, open_existing, transaction
-from ivwatch.store.records import StoredAlert
+from ivwatch.store.records import DROPPED, UNDO, StoredAlert
 
 _ROW = "receiver = ? AND name = ? AND kind = ? AND start = ?"
 # `WHERE true` is for SQLite's parser. Of the two severities, 'critical' sorts first.
@@ -22,6 +21,9 @@ _MARK = (
     "INSERT INTO deliveries (receiver, name, kind, start, worst, acknowledged) SELECT key, ?, ?, ?, ?, ? "
     "FROM receivers WHERE true ON CONFLICT (receiver, name, kind, start) DO UPDATE SET due = due + 1, "
     "worst = min(worst, excluded.worst), acknowledged = max(acknowledged, excluded.acknowledged)"
+)
+_DROPPED = (
+    f"SELECT text FROM log JOIN strings ON string = id WHERE name = ? AND action = '{DROPPED}' ORDER BY time DESC"
 )
 
 
@@ -33,6 +35,8 @@ class Delivery(NamedTuple):
     was_acknowledged: bool  # at some time since the receiver was last told
     outgrown: bool  # whether its loss has worsened since that acknowledgement
     due: int
+    whole_inverter: bool = False
+    dropped: str = ""  # the baseline that an undo gave up, if that is the alert's last change
 
 
 def mark_due(connection: sqlite3.Connection, alerts: Iterable[StoredAlert]) -> None:
@@ -54,8 +58,8 @@ def enrol(connection: sqlite3.Connection, receivers: Sequence[str], raised: Iter
 class Deliveries:
     """One receiver's, for its own thread. It holds no connection between calls, so none is open while it sends."""
 
-    def __init__(self, state: Path, site: Site, receiver: str) -> None:
-        self._file, self._site, self._receiver = state / FILE_NAME, site, receiver
+    def __init__(self, config: Config, receiver: str) -> None:
+        self._file, self._config, self._receiver = config.state / FILE_NAME, config, receiver
 
     def due(self) -> list[Delivery]:
         query = (
@@ -67,10 +71,16 @@ class Deliveries:
         with self._connection() as connection:
             connection.execute("BEGIN")  # so that each count belongs to the alert that is read with it
             for *key, told, worst, acknowledged, due, loss in connection.execute(query, (self._receiver,)):
-                alerts = read_alerts(connection, self._site, "name = ? AND kind = ? AND start = ?", *key)
+                alerts = read_alerts(connection, self._config, "name = ? AND kind = ? AND start = ?", *key)
                 alert = next(iter(alerts), None)
                 outgrown = bool(acknowledged and alert and has_worsened(alert, alert.severity, loss))
-                found.append(Delivery(tuple(key), alert, told, worst, acknowledged, outgrown, due))
+                whole = alert is not None and hits_the_inverter(connection, alert)
+                dropped = (
+                    connection.execute(_DROPPED, key[:1]).fetchone() if alert and alert.changed_by == UNDO else None
+                )
+                found.append(
+                    Delivery(tuple(key), alert, told, worst, acknowledged, outgrown, due, whole, *dropped or ())
+                )
         return found
 
     def has_open(self, kind: str, since: float, until: float) -> bool:
@@ -85,7 +95,7 @@ class Deliveries:
     def settle(self, done: Iterable[tuple[Delivery, bool]]) -> None:
         """Each with whether it was in the message. One whose alert has changed meanwhile stays due."""
         with self._connection() as connection, transaction(connection):
-            for (key, alert, told, *_, due), sent in done:
+            for (key, alert, told, _, _, _, due, *_), sent in done:
                 row = (self._receiver, *key)
                 if alert is None or alert.end is not None:
                     connection.execute(f"DELETE FROM deliveries WHERE {_ROW} AND due = ?", (*row, due))

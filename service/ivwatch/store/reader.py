@@ -1,21 +1,50 @@
 """Reading the state, while the daemon runs or after it. Each call is one short query, so none holds the writer up."""
 
+import json
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from ivwatch.config.sections import Site
+from ivwatch.config import Config
 from ivwatch.store import codec
-from ivwatch.store.alerts import complete_status, read_alerts
+from ivwatch.store.alerts import UNUSED, Account, read_alerts
 from ivwatch.store.database import FILE_NAME, open_for_reading
 from ivwatch.store.energy.costs import Costs, Energy
-from ivwatch.store.records import Rejection, StoredAlert, StoredStatus, StoredSweep
+from ivwatch.store.peers import PEERS, peers_of
+from ivwatch.store.records import ACK, DAY, DROPPED, UNACK, Rejection, StoredAlert, StoredStatus, StoredSweep
 from pvcore import SingleDiode
-from pvcore.drift import KINDS, Day, Plant
+from pvcore.diagnosis import ADVICE, KINDS
+from pvcore.drift import Day, Plant
+from pvcore.ids import place_of
 
 _ID = "(SELECT id FROM strings WHERE name = :name)"
 _SWEEP = "time, received, result, irradiance, temperature, isc, voc, pmp, fit, observation"
+_MOST_PEERS = 30
+_SHORTEST_WORD = 3  # letters of a search, before it is looked for among the causes
+
+NO_SITE = "No site"  # where strings whose ids name none are listed, beside those that do
+STALE_SECONDS = 14 * DAY  # of sweeps too dim or too misshapen to judge it by
+_REFUSED_SECONDS = 3 * DAY  # of nothing but rejections: as long as the tracker waits before it believes a fault
+_STALE = (
+    f"(judged = 0 OR tracking AND last_sweep - judged > {STALE_SECONDS} OR EXISTS "
+    f"(SELECT 1 FROM rejections WHERE rejections.name = strings.name AND time > latest + {_REFUSED_SECONDS}))"
+)
+_CONDITIONS = {
+    "critical": "severity = 2",
+    "warning": "severity = 1",
+    "suspected": "verdict = 'fault' AND NOT recovering",
+    "silent": "silent",
+    "recovering": "recovering",
+    "unknown": f"{_STALE} OR tracking AND verdict != 'ok'",
+    "learning": "verdict != 'ok'",
+    "ok": "1",
+}
+CONDITIONS = tuple(_CONDITIONS)
+"""Worst first. A string is in the first that holds for it, unless it is `unused`."""
+_CASES = " ".join(f"WHEN {test} THEN '{name}'" for name, test in _CONDITIONS.items())
+_CONDITION = f"CASE WHEN {UNUSED} THEN 'unused' {_CASES} END"
 
 # A suspected connector counts double: it can burn.
 _URGENCY = (
@@ -23,24 +52,29 @@ _URGENCY = (
     "WHERE string = strings.id AND end IS NULL AND NOT alerts.recovering)"
 )
 _WORST_FIRST = (
-    f"ORDER BY severity DESC, iif(severity, {_URGENCY}, 0) DESC, silent DESC, recovering DESC, "
-    "loss IS NULL, loss DESC, name"
+    f"ORDER BY severity DESC, iif(severity, {_URGENCY}, 0) DESC, verdict = 'fault' AND NOT recovering DESC, "
+    "silent AND verdict != 'fault' DESC, recovering DESC, loss IS NULL, loss DESC, name"
 )
-_QUIET = "NOT severity AND NOT silent"
-STALE_SECONDS = 14 * 86_400.0  # of sweeps too dim or too misshapen to judge it by
+# Those with a raised alert or a finding whose kind, or likeliest suspect, is in a JSON list.
+_WITH = (
+    "id IN (SELECT string FROM ("
+    "SELECT string, kind, json_extract(details, '$.suspects[0]') AS suspect FROM alerts WHERE end IS NULL UNION ALL "
+    "SELECT string, json_extract(value, '$.kind'), json_extract(value, '$.suspects[0]') FROM strings "
+    "CROSS JOIN tracks ON string = strings.id "
+    "CROSS JOIN json_each(iif(json_valid(status), status, '[]'), '$.findings') "
+    "WHERE verdict = 'fault') JOIN json_each({0}) ON value IN (kind, suspect))"
+)
+_WORDS = {name: f"{name} {kind.cause}" for name, kind in KINDS.items()}
+_WORDS |= {name: f"{_WORDS.get(name, name)} {advice.check.partition(' ')[2]}" for name, advice in ADVICE.items()}
 
-SELECTIONS = {
-    "all": "1",
-    "alerting": "(severity OR silent OR recovering)",
-    "critical": "severity = 2",
-    "warning": "severity = 1",
-    "silent": "silent",
-    "recovering": f"{_QUIET} AND recovering",
-    "learning": f"{_QUIET} AND NOT recovering AND NOT tracking",
-    "ok": f"{_QUIET} AND NOT recovering AND tracking",
-    "stale": f"{_QUIET} AND NOT recovering AND tracking AND last_sweep - judged > {STALE_SECONDS}",
-} | {kind: f"id IN (SELECT string FROM alerts WHERE end IS NULL AND kind = '{kind}')" for kind in KINDS}
-"""What `only` may be."""
+SELECTIONS = (
+    {"all": "1", "alerting": "(severity OR silent OR recovering OR verdict = 'fault')"}
+    | {name: f"{_CONDITION} = '{name}'" for name in (*CONDITIONS, "unused")}
+    | {"stale": f"{_CONDITION} = 'unknown' AND {_STALE}"}
+    | {name: _WITH.format(f"json_array('{name}')") for name in _WORDS}
+    | {"silent": "silent", "every": "1"}
+)
+"""What `only` may be. Only `unused` and `every` take in unused inputs."""
 
 
 class StringRow(NamedTuple):
@@ -48,28 +82,22 @@ class StringRow(NamedTuple):
     last_sweep: float | None
     sweeps: int  # ever stored, fitted or not
     status: StoredStatus
+    condition: str
+    stale: bool  # its sweeps have long been too dim, too misshapen or unreadable, or its last day was lost
+
+    @property
+    def silent(self) -> bool:
+        return any(alert.kind == "silent" for alert in self.status.alerts)
 
 
-class Summary(NamedTuple):
-    """The counts are those of `SELECTIONS`. A silent string may also have an alert."""
+class Listed(NamedTuple):
+    """What the counts need of a string."""
 
-    strings: int
-    critical: int
-    warning: int  # strings whose worst alert is a warning
-    silent: int
-    recovering: int
-    learning: int
-    ok: int
-    stale: int  # among those that are `ok`
+    name: str
+    condition: str
+    silent: bool
+    stale: bool
     last_sweep: float | None
-
-
-class Cause(NamedTuple):
-    """The raised alerts of one kind."""
-
-    kind: str
-    strings: int
-    watts: float | None
 
 
 class Baseline(NamedTuple):
@@ -83,17 +111,23 @@ class Logged(NamedTuple):
     """What an operator did or wrote."""
 
     time: float
-    action: str  # `note`, `ack`, `unack`, `rebaseline` or `undo`
+    action: str  # `note`, `ack`, `unack`, `rebaseline`, `undo` or `dropped`
     text: str
+
+    @property
+    def note(self) -> str:
+        """The person's own words. An acknowledgement opens with a sentence of ours."""
+        return self.text.partition(". ")[2] if self.action in (ACK, UNACK) else self.text * (self.action != DROPPED)
 
 
 class Reader:
     """For one thread. An unknown name gives None or nothing."""
 
-    def __init__(self, state: Path, site: Site | None = None) -> None:
-        self.site = site or Site()
+    def __init__(self, state: Path, config: Config | None = None) -> None:
+        self.config = config or Config()
         self._connection = open_for_reading(state / FILE_NAME)
         self._connection.create_function("contains", 2, _contains, deterministic=True)
+        self._connection.create_function("is_at", 2, self.is_at, deterministic=True)
 
     def __enter__(self) -> Self:
         return self
@@ -112,43 +146,64 @@ class Reader:
             (value for (value,) in self._rows(f"SELECT {column} FROM strings WHERE name = :name", name=name)), None
         )
 
-    def summary(self) -> Summary:
-        counts = ", ".join(f"count(*) FILTER (WHERE {SELECTIONS[name]})" for name in Summary._fields[1:-1])
-        query = f"SELECT count(*), {counts}, max(last_sweep) FROM strings"
-        return Summary(*self._rows(query)[0])
+    def is_at(self, name: str, site: str) -> bool:
+        """A site goes by its part of the ids, or by its configured name."""
+        return site in (self.config.site_name(name) or NO_SITE, place_of(name).site)
 
-    def causes(self) -> list[Cause]:
-        """The costliest first. A string whose alerts add up to more than all its power is counted once."""
-        share = "watts / max(1.0, total(power_loss) OVER (PARTITION BY string))"
-        raised = f"SELECT kind, {share} AS lost FROM alerts WHERE end IS NULL AND NOT recovering AND kind != 'silent'"
-        query = f"SELECT kind, count(*), sum(lost) FROM ({raised}) GROUP BY kind ORDER BY 3 DESC, kind"
-        return [Cause(*row) for row in self._rows(query)]
+    def listed(self, site: str = "") -> list[Listed]:
+        """Every string, and the unused inputs too."""
+        columns = f"name, {_CONDITION}, silent, ifnull({_STALE}, 0), last_sweep"
+        return list(map(Listed._make, self._selected(columns, "", "every", site)))
 
-    def names(self) -> list[str]:
-        return [name for (name,) in self._rows("SELECT name FROM strings ORDER BY name")]
+    def names(self, *, only: str = "every", site: str = "") -> list[str]:
+        return [name for (name,) in self._selected("name", "", only, site, "ORDER BY name")]
 
-    def count(self, search: str = "", *, only: str = "all") -> int:
-        return self._selected("count(*)", search, only)[0][0]
+    def count(self, search: str = "", *, only: str = "all", site: str = "") -> int:
+        return self._selected("count(*)", search, only, site)[0][0]
 
-    def strings(self, search: str = "", *, only: str = "all", offset: int = 0, limit: int = -1) -> Iterator[StringRow]:
-        """Worst first: by the severity of their alerts, by their urgency, by silence, then by power lost.
+    def strings(
+        self, search: str = "", *, only: str = "all", site: str = "", offset: int = 0, limit: int = -1
+    ) -> Iterator[StringRow]:
+        """Worst first: by the severity and urgency of their alerts, by a finding, by silence, then by power lost.
 
-        `search` is text in the id."""
-        for (name,) in self._selected("name", search, only, f"{_WORST_FIRST} LIMIT {limit:d} OFFSET {offset:d}"):
+        `search` is text in the id, or the start of a word for the kind or the suspect of a fault."""
+        for (name,) in self._selected("name", search, only, site, f"{_WORST_FIRST} LIMIT {limit:d} OFFSET {offset:d}"):
             if row := self.string(name):
                 yield row
 
-    def _selected(self, columns: str, search: str, only: str, ending: str = "") -> list[Any]:
-        where = f"(:search = '' OR contains(name, :search)) AND {SELECTIONS[only]}"
-        query = f"SELECT {columns} FROM strings WHERE {where} {ending}"
-        return self._rows(query, search=search)
+    def _selected(self, columns: str, search: str, only: str, site: str, ending: str = "") -> list[Any]:
+        word = re.compile(r"(?<![a-z])" + re.escape(search.replace("_", " ")), re.IGNORECASE)
+        causes = [
+            key for key, text in _WORDS.items() if len(search) >= _SHORTEST_WORD and word.search(text.replace("_", " "))
+        ]
+        tests = [SELECTIONS[only], *[f"NOT {UNUSED}"] * (only not in ("unused", "every"))]
+        tests += [f"(contains(name, :search) OR {_WITH.format(':causes') if causes else 0})"] * bool(search)
+        tests += ["is_at(name, :site)"] * bool(site)
+        query = f"SELECT {columns} FROM strings WHERE {' AND '.join(tests)} {ending}"
+        return self._rows(query, search=search, causes=json.dumps(causes), site=site)
 
     def string(self, name: str) -> StringRow | None:
-        query = "SELECT id, last_sweep, serial, status FROM strings LEFT JOIN tracks ON string = id WHERE name = :name"
-        for number, last_sweep, sweeps, packed in self._rows(query, name=name):
-            status = complete_status(self._connection, self.site, number, codec.unpack_status(name, packed))
-            return StringRow(name, last_sweep, sweeps, status)
+        columns = f"id, last_sweep, serial, status, {_CONDITION}, {_STALE}"
+        query = f"SELECT {columns} FROM strings LEFT JOIN tracks ON string = id WHERE name = :name"
+        for number, last_sweep, sweeps, packed, condition, stale in self._rows(query, name=name):
+            status = Account(self._connection, self.config, number, name, codec.unpack_status(name, packed)).status()
+            return StringRow(name, last_sweep, sweeps, status, condition, bool(stale))
         return None
+
+    def faults(self, site: str = "") -> list[StoredAlert]:
+        """Every raised alert, and every finding that is not one yet."""
+        where = f"end IS NULL AND NOT {UNUSED} AND (?1 = '' OR is_at(name, ?1))"
+        found = read_alerts(self._connection, self.config, where, site)
+        raised = "SELECT kind FROM alerts WHERE string = strings.id AND end IS NULL"
+        findings = "tracks, json_each(iif(json_valid(status), status, '[]'), '$.findings') WHERE string = strings.id"
+        more = f"EXISTS (SELECT 1 FROM {findings} AND json_extract(value, '$.kind') NOT IN ({raised}))"
+        for (name,) in self._selected("name", "", "all", site, f"AND verdict = 'fault' AND {more} ORDER BY name"):
+            found += row.status.suspected if (row := self.string(name)) else ()
+        return found
+
+    def sound_peers(self, name: str) -> list[str]:
+        query = f"SELECT name FROM strings WHERE {PEERS} AND first IS NOT NULL AND NOT severity AND verdict != 'fault'"
+        return [peer for (peer,) in self._rows(f"{query} ORDER BY name LIMIT {_MOST_PEERS}", **peers_of(name))]
 
     def sweeps(
         self, name: str, *, since: float = -math.inf, until: float = math.inf, fitted: bool = True, limit: int = -1
@@ -218,9 +273,9 @@ class Reader:
             return None
         return plant.healthy(sweep.string, sweep.observation)
 
-    def days(self, name: str, *, since: float = -math.inf) -> list[Day]:
-        query = f"SELECT summary FROM days WHERE string = {_ID} AND day >= :since ORDER BY day"
-        return [codec.unpack_day(packed) for (packed,) in self._rows(query, name=name, since=since)]
+    def days(self, name: str, *, since: float = -math.inf, until: float = math.inf) -> list[Day]:
+        query = f"SELECT summary FROM days WHERE string = {_ID} AND day >= :since AND day < :until ORDER BY day"
+        return [codec.unpack_day(packed) for (packed,) in self._rows(query, name=name, since=since, until=until)]
 
     def day_before(self, name: str, time: float) -> Day | None:
         query = f"SELECT summary FROM days WHERE string = {_ID} AND day < :time ORDER BY day DESC LIMIT 1"
@@ -240,7 +295,7 @@ class Reader:
     def alerts(self, name: str | None = None, *, raised: bool = False) -> list[StoredAlert]:
         """Of one string or of all, in the order in which they were raised."""
         where = f"(NOT ? OR end IS NULL) AND {'? IS NULL' if name is None else 'name = ?'}"
-        return read_alerts(self._connection, self.site, where, raised, name)
+        return read_alerts(self._connection, self.config, where, raised, name)
 
     def energy(self, name: str, since: float, until: float, kind: str | None = None) -> Energy:
         """Lost on the days that ended in this period, to one kind of fault or to all."""
@@ -251,8 +306,7 @@ class Reader:
         return self._costs(alert.string).of_alert(alert, since, until)
 
     def _costs(self, name: str) -> Costs:
-        ((number, last_day),) = self._rows(f"SELECT string, max(day) FROM days WHERE string = {_ID}", name=name)
-        return Costs(self._connection, number, self.site, last_day)
+        return Costs(self._connection, self._id(name) or 0, self.config.site_of(name))
 
     def log(self, name: str) -> list[Logged]:
         query = f"SELECT time, action, text FROM log WHERE string = {_ID} ORDER BY time, rowid"

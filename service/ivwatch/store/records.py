@@ -13,6 +13,16 @@ SILENT = "silent"
 DEGRADATION = "degradation"
 NOT_FAULTS = (SILENT, "sensor", "bad_scans")
 """Kinds of alert that are about the measurement, and not the string."""
+REBASELINE, UNDO, FORGET, ACK, UNACK, NOTE = "rebaseline", "undo", "forget", "ack", "unack", "note"
+DROPPED = "dropped"  # in a log, after an undo: which baseline it gave up
+
+# Of the power. Judgement: a joint that takes 3 % of a string's is as hot as a soldering iron, and a lesser resistance
+# is as likely spread over the cells. One visit may read a sound string's 2 % too high.
+_HOT_JOINT, _HOT_JOINT_UNCONFIRMED = 0.03, 0.05
+
+
+def may_burn(suspects: tuple[str, ...], loss: float | None, *, confirmed: bool) -> bool:
+    return suspects[:1] == ("connector",) and (loss or 0.0) >= (_HOT_JOINT if confirmed else _HOT_JOINT_UNCONFIRMED)
 
 
 class Measurement(NamedTuple):
@@ -62,9 +72,18 @@ PROGRESS_COLUMNS = (
 )  # fmt: skip
 
 
+class Stage(NamedTuple):
+    """An alert as it was raised, or as its severity changed. The order of the fields is the stored form."""
+
+    time: float
+    severity: str
+    power_loss: float | None
+    evidence: str
+
+
 @dataclass(frozen=True, slots=True)
 class StoredAlert(Alert):
-    """Energy is in kWh, and money in the tariff's currency. What cannot be estimated is None."""
+    """Energy is in kWh, and money in `currency`. What cannot be estimated is None."""
 
     acknowledged: bool = False
     acknowledged_until: float | None = None
@@ -74,11 +93,25 @@ class StoredAlert(Alert):
     yearly_kwh: float | None = None  # if it is left
     yearly_basis: str | None = None
     yearly_cost: float | None = None
+    currency: str = ""
+    site_name: str | None = None
+    confirmed: bool = True  # or else it is a finding that has yet to last, and nobody has been told
+    changed_by: str | None = None  # `rebaseline` or `undo`, if that is what last ended it or brought it back
+    history: tuple[Stage, ...] = ()  # empty, or without its start, if an earlier release raised it
+
+    @property
+    def fire_risk(self) -> bool:
+        """A joint that comes and goes is critical by its heat, though its mean loss is small."""
+        loss = 1.0 if self.confirmed and self.severity == "critical" else self.power_loss
+        return may_burn(self.suspects, loss, confirmed=self.confirmed)
 
     @property
     def ageing(self) -> bool:
         """All of these are one thing to tell a person. A suspected connector needs a visit of its own."""
-        return self.kind == DEGRADATION and not self.fire_risk
+        return self.kind == DEGRADATION and self.suspects[:1] != ("connector",)
+
+    def stage_before(self, time: float) -> Stage | None:
+        return next((stage for stage in reversed(self.history) if stage.time < time), None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +125,38 @@ class StoredStatus(StringStatus):
     yearly_kwh: float | None = None
     yearly_basis: str | None = None
     yearly_cost: float | None = None
+    currency: str = ""
+    site_name: str | None = None
+    suspected: tuple[StoredAlert, ...] = ()  # the findings that are no alerts yet, with their costs
+    healthy_watts: float | None = None  # what its losses are shares of
+    unused: bool = False
+
+    @property
+    def faults(self) -> list[StoredAlert]:
+        """Those that the latest sweeps show, worst first."""
+        shown = [each for each in (*self.alerts, *self.suspected) if each.kind != SILENT and not each.recovering]
+        return sorted(shown, key=lambda each: (not each.confirmed, each.severity != "critical", -each.urgency))
+
+    @property
+    def causes(self) -> dict[str, float]:
+        """The tracker's division of the loss, with any finding that its total does not hold yet."""
+        found = {each.kind: each.power_loss for each in self.faults if each.power_loss}
+        if not self.suspected or sum(found.values()) <= (self.total_power_loss or 0.0):
+            return self.power_loss
+        return {kind: loss / max(sum(found.values()), 1.0) for kind, loss in found.items()}
+
+    @property
+    def loss(self) -> float | None:
+        """The one figure that every page and report gives."""
+        causes = self.causes
+        return self.total_power_loss if causes is self.power_loss else sum(causes.values())
+
+
+class AlertChange(NamedTuple):
+    string: int
+    alert: Alert
+    time: float | None = None  # of the day on which the tracker said so
+    by: str | None = None  # the operator's action, if it came of one
 
 
 class Acknowledgement(NamedTuple):
@@ -148,7 +213,7 @@ class Batch:
     dumps: dict[int, bytes] = field(default_factory=dict)
     statuses: dict[int, StringStatus] = field(default_factory=dict)
     days: list[tuple[int, Day]] = field(default_factory=list)
-    alerts: list[tuple[int, Alert]] = field(default_factory=list)
+    alerts: list[AlertChange] = field(default_factory=list)
     baselines: list[tuple[int, float, StringStatus | None, bytes]] = field(default_factory=list)
     unreadable: list[int] = field(default_factory=list)  # strings whose dump is to be dropped
     forgotten: list[Progress] = field(default_factory=list)

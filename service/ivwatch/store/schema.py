@@ -116,9 +116,31 @@ FROM strings CROSS JOIN json_each(iif(json_valid(unfiled), unfiled, '[]')) CROSS
 CREATE VIEW sweeps AS SELECT * FROM filed_sweeps UNION ALL SELECT * FROM unfiled_sweeps;
 """
 
+_VERSION_3 = """
+-- The status's verdict, for sorting. An earlier release called every string with a baseline and no alert OK.
+ALTER TABLE strings ADD COLUMN verdict TEXT NOT NULL DEFAULT 'unknown';
+UPDATE strings SET verdict = ifnull(
+    (SELECT json_extract(status, '$.verdict') FROM tracks WHERE string = id AND json_valid(status)),
+    iif(tracking, 'ok', 'unknown')
+);
+-- An input that has only ever been dark, beside one that has not: see alerts.rank.
+ALTER TABLE strings ADD COLUMN unused INTEGER NOT NULL DEFAULT 0;
+UPDATE strings SET unused = 1 WHERE first IS NULL AND serial AND NOT tracking AND NOT severity AND verdict != 'fault'
+    AND name NOT IN (SELECT name FROM rejections WHERE name IS NOT NULL)
+    AND rtrim(name, replace(name, '/', '')) IN
+        (SELECT rtrim(name, replace(name, '/', '')) FROM strings WHERE first IS NOT NULL);
+CREATE INDEX rejections_by_name ON rejections (name, time);
+-- `history` is a JSON list of records.Stage. `changed_by` is the operator's action that ended it or brought it back.
+ALTER TABLE alerts ADD COLUMN history TEXT;
+ALTER TABLE alerts ADD COLUMN changed_by TEXT;
+-- A string with no baseline had no energy, so its days are entered again.
+UPDATE days SET ledger = NULL
+    WHERE string IN (SELECT id FROM strings WHERE NOT tracking) AND string NOT IN (SELECT string FROM baselines);
+"""
+
 # Script k takes a database from version k to k + 1. Never change one that has been released: add another.
 # A new format of the tracker's dumps needs one too, even if empty, so that an older program refuses the database.
-MIGRATIONS = (_VERSION_1, _VERSION_2)
+MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
 
 # The tables whose column `string` is an id in `strings`. A string's `curves` are found through its `sweeps`.
 TABLES_BY_STRING = ("filed_sweeps", "receipts", "calendar", "tracks", "baselines", "days", "alerts", "log")

@@ -19,6 +19,7 @@ from ivwatch.store.energy import ledger
 from ivwatch.store.filing import Filing
 from ivwatch.store.records import (
     DAY,
+    DEGRADATION,
     PROGRESS_COLUMNS,
     Batch,
     Measurement,
@@ -45,7 +46,7 @@ class Store:
     """The caller holds the lock on `state`."""
 
     def __init__(self, state: Path, config: Config, *, durable: bool = True) -> None:
-        self._retention, self._site = config.retention, config.site
+        self._retention, self._config = config.retention, config
         self._connection = open_for_writing(state / FILE_NAME, durable=durable)
         self._filing: Filing | None = None
         self._names: list[str] | None = None  # if it is not for all strings
@@ -127,13 +128,13 @@ class Store:
             if fresh is None:
                 row = self._connection.execute("SELECT status FROM tracks WHERE string = ?", (string.id,)).fetchone()
                 fresh = codec.unpack_status(string.name, row and row[0])
-            return alerts.complete_status(self._connection, self._site, string.id, fresh)
+            return alerts.Account(self._connection, self._config, string.id, string.name, fresh).status()
         return StoredStatus(string.name)
 
-    def earlier_baseline(self, string: int) -> bytes | None:
-        """The tracker's dump from before the last rebaseline."""
-        query = "SELECT dump FROM baselines WHERE string = ? ORDER BY rowid DESC LIMIT 1"
-        return next((dump for (dump,) in self._connection.execute(query, (string,)).fetchall()), None)
+    def earlier_baseline(self, string: int) -> tuple[float, bytes] | None:
+        """When the last rebaseline ended it, and the tracker's dump from before that."""
+        query = "SELECT ended, dump FROM baselines WHERE string = ? ORDER BY rowid DESC LIMIT 1"
+        return next(iter(self._connection.execute(query, (string,)).fetchall()), None)
 
     def days_with_sweeps(self, string: int, count: int) -> list[int]:
         """The last few, oldest first."""
@@ -158,6 +159,9 @@ class Store:
     def has_rejection(self, digest: int, packet: int | None) -> bool:
         return self._exists("rejections WHERE digest = ? AND packet = ifnull(?, packet)", digest, packet)
 
+    def is_unused(self, string: int) -> bool:
+        return self._exists(f"strings WHERE id = ? AND {alerts.UNUSED}", string)
+
     def was_forgotten(self, name: str) -> bool:
         return self._exists("forgotten WHERE name = ?", name)
 
@@ -181,7 +185,7 @@ class Store:
         return self._alerts(where, kind, string)
 
     def _alerts(self, where: str, *values: object) -> list[StoredAlert]:
-        return alerts.read_alerts(self._connection, self._site, where, *values)
+        return alerts.read_alerts(self._connection, self._config, where, *values)
 
     def notices(self, after: int = 0) -> list[Notice]:
         """The outbox, from the id after `after`."""
@@ -243,7 +247,10 @@ class Store:
     def _write_drift(self, batch: Batch) -> None:
         run, run_many = self._connection.execute, self._connection.executemany
         run_many("DELETE FROM tracks WHERE string = ?", zip(batch.unreadable))
-        run_many("UPDATE strings SET tracking = 0, severity = 0, loss = NULL WHERE id = ?", zip(batch.unreadable))
+        run_many(
+            "UPDATE strings SET tracking = 0, severity = 0, loss = NULL, verdict = 'unknown' WHERE id = ?",
+            zip(batch.unreadable),
+        )
         for number, dump in batch.dumps.items():
             status = batch.statuses.get(number)
             run(
@@ -252,9 +259,9 @@ class Store:
                 (number, status and codec.pack_status(status), dump),
             )
         run_many(
-            "UPDATE strings SET tracking = ?, loss = ?, judged = ? WHERE id = ?",
+            "UPDATE strings SET tracking = ?, loss = ?, judged = ?, verdict = ? WHERE id = ?",
             [
-                (its.state == "tracking", its.total_power_loss, 0.0 if its.defect else its.last_day, n)
+                (its.state == "tracking", _loss(its), 0.0 if its.defect else its.last_day, its.verdict, n)
                 for n, its in batch.statuses.items()
             ],
         )
@@ -272,17 +279,23 @@ class Store:
 
     def _write_alerts(self, batch: Batch) -> list[StoredAlert]:
         connection, keys = self._connection, []
-        for number, alert in batch.alerts:
-            if alerts.write_alert(connection, number, alert):
+        for change in batch.alerts:
+            number, alert = change[:2]
+            if alerts.write_alert(connection, change):
                 keys.append((number, alert.kind, alert.start))
-                if alert.kind == "no_output":  # the days that it took to be sure were lost too
+                # The days that it took to be sure were lost too.
+                if alert.kind == "no_output" or (alert.kind != DEGRADATION and change.time == alert.start):
                     ledger.reopen(connection, number, alert.onset or alert.start)
-        keys += [key for change in batch.acknowledgements for key in alerts.acknowledge(connection, change)]
-        for number in {number for number, _ in batch.alerts}:
+        keys += [key for answer in batch.acknowledgements for key in alerts.acknowledge(connection, answer)]
+        alerted = dict.fromkeys(change.string for change in batch.alerts)
+        for number in alerted:
             alerts.rank(connection, number)
-        for number in dict.fromkeys(number for number, _ in (*batch.days, *batch.alerts)):
-            with _sparing(string := batch.changed[number]):
-                ledger.enter_days(connection, string)
+        for number in dict.fromkeys([*(number for number, _ in batch.days), *alerted, *batch.statuses]):
+            string = batch.changed[number]
+            if string.first is None:
+                alerts.note_use(connection, number)
+            with _sparing(string):
+                ledger.enter_days(connection, string, None if string.first else self._config.nameplate_of(string.name))
         news = [
             alert for key in dict.fromkeys(keys) for alert in self._alerts("(string, kind, start) = (?, ?, ?)", *key)
         ]
@@ -297,6 +310,11 @@ class Store:
         run("DELETE FROM deliveries WHERE name = ?", (string.name,))
         run("REPLACE INTO forgotten VALUES (?)", (string.name,))
         delete_string(self._connection, string.id)
+
+
+def _loss(status: StringStatus) -> float | None:
+    found = sum(finding.power_loss for finding in status.findings)
+    return max(found, status.total_power_loss or 0.0) if found else status.total_power_loss
 
 
 @contextlib.contextmanager

@@ -18,6 +18,12 @@ def visible(text: str) -> str:
     return _HIDDEN.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def lines(text: str, most: int | None = None) -> str:
+    """A person's words keep their line breaks. Lines past the `most` are run together."""
+    kept = [visible(line) for line in text.splitlines()]
+    return "\n".join(kept if most is None else [*kept[: most - 1], " ".join(kept[most - 1 :])]).strip()
+
+
 def amount(value: float | None, unit: str = "", digits: int = 3) -> str:
     """With an SI prefix if there is a unit: `9.80 kΩ`."""
     if value is None or math.isnan(value):

@@ -29,6 +29,7 @@ class Listing(NamedTuple):
     show: str = "all"
     page: int = 1
     per_page: int = PAGE_SIZE
+    site: str = ""
 
     @classmethod
     def of(cls, query: Mapping[str, str]) -> Self:
@@ -36,17 +37,21 @@ class Listing(NamedTuple):
         if show not in SELECTIONS:
             raise Refused(400, f"show must be one of {', '.join(SELECTIONS)}.")
         page, size = _whole(query, "page", 1, _MOST_PAGES), _whole(query, "per_page", PAGE_SIZE, MOST_PAGE_SIZE)
-        return cls(query.get("q", "").strip(" "), show, page, size)
+        return cls(query.get("q", "").strip(" "), show, page, size, query.get("site", ""))
 
     @property
     def offset(self) -> int:
         return (self.page - 1) * self.per_page
 
-    def link(self, **changes: str | int) -> str:
+    def link(self, path: str = "./", **changes: str | int) -> str:
         """To the first page unless told otherwise. Links are relative, so they work under a proxy's prefix."""
         wanted = self._asdict() | {"page": 1} | changes
         given = {name: value for name, value in wanted.items() if value != self._field_defaults[name]}
-        return f"./?{urlencode(given, safe='/')}" if given else "./"
+        return f"{path}?{urlencode(given, safe='/')}" if given else path
+
+    def rows(self, **changes: str | int) -> str:
+        """A link that leaves the strings in view, which on a phone are far down the page."""
+        return f"{self.link('./', **changes)}#strings"
 
 
 def string_link(name: str, time: float | None = None, path: str = "string") -> str:

@@ -15,12 +15,13 @@ from markupsafe import Markup
 
 from ivwatch.config import Config
 from ivwatch.outputs import grounds, history
+from ivwatch.outputs.fleet import census, tasks, worklist
 from ivwatch.text.times import zone_named
 from ivwatch.web import formats, words
 from ivwatch.web.charts.chart import SIDE
 from ivwatch.web.query import Listing, string_link
 from ivwatch.web.views.fits import RECENT_DAYS
-from ivwatch.web.views.plant import MOST_TASKS, TREND_DAYS
+from ivwatch.web.views.plant import MOST_TASKS
 from pvcore.ids import group_of, place_of
 
 
@@ -51,8 +52,7 @@ class Templates:
             loader=jinja2.PackageLoader("ivwatch.web"),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
+            lstrip_blocks=True,  # with no trim_blocks, which would join the sentences on either side of a tag
             auto_reload=False,
         )
         plain = (formats.visible, formats.amount, formats.percent, formats.change, formats.counted, formats.age)
@@ -60,15 +60,24 @@ class Templates:
             each.__name__: each for each in (*plain, group_of, place_of, formats.unbroken, formats.sentence)
         }
         environment.filters["decimal"] = formats.decimal
-        for each in (formats.date, formats.minute):
-            environment.filters[each.__name__] = functools.partial(each, zone=self.zone)
+        for timed in (formats.date, formats.minute):
+            environment.filters[timed.__name__] = functools.partial(timed, zone=self.zone)
         environment.filters["utc_date"] = functools.partial(formats.date, zone=UTC)
         environment.filters |= {each.__name__: each for each in (grounds.witnesses, grounds.missing_rates)}
         environment.filters["kwh"] = history.kilowatt_hours
-        for priced in (history.money, history.costs):
-            environment.filters[priced.__name__] = functools.partial(priced, currency=config.site.currency)
+        for each in (
+            history.money,
+            history.sums,
+            history.costs,
+            worklist.left_out,
+            formats.lines,
+            words.plain,
+            words.seen,
+        ):
+            environment.filters[each.__name__] = each
         environment.globals.update(
-            site=config.site,
+            check=tasks.check,
+            found_on=tasks.found_on,
             BASES=history.BASES,
             MOST_TASKS=MOST_TASKS,
             style=Markup(_STYLE),
@@ -80,10 +89,11 @@ class Templates:
             warning_loss=config.drift.warning,
             words=words,
             string_link=string_link,
-            plant_link=Listing().link,
+            everything=Listing(),
             SIDE=SIDE,
             RECENT_DAYS=RECENT_DAYS,
-            TREND_DAYS=TREND_DAYS,
+            TROUBLED=census.TROUBLED,
+            UNJUDGED=census.UNJUDGED,
         )
 
     def stream(self, template: str, **values: Any) -> Iterator[str]:

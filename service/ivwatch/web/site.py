@@ -1,6 +1,7 @@
 """Answering a browser or a script."""
 
 import contextlib
+import io
 import sqlite3
 import threading
 import time
@@ -11,18 +12,20 @@ from pydantic_core import to_json
 from ivwatch.config import Config
 from ivwatch.errors import Failure
 from ivwatch.health import Health
+from ivwatch.outputs.fleet.worklist import write_csv
 from ivwatch.store.reader import Reader
 from ivwatch.web import api
 from ivwatch.web.query import Listing, Refused, name_in, time_in
 from ivwatch.web.render import PAGE_POLICY, Templates
 from ivwatch.web.server import Request, Response
-from ivwatch.web.views.plant import plant_page
+from ivwatch.web.views.plant import plant_page, site_census
 from ivwatch.web.views.service import service_problems
 from ivwatch.web.views.string import find, string_page
 from ivwatch.web.views.welcome import welcome
 
 _API = "/api/v1/"
 _HEADERS = {"Content-Security-Policy": PAGE_POLICY, "Referrer-Policy": "no-referrer"}
+_DOWNLOAD = {"Content-Disposition": 'attachment; filename="worklist.csv"'}
 _NOT_YET = "The database is not there yet. Try again in a moment."
 
 
@@ -46,7 +49,7 @@ class Site:
 
     def _reader(self) -> contextlib.AbstractContextManager[Reader | None]:
         try:
-            return Reader(self._config.state, self._config.site)
+            return Reader(self._config.state, self._config)
         except Failure:
             if self._health.started:
                 raise
@@ -60,15 +63,23 @@ class Site:
             return _json(200, document(_required(reader), query))
         if path == "/":
             plant = None if reader is None else plant_page(reader, Listing.of(query))
-            if plant is not None and plant.view.summary.strings:
+            if plant is not None and (plant.view.census.members or plant.view.census.unused):
                 return self._page("plant.html", reader, plant=plant)
             rejections = [] if plant is None else plant.rejections
             return self._page("welcome.html", reader, welcome=welcome(self._config), rejections=rejections)
+        if path == "/worklist":
+            listing = Listing(site=query.get("site", ""))
+            found = site_census(_required(reader), listing.site)
+            return self._page("worklist.html", reader, census=found, listing=listing)
+        if path == "/worklist.csv":
+            write_csv(site_census(_required(reader), query.get("site", "")).tasks, table := io.StringIO(newline=""))
+            body = table.getvalue().encode("utf-8-sig", "backslashreplace")  # the mark tells Excel the encoding
+            return Response(200, body, "text/csv; charset=utf-8", _HEADERS | _DOWNLOAD)
         if path == "/string":
             reader = _required(reader)
             page = string_page(reader, find(reader, name_in(query)), self._templates.zone, time_in(query))
             return self._page("string.html", reader, page=page, chosen="time" in query)
-        raise Refused(404, "There is no such page. Try /, /metrics or /api/v1/plant.")
+        raise Refused(404, "There is no such page. Try /, /worklist, /metrics or /api/v1/plant.")
 
     def _refuse(self, request: Request, refused: Refused) -> Response:
         if request.path.startswith("/api/"):

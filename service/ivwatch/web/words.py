@@ -5,20 +5,27 @@ import re
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from ivwatch.store.records import Rejection
+from ivwatch.store import reader
+from ivwatch.store.records import Rejection, StoredAlert
 from pvcore.diagnosis import ADVICE as ADVICE
 from pvcore.diagnosis import KINDS as KINDS
-from pvcore.drift import Alert
 
 AT_REFERENCE = "at 1000\u00a0W/m² and 25\u00a0°C"
 
-CONDITIONS = {name: name.capitalize() for name in ("critical", "warning", "silent", "recovering", "learning")}
-CONDITIONS["ok"] = "OK"
+CONDITIONS = {name: name.capitalize() for name in reader.CONDITIONS}
+CONDITIONS |= {"suspected": "Likely fault", "unknown": "Not judged", "ok": "OK"}
+SHOWN = CONDITIONS | {"all": "All", "alerting": "Alerting", "stale": "Not judged of late", "unused": "Unused"}
+SHOWN = {name: name.replace("_", " ").capitalize() for name in (*ADVICE, "every")} | {"pid": "PID"} | SHOWN
+SHOWN |= {name: kind.cause for name, kind in KINDS.items()}
+
+HEALTHY = {
+    "baseline": "Healthy, in the same weather",
+    "peers": "A sound peer, scaled to this string",
+    "datasheet": "The datasheet, scaled to this string",
+}
 
 MODULE_FAULTS = ("ageing", "pid", "cell_damage", "bypass_diode", "barrier")
 """The suspects that lie within the modules."""
-
-_FOUND_ON = {"degradation": "Fast ageing", "unexplained": "An unexplained loss", "bad_scans": "Scans keep failing"}
 
 UNTRACKED_FLAGS = ("s_shaped", "unstable_light", "clipped", "straight_tail")
 FLAGS = {
@@ -48,8 +55,10 @@ QUANTITIES = {
     "voc": Quantity("Open-circuit voltage", "V", 0.04),
     "photocurrent": Quantity("Photocurrent", "A", 0.06),
     "fill_factor": Quantity("Fill factor", "", 0.04),
-    "nNsVth": Quantity("nNsVth", "V", 0.12),
+    "nNsVth": Quantity("Diode voltage", "V", 0.12),
+    "saturation_current": Quantity("Saturation current", "A", 1.0),
 }
+_NAMES = re.compile(r"\b(?:resistance_s(?:eries|hunt)|nNsVth|fill_factor|saturation_current|ideality(?=_))(?:_\d)?\b")
 
 
 def quantity(name: str) -> Quantity:
@@ -60,25 +69,29 @@ def quantity(name: str) -> Quantity:
     return QUANTITIES.get(name) or Quantity(name, "", 0.1)
 
 
-def check(alert: Alert) -> str:
-    """What to do about it, in a few words."""
-    return ADVICE[alert.suspects[0]].check if alert.suspects else KINDS[alert.kind].check
+def plain(text: str) -> str:
+    """With the names that programs use put into words."""
+    return _NAMES.sub(lambda name: quantity(name[0]).label.lower(), text)
 
 
-def found_on(kind: str) -> str:
-    """A kind's headline, in a form that "on" and the names of strings can follow."""
-    return _FOUND_ON.get(kind, KINDS[kind].finding)
+def seen(evidence: str) -> str:
+    """Without what it says of the cost, which a page gives once, from the status."""
+    return plain(re.sub(r"\s*It costs [\d.]+ %.*?\.(?=\s|$)", "", evidence))
 
 
-def ending(alert: Alert) -> str:
+def ending(alert: StoredAlert) -> str:
     """Of one that is over or recovering. The date of its end may follow."""
     if alert.end is None:
         return "and no longer seen in the latest sweeps"
+    if alert.changed_by:
+        return "closed by a change of baseline on"
     return "closed with no recovery measured on" if alert.recovered is None else "and gone by"
 
 
 def in_order(names: Collection[str]) -> list[str]:
-    return [name for name in QUANTITIES if name in names] + sorted(set(names) - QUANTITIES.keys())
+    """nNsVth is left out: at one temperature it is the ideality over again."""
+    ordered = [name for name in QUANTITIES if name in names] + sorted(set(names) - QUANTITIES.keys())
+    return [name for name in ordered if not name.startswith("nNsVth")]
 
 
 def circuit_names(parameters: Any) -> list[str]:

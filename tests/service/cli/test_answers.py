@@ -20,7 +20,7 @@ from ivwatch.formats.files import read_files
 from ivwatch.formats.options import FileOptions
 from ivwatch.outputs.export import as_text
 from ivwatch.store.reader import Reader
-from ivwatch.store.records import Acknowledgement, Batch, Progress
+from ivwatch.store.records import Acknowledgement, AlertChange, Batch, Progress
 from ivwatch.store.writer import Store
 from pvcore.drift import Alert
 from tests.support.pages import serving
@@ -85,9 +85,9 @@ def test_an_alert_whose_acknowledgement_runs_out_is_news_once(history):
 def test_an_acknowledged_alert_is_news_again_only_when_it_worsens(tmp_path, change, still_known):
     store, progress = Store(tmp_path, Config()), Progress(1, "s")
     alert = Alert("s", "series_resistance", "warning", 100.0, None, "", 0.02, 100.0)
-    store.commit(Batch(created=[progress], changed={1: progress}, alerts=[(1, alert)]))
+    store.commit(Batch(created=[progress], changed={1: progress}, alerts=[AlertChange(1, alert)]))
     store.commit(Batch(changed={1: progress}, acknowledgements=[Acknowledgement(1, None, float("inf"))]))
-    news = store.commit(Batch(changed={1: progress}, alerts=[(1, dataclasses.replace(alert, **change))]))
+    news = store.commit(Batch(changed={1: progress}, alerts=[AlertChange(1, dataclasses.replace(alert, **change))]))
     assert [each.acknowledged for each in news] == ([] if still_known else [False])
     assert store.raised_alerts()[0].acknowledged is still_known
     store.close()

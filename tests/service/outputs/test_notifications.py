@@ -16,7 +16,7 @@ from ivwatch.health import Health
 from ivwatch.outputs.notifiers.people import People, digest, news
 from ivwatch.outputs.notifiers.people.channel import channels
 from ivwatch.store.deliveries import Deliveries
-from ivwatch.store.records import Acknowledgement, Batch, Progress
+from ivwatch.store.records import Acknowledgement, AlertChange, Batch, Progress
 from ivwatch.store.writer import Store
 from pvcore.drift import Alert
 from tests.support.programs import Daemon, ivwatch, wait_until
@@ -63,14 +63,14 @@ class Desk:
                 batch.created.append(self._strings[each.string])
             string = self._strings[each.string]
             batch.changed[string.id] = string
-            batch.alerts.append((string.id, each))
+            batch.alerts.append(AlertChange(string.id, each))
         if acknowledged_until is not False:
             batch.acknowledgements.append(Acknowledgement(1, None, acknowledged_until))
         self.store.commit(batch)
 
     def changes(self, meanwhile=lambda: None):
         (receiver,) = self.config.notify
-        deliveries = Deliveries(self.config.state, self.config.site, receiver.key)
+        deliveries = Deliveries(self.config, receiver.key)
         found = [(each, news.change_for(receiver, each)) for each in deliveries.due()]
         meanwhile()
         deliveries.settle((each, change is not None) for each, change in found)

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from ivwatch.cli import cli
 from ivwatch.health import Health
 from ivwatch.outputs.notifiers.people import People
-from ivwatch.store.records import Batch, Progress
+from ivwatch.store.records import AlertChange, Batch, Progress
 from ivwatch.store.writer import Store
 from pvcore.drift import Alert
 from tests.support.programs import wait_until
@@ -38,7 +38,9 @@ class Plant:
             batch.created.append(string := Progress(self._count, name))
             batch.changed[string.id] = string
             severity = "critical" if name in critical else "warning"
-            batch.alerts.append((string.id, Alert(name, "series_resistance", severity, SPRING, None, text, 0.02, 90.0)))
+            batch.alerts.append(
+                AlertChange(string.id, Alert(name, "series_resistance", severity, SPRING, None, text, 0.02, 90.0))
+            )
         self.store.commit(batch)
         self.people.resume(self.store)
 

@@ -32,7 +32,7 @@ def test_a_whole_inverter_and_a_flat_id_are_silent_once_and_together(state):
     assert news == [[(name, True) for name in stopped]]
     with Reader(state) as reader:
         assert [row.name for row in reader.strings(only="silent")] == stopped
-        assert reader.summary().warning == 0
+        assert reader.count(only="warning") == 0
     with running(state) as pipeline:
         assert watch(pipeline) == []
         (ended,) = [alert for alert in deliver(pipeline, sweeps(["lone"], [10])).alerts if alert.kind == "silent"]
@@ -87,4 +87,4 @@ def test_the_least_wait_can_be_lengthened(state):
     recorded = sweeps(["a", "b"], range(5)) + sweeps(["a"], range(5, 8))
     replay(recorded, configured("[silence]\nhours = 96"), state, durable=False)
     with Reader(state) as reader:
-        assert reader.summary().silent == 0
+        assert reader.count(only="silent") == 0

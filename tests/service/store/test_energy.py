@@ -33,7 +33,7 @@ def plant():
 def statuses(state, sweeps, site=""):
     config = configured(f"{QUICK_LEARNING}[site]\n{site}")
     replay(sweeps, config, state, durable=False)
-    with Reader(state, config.site) as reader:
+    with Reader(state, config) as reader:
         return {row.name: row.status for row in reader.strings()}
 
 

@@ -2,9 +2,10 @@
 
 import re
 
+from ivwatch.web.views.tasks import tasks_of
+
 from ivwatch.pipeline.replay import replay
 from ivwatch.store.records import StoredAlert
-from ivwatch.web.views.tasks import tasks_of
 from pvcore.simulate import Fault, String
 from tests.support.pages import serving
 from tests.support.states import configured

@@ -36,7 +36,7 @@ def command(
     STRING is an id, or a pattern such as 'roof/*'. An alert notifies again if it worsens, or when --until has passed.
     """
     from ivwatch.pipeline.operator_requests import carry_out
-    from ivwatch.pipeline.pipeline import ACK, UNACK
+    from ivwatch.store.records import ACK, UNACK
     from pvcore.drift import KINDS
 
     if kind is not None and kind not in KINDS:
@@ -46,13 +46,15 @@ def command(
     with reading(config_file, state) as (config, reader):
         end = None if until is None else _end(until, config.timezone)
         period = "" if end is None else f", until {iso_time(round(end))}"
-        raised = {
-            name: kinds
-            for name in select(reader.names(), patterns)
-            if (kinds := [alert.kind for alert in reader.alerts(name, raised=True) if kind in (None, alert.kind)])
-        }
+        raised: dict[str, list[str]] = {}
+        for name in select(reader.names(), patterns):
+            for alert in reader.alerts(name, raised=True):
+                if kind in (None, alert.kind) and (alert.acknowledged or not undo):
+                    raised.setdefault(name, []).append(alert.kind)
         if not raised:
-            raise Failure(f"no {f'{kind} ' if kind else ''}alert is raised on {', '.join(map(printable, patterns))}.")
+            where, which = ", ".join(map(printable, patterns)), f"{kind} alert" if kind else "alert"
+            nothing = f"no {which} is acknowledged on {where}, so there is nothing to take back."
+            raise Failure(nothing if undo else f"no {which} is raised on {where}.")
         text = f"{kind or 'Every raised alert'}{period}. {note or ''}".rstrip()
         carry_out(UNACK if undo else ACK, list(raised), config, kind=kind, until=end, text=text)
     for name, kinds in raised.items():

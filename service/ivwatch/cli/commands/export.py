@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from ivwatch.cli.options.state import config_option, reading, select, state_option, time_given
+from ivwatch.cli.options.state import config_option, in_use, reading, site_given, site_option, state_option, time_given
 from ivwatch.errors import Failure
 from ivwatch.outputs.terminal import progress
 
@@ -19,6 +19,7 @@ _OWN_LABELS = ("string", "at", "diode", "model", "solver", "source", "parameter"
 @state_option
 @config_option
 @click.option("--string", "patterns", metavar="PATTERN", multiple=True, help="Only these: an id, or 'roof/*'.")
+@site_option
 @click.option("--since", metavar="TIME", help="Only sweeps from this date or time on, such as 2026-06-01.")
 @click.option("--until", metavar="TIME", help="Only sweeps before it.")
 @click.option(
@@ -41,6 +42,7 @@ def command(
     state: Path | None,
     config_file: Path | None,
     patterns: tuple[str, ...],
+    site: str | None,
     since: str | None,
     until: str | None,
     form: str,
@@ -61,7 +63,7 @@ def command(
     with reading(config_file, state) as (config, reader):
         start = time_given(since, "--since", config.timezone, -math.inf)
         end = time_given(until, "--until", config.timezone, math.inf)
-        names = select(reader.names(), patterns)
+        names = in_use(reader, patterns, site_given(reader, site))
         strings = progress(names, "Exporting", total=len(names))
         try:
             if form == "csv":

@@ -20,7 +20,7 @@ def command(patterns: tuple[str, ...], yes: bool, state: Path | None, config_fil
     STRING is an id, or a pattern such as 'roof/*'. If it sends sweeps again, it starts as a new string.
     """
     from ivwatch.pipeline.operator_requests import carry_out
-    from ivwatch.pipeline.pipeline import FORGET
+    from ivwatch.store.records import FORGET
 
     with reading(config_file, state) as (config, reader):
         names = select(reader.names(), patterns)

@@ -19,7 +19,7 @@ def command(pattern: str, text: str, state: Path | None, config_file: Path | Non
     STRING is an id, or a pattern such as 'roof/*'.
     """
     from ivwatch.pipeline.operator_requests import carry_out
-    from ivwatch.pipeline.pipeline import NOTE
+    from ivwatch.store.records import NOTE
 
     with reading(config_file, state) as (config, reader):
         names = select(reader.names(), [pattern])

@@ -2,12 +2,16 @@
 
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from ivwatch.cli.options.state import config_option, listed, log_text, reading, select, state_option
 from ivwatch.errors import Failure
 from ivwatch.text.escaping import printable
+
+if TYPE_CHECKING:
+    from ivwatch.store.records import StoredStatus
 
 
 @click.command()
@@ -25,7 +29,7 @@ def command(
     STRING is an id, or a pattern such as 'roof/*'. Its alerts end. Its history and its old baseline are kept.
     """
     from ivwatch.pipeline.operator_requests import carry_out
-    from ivwatch.pipeline.pipeline import REBASELINE, UNDO
+    from ivwatch.store.records import DROPPED, REBASELINE, UNDO
 
     with reading(config_file, state) as (config, reader):
         names = select(reader.names(), patterns)
@@ -38,8 +42,19 @@ def command(
         carry_out(UNDO if undo else REBASELINE, names, config, text=note or "")
     with reading(config_file, state) as (_, reader):
         failed = [name for name in names if undo and len(reader.baselines(name)) == before[name]]
-    for name in names:
-        if name not in failed:
-            print(f"{printable(name)}: {'back on its earlier baseline' if undo else 'learning a new baseline'}")
+        for name in names:
+            if name not in failed and (row := reader.string(name)):
+                print(f"{printable(name)}: {_left(row.status, undo)}")
+                if undo and (dropped := [each.text for each in reader.log(name) if each.action == DROPPED]):
+                    print(f"  {dropped[-1]}")
     if failed:
         raise Failure(f"the earlier baseline of {listed(failed)} cannot be read, so nothing was changed there.")
+
+
+def _left(status: "StoredStatus", undo: bool) -> str:
+    """What the string is now. The state before the last rebaseline may itself have had no baseline yet."""
+    days = f"{status.usable_days} usable day{'s' * (status.usable_days != 1)}"
+    earlier = "back on its earlier baseline" if status.state == "tracking" else f"back to learning, with {days}"
+    alerts = ", ".join(f"{alert.kind} ({alert.severity})" for alert in status.alerts)
+    raised = f", with {alerts} {'raised' if undo else 'still raised'}" if alerts else ", with no alert" * undo
+    return (earlier if undo else "learning a new baseline") + raised

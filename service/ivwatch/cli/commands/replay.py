@@ -77,7 +77,7 @@ def command(
         )
         if untracked:
             log.warning("%s sweeps have no usable time, so they say nothing about drift.", f"{untracked:,}")
-        reader = stack.enter_context(Reader(folder, config.site))
+        reader = stack.enter_context(Reader(folder, config))
         if report is not None:
             from ivwatch.web.report.plant import write_report
 
@@ -106,7 +106,7 @@ def _counts(results: Counter[str]) -> dict[str, Any]:
 def _print_document(counts: dict[str, Any], reader: "Reader") -> None:
     from ivwatch.documents import alert_document, status_document
 
-    strings = {row.name: status_document(row.status) for row in reader.strings()}
+    strings = {row.name: status_document(row.status) for row in reader.strings(only="every")}
     alerts = [alert_document(alert) for alert in reader.alerts()]
     print(json.dumps({"sweeps": counts, "strings": strings, "alerts": alerts}, indent=2, allow_nan=False))
 
@@ -120,7 +120,9 @@ def _print_tables(counts: dict[str, Any], reader: "Reader") -> None:
     if reader.count():
         print()
         print_strings(reader.strings())
-        if alerts := reader.alerts():
-            print_alerts(alerts, reader.site.currency)
+        if unused := reader.count(only="unused"):
+            print(f"Left out: {unused:,} unused input{'s' * (unused > 1)}, which never gave current.")
+        if alerts := reader.alerts() + [fault for fault in reader.faults() if not fault.confirmed]:
+            print_alerts(alerts)
         else:
             print("\nNo alerts.")

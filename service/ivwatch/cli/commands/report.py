@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from ivwatch.cli.options.report import REPORT_FILE, check_report
-from ivwatch.cli.options.state import config_option, reading, select, state_option, time_given
+from ivwatch.cli.options.state import config_option, in_use, reading, site_given, site_option, state_option, time_given
 from ivwatch.errors import Failure
 
 
@@ -14,6 +14,7 @@ from ivwatch.errors import Failure
 @click.option("-o", "--output", type=REPORT_FILE, required=True, metavar="FILE", help="The HTML file to write.")
 @state_option
 @config_option
+@site_option
 @click.option("--since", metavar="TIME", help="From this date or time on, such as 2026-01-01.")
 @click.option("--until", metavar="TIME", help="Up to just before it.")
 @click.option(
@@ -28,6 +29,7 @@ def command(
     output: Path,
     state: Path | None,
     config_file: Path | None,
+    site: str | None,
     since: str | None,
     until: str | None,
     patterns: tuple[str, ...],
@@ -46,8 +48,11 @@ def command(
         end = time_given(until, "--until", config.timezone, math.inf)
         if start >= end:
             raise click.UsageError("--until must be later than --since.")
-        names = select(reader.names(), patterns) if patterns else []
+        site = site_given(reader, site)
+        names = in_use(reader, patterns, site) if patterns else []
+        if patterns and not names:
+            raise Failure("only unused inputs match, so there is nothing to report.")
         if not reader.count():
             raise Failure(f"{config.state} holds no string yet, so there is nothing to report.")
-        write_report(output, reader, config, period=Period(start, end), names=names, charts=charts)
+        write_report(output, reader, config, period=Period(start, end), names=names, site=site, charts=charts)
     click.echo(f"Wrote the report to {output}.", err=True)

@@ -31,6 +31,9 @@ state_option = click.option(
     metavar="DIR",
     help="The daemon's state folder.  [default: from the configuration, or ~/.local/state/ivwatch]",
 )
+site_option = click.option(
+    "--site", metavar="NAME", help="Only this site: its part of the ids, or its configured name."
+)
 
 
 def log_text(value: str) -> str:
@@ -51,8 +54,30 @@ def reading(config_file: Path | None, state: Path | None) -> Iterator[tuple["Con
 
     config = load(config_file, {"state": state})
     set_stale_log_aside(config.state)
-    with explained(config.state), Reader(config.state, config.site) as reader:
+    with explained(config.state), Reader(config.state, config) as reader:
+        if config.alias and (old := [name for name in reader.names() if config.aliased(name) != name]):
+            advice = "The daemon's next start, or a replay into this state, joins their history."
+            click.echo(f"An [[alias]] renames {listed(old)}, still stored under the old id. {advice}", err=True)
         yield config, reader
+
+
+def site_given(reader: "Reader", site: str | None) -> str:
+    """As the reader takes it: empty for all. One that has no string is probably a slip."""
+    if site is not None and not (site and reader.count(only="every", site=site)):
+        known = sorted({own for name in reader.names() if (own := reader.config.site_name(name))})
+        close = difflib.get_close_matches(site, known, n=1)
+        advice = f"The sites are {', '.join(map(repr, known[:10]))}{', ...' * (len(known) > 10)}."
+        advice = (
+            f"Did you mean {close[0]!r}?" if close else advice if known else "No id has a site: site/inverter/string."
+        )
+        raise Failure(f"there is no site {site!r}. {advice}")
+    return site or ""
+
+
+def in_use(reader: "Reader", patterns: Sequence[str], site: str = "") -> list[str]:
+    """As `select`, with an unused input only if it is named in full."""
+    unused = set(reader.names(only="unused")).difference(patterns)
+    return [name for name in select(reader.names(site=site), patterns) if name not in unused]
 
 
 def select(names: Sequence[str], patterns: Sequence[str]) -> list[str]:

@@ -89,9 +89,10 @@ def _status_on(day: Day) -> StringStatus:
 
 
 def _alerts(reader: Reader, name: str) -> Iterator[Moment]:
-    """Hourly while raised, with the last severity that the alert had: no other is stored."""
+    """Hourly while raised, with the severity of that time. Of an earlier release's alerts only the last is known."""
     row = reader.string(name)
     for alert in reader.alerts(name):
         end = alert.end or max(row.last_sweep or 0.0 if row else 0.0, alert.start + 1.0)
         for offset in range(0, math.ceil(end - alert.start), _ALERT_STEP):
-            yield alert.start + offset, [("alert", f',kind="{alert.kind}",severity="{alert.severity}"', 1)]
+            severity = (alert.stage_before(alert.start + offset + 1.0) or alert).severity
+            yield alert.start + offset, [("alert", f',kind="{alert.kind}",severity="{severity}"', 1)]

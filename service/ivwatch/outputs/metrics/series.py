@@ -10,6 +10,9 @@ PREFIX = "ivwatch_string_"
 FAMILIES = {
     "last_sweep_timestamp_seconds": "When the string's last sweep was taken, fitted or not.",
     "info": "The model and solver of the last good fit.",
+    "place_info": "Its site and inverter, and the currency of its amounts.",
+    "unused": "1 for an input that has never given current. It has no other series but the time of its last sweep.",
+    "verdict": "1 for the verdict on the string: ok, fault or unknown.",
     "tracking": "1 once the string has a baseline, and 0 while it is learning.",
     "learning_progress_ratio": "The share of the usable days needed for a baseline that the string has had.",
     "series_resistance_ohms": "Series resistance of the whole string.",
@@ -42,6 +45,11 @@ FAMILIES = {
     "alert_acknowledged": "1 while a raised alert is acknowledged.",
     "alert_recovering": "1 while a raised alert's fault has gone from the latest sweeps.",
     "alert_yearly_loss_kwh": "The energy that a raised alert's fault would cost in a year.",
+    "fault_power_loss_ratio": "The share of power that an open fault costs, be it an alert or not yet confirmed.",
+    "fault_energy_lost_kwh": "The energy that an open fault has cost.",
+    "fault_money_lost": "That energy at the site's tariff.",
+    "fault_yearly_loss_kwh": "The energy that an open fault would cost in a year.",
+    "fault_yearly_cost": "That energy at the site's tariff.",
     "energy_lost_kwh": "The energy lost since the baseline, by what the estimate rests on.",
     "money_lost": "That energy at the configured tariff.",
     "yearly_loss_kwh": "The energy that the present losses would cost in a year.",
@@ -68,6 +76,13 @@ _PLAIN = {
     "photocurrent": "photocurrent_amperes",
     "voc": "open_circuit_voltage_volts",
     "pmp": "max_power_watts",
+}
+_OF_A_FAULT = {
+    "fault_power_loss_ratio": "power_loss",
+    "fault_energy_lost_kwh": "energy_lost_kwh",
+    "fault_money_lost": "money_lost",
+    "fault_yearly_loss_kwh": "yearly_kwh",
+    "fault_yearly_cost": "yearly_cost",
 }
 _BOUNDS = ("lower", "upper")
 _IDEALITIES = {"ideality_1": "1", "ideality_2": "2", "ideality_3": "3"}
@@ -146,7 +161,22 @@ def status_samples(status: StringStatus, learning_days: int) -> Iterator[Sample]
         yield "alert_start_timestamp_seconds", f',kind="{alert.kind}"', alert.start
 
 
+def place_sample(status: StoredStatus) -> Sample:
+    parts = {
+        "site": status.site,
+        "site_name": status.site_name,
+        "inverter": status.inverter,
+        "currency": status.currency,
+    }
+    return "place_info", "".join(f',{label}="{escaped(text or "")}"' for label, text in parts.items()), 1
+
+
 def cost_samples(status: StoredStatus) -> Iterator[Sample]:
+    yield "verdict", f',verdict="{status.verdict}"', 1
+    for fault in status.faults:
+        for family, field in _OF_A_FAULT.items():
+            if (value := getattr(fault, field)) is not None:
+                yield family, f',kind="{fault.kind}",confirmed="{str(fault.confirmed).lower()}"', value
     for family, basis, value in (
         ("energy_lost_kwh", status.energy_basis, status.energy_lost_kwh),
         ("money_lost", status.energy_basis, status.money_lost),

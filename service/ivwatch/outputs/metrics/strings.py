@@ -19,6 +19,7 @@ from ivwatch.outputs.metrics.series import (
     cost_samples,
     escaped,
     measured_samples,
+    place_sample,
     status_samples,
 )
 from ivwatch.pipeline.tally import Tally
@@ -33,13 +34,19 @@ Lines = tuple[Layout, Sequence[float]]
 Recent = tuple[float | None, Measurement | None, tuple[str, ...]]
 
 
+def _as_format(labels: str) -> str:
+    """A site's name may hold a percent sign, or the mark."""
+    return labels.replace("%", "%%").replace("\0", "\N{REPLACEMENT CHARACTER}")
+
+
 class _String:
-    __slots__ = ("expires", "label", "lasting", "recent", "rendered", "tracking")
+    __slots__ = ("expires", "label", "lasting", "place", "recent", "rendered", "state")
 
     def __init__(self, name: str) -> None:
         self.label = f'{{string="{escaped(name)}"'.encode()
-        self.tracking = False
+        self.state = "learning"
         self.lasting: Lines = ((), ())
+        self.place: Lines = ((), ())  # apart from the rest, or no two inverters would share a layout
         self.recent: Recent = (None, None, ())
         self.expires = (0.0, 0.0)  # the measurement and the flags, by the monotonic clock
         self.rendered: tuple[object, Lines] = (None, ((), ()))
@@ -76,9 +83,8 @@ class StringMetrics:
             self._strings.pop(name, None)
 
     def counts(self) -> dict[str, int]:
-        strings = list(self._strings.values())
-        tracking = sum(string.tracking for string in strings)
-        return {"learning": len(strings) - tracking, "tracking": tracking}
+        states = [string.state for string in list(self._strings.values())]
+        return {state: states.count(state) for state in ("learning", "tracking")}
 
     def _set_recent(self, string: Progress, now: float) -> None:
         shown = self._strings.get(string.name)
@@ -86,6 +92,8 @@ class StringMetrics:
             shown = _String(string.name)
             shown.lasting = self._learning
             self._strings[string.name] = shown
+        elif shown.state == "unused" and string.first is not None:
+            shown.state, shown.lasting = "learning", self._learning
         last_sweep, start, _ = shown.recent
         fresh = now + self._lifetime
         shown.expires = (
@@ -96,7 +104,10 @@ class StringMetrics:
 
     def _set_status(self, status: StoredStatus) -> None:
         shown = self._strings[status.string]
-        shown.tracking = status.state == "tracking"
+        if status.unused:
+            shown.state, shown.lasting, shown.place = "unused", self._render([("unused", "", 1)]), ((), ())
+            return
+        shown.state, shown.place = status.state, self._render([place_sample(status)])
         shown.lasting = self._render(chain(status_samples(status, self._learning_days), cost_samples(status)))
 
     def _render(self, samples: Iterable[Sample]) -> Lines:
@@ -112,7 +123,7 @@ class StringMetrics:
         start = 0
         for family, members in groupby(series, key=lambda each: each[0]):
             digits = 14 if family.endswith("timestamp_seconds") else 7
-            lines = [f"\0{labels}}} %.{digits}g\n" for _, labels in members]
+            lines = [f"\0{_as_format(labels)}}} %.{digits}g\n" for _, labels in members]
             layout[self._places[family]] = ("".join(lines).encode(), slice(start, start + len(lines)))
             start += len(lines)
         return tuple(layout)
@@ -139,7 +150,8 @@ class StringMetrics:
         strings = [
             (each.label, *lines)
             for each in list(self._strings.values())
-            for lines in (self._recent_lines(each, now), each.lasting)
+            for lines in (self._recent_lines(each, now), each.lasting, each.place)
+            if lines[0]
         ]
         for place, family in enumerate(self._families):
             name = PREFIX + family

@@ -15,7 +15,7 @@ from ivwatch.store.writer import Store
 from ivwatch.text.escaping import printable
 from pvcore.ids import group_of, place_of
 
-STATES = ["learning", "ok", "recovering", "silent", "warning", "critical"]
+STATES = ["learning", "unjudged", "ok", "recovering", "silent", "suspected", "warning", "critical"]
 _SLUG_LENGTH, _DIGEST_LENGTH = 40, 12
 _ATTRIBUTES = "{{ {'string': value_json.string, 'alerts': value_json.alerts} | tojson }}"
 # By the field of the state message that each shows.
@@ -40,7 +40,7 @@ class Discovery:
     def resume(self, store: Store) -> None:
         for name in store.forgotten():  # perhaps while the daemon was stopped
             self._remove(name)
-        with Reader(self._config.state, self._config.site) as reader:
+        with Reader(self._config.state, self._config) as reader:
             for row in reader.strings():
                 self._show(row.status)
 
@@ -48,7 +48,7 @@ class Discovery:
         for status in tally.statuses:
             self._show(status)
         for string in tally.changed:
-            if string.name not in self._shown:
+            if string.name not in self._shown and (string.first is not None or not store.is_unused(string.id)):
                 self._show(store.status(string))
         for name in tally.forgotten:
             self._remove(name)
@@ -58,6 +58,10 @@ class Discovery:
 
     def _show(self, status: StoredStatus) -> None:
         name = status.string
+        if status.unused:
+            if name in self._shown:
+                self._remove(name)
+            return
         if name not in self._shown:
             for field in _SENSORS:
                 self._post(self._config_topic(name, field), json.dumps(self._sensor(name, field)).encode())
@@ -76,6 +80,8 @@ class Discovery:
     def _sensor(self, name: str, field: str) -> dict[str, Any]:
         inverter, string = group_of(name), place_of(name).string
         device = {"identifiers": [f"ivwatch_{self._slug(f'{inverter}/')}"], "name": printable(inverter) or "Strings"}
+        if site := self._config.site_name(name):
+            device["suggested_area"] = printable(site)
         if self._config.http.public_url:
             device["configuration_url"] = self._config.http.public_url
         sensor = _SENSORS[field] | {
@@ -106,9 +112,10 @@ class Discovery:
 
 def _state(status: StoredStatus) -> dict[str, Any]:
     """What is not known is null, which Home Assistant shows as unknown."""
-    states = ["ok" if status.state == "tracking" else "learning"]
+    states = ["ok" if status.verdict == "ok" else "learning" if status.state != "tracking" else "unjudged"]
+    states += ["suspected"] * bool(status.suspected)
     states += [SILENT if a.kind == SILENT else "recovering" if a.recovering else a.severity for a in status.alerts]
-    loss, energy = status.total_power_loss, status.energy_lost_kwh
+    loss, energy = status.loss, status.energy_lost_kwh
     return {
         "string": status.string,
         "state": max(states, key=STATES.index),

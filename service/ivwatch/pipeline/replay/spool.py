@@ -6,7 +6,7 @@ import math
 import os
 import struct
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -58,12 +58,12 @@ def _valid(text: str) -> str:
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
-def joined(parts: Iterable[Places]) -> Places:
-    """With the strings in the order of their first sweeps."""
+def joined(parts: Iterable[Places], aliased: Callable[[str], str]) -> Places:
+    """With the strings under their new ids, in the order of their first sweeps."""
     places = Places()
     for part in parts:
         for name, own in part.items():
-            places.setdefault(name, array("d")).extend(own)
+            places.setdefault(aliased(name), array("d")).extend(own)
     return dict(sorted(places.items(), key=lambda item: min(zip(*_columns(item[1])[:3].tolist(), strict=True))))
 
 

@@ -12,6 +12,7 @@ from ivwatch.config import Config
 from ivwatch.formats.parts import Files, Part
 from ivwatch.pipeline.admission import Arrival
 from ivwatch.pipeline.pipeline import Pipeline
+from ivwatch.pipeline.renaming import join_histories
 from ivwatch.pipeline.replay import spool
 from ivwatch.pipeline.replay.crew import Crew, Setting
 from ivwatch.pipeline.warm_up import warm_up
@@ -53,11 +54,12 @@ def replay(
     config = config.model_copy(update={"retention": config.retention.model_copy(update={"fits_days": _FOR_EVER})})
     with locked(state), explained(state):
         Store(state, config, durable=durable).close()  # a state that cannot be used is found before a long read
+        join_histories(state, config)
         with (
             tempfile.TemporaryFile(dir=state) as file,
             contextlib.closing(crew := Crew(setting := Setting(state, config, durable, file.fileno()))),
         ):
-            places = spool.joined(_read(items, setting, crew, jobs, watch))
+            places = spool.joined(_read(items, setting, crew, jobs, watch), config.aliased)
             outcome = _enrol(setting, places)
             if (jobs := min(jobs, sum(map(spool.count, places.values())) // _SWEEPS_FOR_A_PROCESS)) > 1:
                 warm_up(config)  # or each process would compile for itself

@@ -28,8 +28,17 @@ class Energy(NamedTuple):
 class Costs:
     """Of one string."""
 
-    def __init__(self, connection: sqlite3.Connection, string: int, site: Site, last_day: float | None) -> None:
-        self._connection, self._string, self._site, self._last_day = connection, string, site, last_day
+    def __init__(self, connection: sqlite3.Connection, string: int, site: Site) -> None:
+        self._connection, self._string, self._site = connection, string, site
+
+    @cached_property
+    def last_day(self) -> float | None:
+        return self._connection.execute("SELECT max(day) FROM days WHERE string = ?", (self._string,)).fetchone()[0]
+
+    @property
+    def has_days(self) -> bool:
+        """Whether any have been priced."""
+        return bool(self._now.seen_days or self._now.unseen_days)
 
     def _at(self, time: float) -> Ledger:
         return Ledger() if time == -math.inf else ledger_at(self._connection, self._string, time)
@@ -42,8 +51,8 @@ class Costs:
     def _year(self) -> tuple[Hours, str] | None:
         """A year's hours, and what they rest on: `season` is the mean of less than a year of sweeps."""
         recent = self._now
-        if recent.seen_days > _WHOLE_YEAR and self._last_day is not None:
-            recent = recent.plus(self._at(self._last_day - YEAR_DAYS * DAY), -1.0)
+        if recent.seen_days > _WHOLE_YEAR and self.last_day is not None:
+            recent = recent.plus(self._at(self.last_day - YEAR_DAYS * DAY), -1.0)
         if recent.seen_days < _WHOLE_YEAR and self._site.specific_yield:
             return Hours(*(self._site.specific_yield * hours for hours in _HOURS_FOR_YIELD)), "yield"
         if recent.seen_days < _FEWEST_DAYS:
@@ -71,8 +80,14 @@ class Costs:
                 (self._string, alert.kind, alert.start),
             ).fetchone()
             began = -math.inf if ended is None else ended
-        since, until = max(began, since), min(alert.end or math.inf, until)
-        return self.between(since, until, alert.kind) if since < until else Energy()
+        # The day on which it ended holds the time since the last visit that showed it.
+        since, until = max(began, since), min(math.nextafter(alert.end or math.inf, math.inf), until)
+        lost = self.between(since, until, alert.kind) if since < until else Energy()
+        return self.nothing_yet() if lost.lost_kwh is None and since >= (self.last_day or math.inf) else lost
+
+    def nothing_yet(self) -> Energy:
+        """Energy is counted up to the last sweep, so a fault that this was the first to show has cost none."""
+        return Energy(0.0, 0.0, "yield") if self.yearly_basis == "yield" else Energy()
 
     def between(self, since: float, until: float = math.inf, kind: str | None = None) -> Energy:
         """Lost to one kind of fault, or to all. Unknown if most of the time had no sweeps, and no yield is given."""

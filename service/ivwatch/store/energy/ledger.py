@@ -8,7 +8,6 @@ own curves where it can be. Time that no sweeps cover is kept apart, since only 
 
 import math
 import sqlite3
-import sys
 from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
@@ -16,9 +15,9 @@ from typing import NamedTuple
 from pydantic_core import from_json, to_json
 
 from ivwatch.store import codec
+from ivwatch.store.peers import PEERS, peers_of
 from ivwatch.store.records import DAY, DEGRADATION, Progress
 from pvcore.drift import Day
-from pvcore.ids import group_of
 
 HOUR = 3600.0
 _FEWEST_SWEEPS = 4  # in a day: fewer cannot trace the sun's arc
@@ -72,6 +71,17 @@ class Ledger(NamedTuple):
         )
 
 
+class _Spell(NamedTuple):
+    """An alert."""
+
+    kind: str
+    onset: float
+    start: float
+    end: float
+    loss: float | None
+    first_loss: float | None
+
+
 class _Reading(NamedTuple):
     time: float
     light: float  # 1 is 1000 W/m²
@@ -108,14 +118,17 @@ def reopen(connection: sqlite3.Connection, string: int, time: float) -> None:
     connection.execute("UPDATE days SET ledger = NULL WHERE string = ? AND day >= ?", (string, time))
 
 
-def enter_days(connection: sqlite3.Connection, string: Progress) -> None:
-    """Enter the days after the last that has a ledger. In an outage the string gave nothing, whatever a day says."""
+def enter_days(connection: sqlite3.Connection, string: Progress, nameplate: float | None = None) -> None:
+    """Enter the days after the last that has a ledger. Without a baseline, only the time of a fault is entered."""
     run = connection.execute
-    outages = run(
-        "SELECT ifnull(json_extract(details, '$.onset'), start), ifnull(end, 1e999) FROM alerts "
-        "WHERE string = ? AND kind = 'no_output' AND power_loss = 1",
-        (string.id,),
-    ).fetchall()
+    spells = [
+        _Spell(*row)
+        for row in run(
+            "SELECT kind, ifnull(json_extract(details, '$.onset'), start), start, ifnull(end, 1e999), power_loss, "
+            "json_extract(history, '$[0][2]') FROM alerts WHERE string = ? AND kind != ? ORDER BY start, kind",
+            (string.id, DEGRADATION),
+        )
+    ]
     last = run(
         "SELECT day, summary, ledger FROM days WHERE string = ? AND ledger IS NOT NULL ORDER BY day DESC LIMIT 1",
         (string.id,),
@@ -126,18 +139,53 @@ def enter_days(connection: sqlite3.Connection, string: Progress) -> None:
         "SELECT day, summary FROM days WHERE string = ? AND day > ? ORDER BY day", (string.id, since)
     ).fetchall():
         day = codec.unpack_day(summary)
-        if day.baseline.get("pmp"):
-            losses = {"no_output": 1.0} if any(a <= time < b for a, b in outages) else day.power_loss
+        losses = _losses(day, spells)
+        earlier = _losses(codec.unpack_day(before), spells) if before and not day.baseline else None
+        if (day.baseline or losses or earlier) and (power := _power(connection, string, day, nameplate)):
             readings = _readings(connection, string, day, losses, max(since, time - DAY))
-            if seen := _seen(readings, day, losses):
+            if seen := _seen(readings, day, power, losses):
                 ledger = ledger.plus(seen)
             if before and (not seen or time - since > _NEXT_DAY):
-                days = (time - since) / DAY - bool(seen)
-                ledger = ledger.plus(_unseen(days, day, codec.unpack_day(before).power_loss, losses))
+                earlier = _losses(codec.unpack_day(before), spells) if earlier is None else earlier
+                ledger = ledger.plus(_unseen((time - since) / DAY - bool(seen), power, earlier, losses))
         packed = _pack(ledger)
         run("UPDATE days SET ledger = ? WHERE string = ? AND day = ?", (packed, string.id, time))
         # Rounded as it is stored, so that the totals do not depend on how the days fall into batches.
         since, before, ledger = time, summary, _unpack(packed)
+
+
+def _losses(day: Day, spells: list[_Spell]) -> dict[str, float]:
+    """In an outage the string gave nothing, whatever a day says. A day may lack a fault that was not yet sure."""
+    losses = day.power_loss
+    for spell in spells:
+        if spell.kind == "no_output" and spell.loss == 1.0 and spell.onset <= day.day < spell.end:
+            return {"no_output": 1.0}
+        if spell.onset <= day.day < spell.start and sum(losses.values()) < 0.5 * (first := spell.first_loss or 0.0):
+            losses = losses | {spell.kind: first}
+    return losses
+
+
+def _peers_days(connection: sqlite3.Connection, name: str, time: float) -> list[tuple[int, Day]]:
+    """The last day of each that was surely stored by that time, so that the order of arrival does not matter."""
+    last = "SELECT summary FROM days WHERE string = strings.id AND day <= :time ORDER BY day DESC LIMIT 1"
+    rows = connection.execute(
+        f"SELECT id, ({last}) FROM strings WHERE {PEERS} AND first IS NOT NULL ORDER BY name LIMIT {_MOST_PEERS}",
+        peers_of(name) | {"time": time - _NEXT_DAY},
+    )
+    return [(peer, codec.unpack_day(summary)) for peer, summary in rows.fetchall() if summary]
+
+
+def peers_power(connection: sqlite3.Connection, name: str, time: float) -> float | None:
+    powers = [power for _, day in _peers_days(connection, name, time) if (power := own_power(day))]
+    return median(powers) if powers else None
+
+
+def own_power(day: Day) -> float | None:
+    return day.baseline.get("pmp") or day.reference.get("pmp")
+
+
+def _power(connection: sqlite3.Connection, string: Progress, day: Day, nameplate: float | None) -> float | None:
+    return own_power(day) or nameplate or peers_power(connection, string.name, day.day)
 
 
 def _readings(
@@ -146,25 +194,10 @@ def _readings(
     """From the string's own sweeps. A dead string's come from a lit peer's, or else from its sensors."""
     if sum(losses.values()) < _NEARLY_DEAD:
         return _own_readings(connection, string.id, day, losses, since, day.day)
-    prefix = group_of(string.name)
-    peers = connection.execute(
-        "SELECT id, (SELECT summary FROM days WHERE string = strings.id AND day <= ?4 ORDER BY day DESC LIMIT 1) "
-        "FROM strings WHERE name > ?1 AND name < ?2 AND id != ?3 "
-        "AND NOT instr(substr(name, length(?1) + 1), '/') ORDER BY name LIMIT ?5",
-        (
-            prefix and f"{prefix}/",
-            f"{prefix}0" if prefix else chr(sys.maxunicode),
-            string.id,
-            day.day - _NEXT_DAY,
-            _MOST_PEERS,
-        ),
-    )
-    for peer, summary in peers.fetchall():
-        if summary:
-            theirs = codec.unpack_day(summary)
-            readings = _own_readings(connection, peer, theirs, theirs.power_loss, since, day.day)
-            if any(reading.power for reading in readings):
-                return readings
+    for peer, theirs in _peers_days(connection, string.name, day.day):
+        readings = _own_readings(connection, peer, theirs, theirs.power_loss, since, day.day)
+        if any(reading.power for reading in readings):
+            return readings
     rows = connection.execute(
         "SELECT time, max(0, irradiance) / 1000, ifnull(temperature, 25) FROM sweeps "
         "WHERE string = ? AND time > ? AND time <= ? AND irradiance < 2000 ORDER BY time",
@@ -176,7 +209,7 @@ def _readings(
 def _own_readings(
     connection: sqlite3.Connection, string: int, day: Day, losses: dict[str, float], since: float, until: float
 ) -> list[_Reading]:
-    scale = [day.baseline.get(name) for name in ("photocurrent", "voc", "pmp")]
+    scale = [(day.baseline or day.reference).get(name) for name in ("photocurrent", "voc", "pmp")]
     series, shunt = losses.get("series_resistance", 0.0), losses.get("shunt_resistance", 0.0)
     kept = 1.0 - sum(losses.values()) + series + shunt
     if not all(scale) or kept < 1.0 - _NEARLY_DEAD:
@@ -196,7 +229,7 @@ def _shunting(light: float, voltage: float) -> float:
     return voltage**2 * min(1.0, light / _DUSK)
 
 
-def _seen(readings: list[_Reading], day: Day, losses: dict[str, float]) -> Ledger | None:
+def _seen(readings: list[_Reading], day: Day, watts: float, losses: dict[str, float]) -> Ledger | None:
     if len(readings) < _FEWEST_SWEEPS or readings[-1].time - readings[0].time < _LEAST_SPAN:
         return None
     steps = [min(later.time - earlier.time, _LONGEST_STEP) for earlier, later in pairwise(readings)]
@@ -207,7 +240,7 @@ def _seen(readings: list[_Reading], day: Day, losses: dict[str, float]) -> Ledge
         share += hours * power
         series += hours * light**2
         shunt += hours * _shunting(light, voltage)
-    total, kilowatts = Hours(share, series, shunt), day.baseline["pmp"] / 1000.0
+    total, kilowatts = Hours(share, series, shunt), watts / 1000.0
     lost = {kind: loss * kilowatts * total.of(kind) for kind, loss in losses.items()}
     if day.steady_loss is not None and (leaks := sum(lost.get(kind, 0.0) for kind in _LEAKS)):
         others = sum(kwh for kind, kwh in lost.items() if kind not in (*_LEAKS, "current_loss"))
@@ -220,8 +253,8 @@ def _seen(readings: list[_Reading], day: Day, losses: dict[str, float]) -> Ledge
     return Ledger(1.0, total, kilowatts * share, lost)
 
 
-def _unseen(days: float, day: Day, before: dict[str, float], after: dict[str, float]) -> Ledger:
+def _unseen(days: float, watts: float, before: dict[str, float], after: dict[str, float]) -> Ledger:
     """A change between two visits is as likely to have come early as late."""
-    kw_days = days * day.baseline["pmp"] / 1000.0
+    kw_days = days * watts / 1000.0
     lost = {kind: kw_days * (before.get(kind, 0.0) + after.get(kind, 0.0)) / 2.0 for kind in before | after}
     return Ledger(unseen_days=days, unseen_kw_days=kw_days, unseen_lost_kw_days=lost)

@@ -83,6 +83,8 @@ def _copy_string(source: sqlite3.Connection, target: sqlite3.Connection, string:
     copy("log", lambda row: None)
     if tracked := copy("tracks", lambda row: codec.unpack_status(name, row[1])):
         target.execute("UPDATE OR IGNORE strings SET tracking = ?, loss = ? WHERE id = ?", (*ranking, number))
+        verdict = "SELECT json_extract(status, '$.verdict') FROM tracks WHERE string = id"
+        target.execute(f"UPDATE strings SET verdict = ifnull(({verdict}), verdict) WHERE id = ?", (number,))
     else:
         ending = "UPDATE alerts SET end = ifnull(?, start) WHERE string = ? AND end IS NULL"
         target.execute(ending, (last_sweep, number))

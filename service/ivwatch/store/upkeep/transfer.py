@@ -17,7 +17,9 @@ from ivwatch.store.schema import TABLES_BY_STRING, migrate, version_of
 from ivwatch.store.upkeep.merge import OTHER, alerts, days, lead, sweeps
 from ivwatch.store.writer import delete_string
 
-_STRING = ", ".join(("tracking", "severity", "silent", "recovering", "loss", "judged", *PROGRESS_COLUMNS))
+_STRING = ", ".join(
+    ("tracking", "severity", "silent", "recovering", "loss", "judged", "verdict", "unused", *PROGRESS_COLUMNS)
+)
 _REJECTION = "name, time, reason, message, digest, packet"
 
 

@@ -4,22 +4,34 @@
 const EVERY_MS = 10_000;
 const PATIENCE_MS = 30_000;
 
-// New content would take away what the reader is typing, has selected, or has reached with the keyboard.
-function inUse() {
-  const search = document.querySelector("input[type=search]");
-  const typed = search && search.value !== search.defaultValue;
-  return typed || document.querySelector("#live :focus-visible") || !getSelection().isCollapsed;
+// Replaces all of `old` but `kept` and its ancestors. Moving a field would end the typing, and close a phone's keyboard.
+function renew(old, fresh, kept, twin) {
+  const [own, theirs] = [[old, kept], [fresh, twin]].map(([box, inner]) => [...box.children].find((c) => c.contains(inner)));
+  const nodes = [...fresh.childNodes], place = nodes.indexOf(theirs);
+  if (own !== kept && theirs !== twin) renew(own, theirs, kept, twin);
+  for (const node of [...old.childNodes]) if (node !== own) node.remove();
+  own.before(...nodes.slice(0, place));
+  own.after(...nodes.slice(place + 1));
 }
 
 function show(page) {
-  const fresh = page.getElementById("live");
+  const old = document.getElementById("live"), fresh = page.getElementById("live");
   if (!fresh) throw new Error("something else has answered");
-  if (inUse()) {
+  const selected = !getSelection().isCollapsed;
+  document.body.classList.toggle("paused", selected);
+  if (selected) {
     for (const id of ["service", "problems"]) document.getElementById(id).replaceWith(page.getElementById(id));
     return;
   }
-  const scrolled = [...document.querySelectorAll(".scroll")].map((box) => box.scrollLeft);
-  document.getElementById("live").replaceWith(fresh);
+  const scrolled = [...old.querySelectorAll(".scroll")].map((box) => box.scrollLeft);
+  const stops = () => [...document.querySelectorAll("#live :is(a, summary, [tabindex])")];
+  const same = (one, other) => one.tagName === other.tagName && one.href === other.href;
+  const focused = document.activeElement, rank = stops().filter((each) => same(each, focused)).indexOf(focused);
+  for (const open of old.querySelectorAll("details[open]")) page.getElementById(open.id)?.setAttribute("open", "");
+  const [search, twin] = [document, page].map((each) => each.getElementById("search"));
+  if (search && twin) renew(old, fresh, search, twin);
+  else old.replaceWith(fresh);
+  stops().filter((each) => same(each, focused))[rank]?.focus({ preventScroll: true });
   document.querySelectorAll(".scroll").forEach((box, index) => (box.scrollLeft = scrolled[index] ?? 0));
   document.title = page.title;
 }

@@ -14,7 +14,8 @@ from ivwatch.web.charts.chart import Chart, parameter_axis
 from pvcore.drift import Alert, Day
 
 _MOST_DAYS = 370
-_GAP = 21 * DAY  # a line is broken where sweeps were missing for longer
+_GAP, _MISSED_VISITS = 21 * DAY, 2.5  # a line is broken where sweeps were missing for longer than both
+_FEW_DAYS = 40  # each is then marked
 _NOTABLE_LOSS = 0.0005
 _NO_INTERVAL = (math.nan, math.nan)
 _MEASURED_AS = {"photocurrent": "isc"}
@@ -35,13 +36,13 @@ class LossChart(NamedTuple):
 
 
 def drift_charts(days: Sequence[Day], alerts: Sequence[Alert], zone: tzinfo) -> dict[str, Chart]:
-    """By parameter. nNsVth is left out: at one temperature it is the ideality over again."""
+    """By parameter."""
     # A day with no usable sweep only repeats the day before, and would draw a dead string as a steady one.
     measured = _plotted([day for day in days if day.reference and day.usable_sweeps])
     if not measured:
         return {}
     x = calendar(measured[0].day, days[-1].day, zone)
-    names = {name for day in measured for name in day.reference if not name.startswith("nNsVth")}
+    names = {name for day in measured for name in day.reference}
     return {name: _drift_chart(name, measured, alerts, x) for name in words.in_order(names)}
 
 
@@ -64,9 +65,11 @@ def _drift_chart(name: str, days: Sequence[Day], alerts: Sequence[Alert], x: Axi
             period = [alert.start, x.high if alert.end is None else alert.end]
             chart.band(f"period {alert.severity}", period, [y.low] * 2, [y.high] * 2)
     chart.band("interval", times, low, high)
-    chart.dots("day", times, own)
+    chart.dots("day" if len(days) > _FEW_DAYS else "day few", times, own)
     chart.line("healthy", times, baseline)
     chart.line("fitted", times, values)
+    if len(days) <= _FEW_DAYS:
+        chart.dots("fitted visit", times, values)
     return chart
 
 
@@ -83,7 +86,10 @@ def loss_chart(days: Sequence[Day], zone: tzinfo) -> LossChart | None:
     chart = Chart("Power lost to each cause, by day", calendar(times[0], times[-1], zone), y)
     for kind, low, high in zip(causes, tops, tops[1:], strict=False):
         chart.band(f"cause {kind}", times, low, high)
-    chart.line("total", times, np.where([bool(day.power_loss) for day in days], tops[-1], math.nan))
+    total = np.where([bool(day.power_loss) for day in days], tops[-1], math.nan)
+    chart.line("total", times, total)
+    if len(days) <= _FEW_DAYS:
+        chart.dots("measured visit", times, total)
     return LossChart(chart, causes)
 
 
@@ -109,8 +115,10 @@ def _plotted(days: Sequence[Day]) -> list[Day]:
     """Few enough to draw, ending on the last, and with an empty day in each long gap."""
     step = max(1, math.ceil(len(days) / _MOST_DAYS))
     plotted: list[Day] = []
+    gaps = np.diff([day.day for day in days]) if days[1:] else np.zeros(1)
+    longest = step * max(_GAP, _MISSED_VISITS * float(np.quantile(gaps, 0.75, method="lower")))
     for day in days[::-step][::-1]:
-        if plotted and day.day - plotted[-1].day > step * _GAP:
+        if plotted and day.day - plotted[-1].day > longest:
             plotted.append(Day(day.string, day.day - DAY, 0, 0))
         plotted.append(day)
     return plotted

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ivwatch.config import Config
-from ivwatch.outputs.verdicts import Verdicts, worst_first
+from ivwatch.outputs.verdicts import Verdicts, unused_inputs, worst_first
+from ivwatch.store.records import may_burn
 from ivwatch.web.charts.axes import linear
 from ivwatch.web.charts.chart import Chart
 from ivwatch.web.charts.curves import overlay
 from ivwatch.web.render import Templates
+from ivwatch.web.report.comparison import LEAST_LIGHT
 from ivwatch.web.report.writing import write
 from ivwatch.web.views.sweep import Trace
 from pvcore import Sensors, Verdict
@@ -42,54 +44,79 @@ class Inverter(NamedTuple):
     undrawn: int
 
 
+class Build(NamedTuple):
+    """Strings that are built alike."""
+
+    module: str
+    module_watts: float
+    modules: int
+    parallel: int
+    assumed: bool
+    """The number of modules was not configured, and is taken from Voc."""
+
+
 def write_commissioning_report(path: Path, verdicts: Verdicts, config: Config) -> None:
-    used = {name: verdict for name, verdict in verdicts.items() if not _is_idle(verdict)}
+    idle = unused_inputs(verdicts)
+    used = {name: verdict for name, verdict in verdicts.items() if name not in idle}
+    dim = {name for name, v in used.items() if v.scan.light is not None and v.scan.light < LEAST_LIGHT}
+    bright = {name: verdict for name, verdict in used.items() if name not in dim}
     rated = [
         (v.stc.p_mp if v.stc else 0.0, v.scan.design.p_mp)
-        for v in used.values()
-        if v.scan.design and (v.stc or any(finding.kind == "no_output" for finding in v.findings))
+        for name, v in bright.items()
+        if v.scan.design and (v.stc or (_is_dead(v) and config.nameplate_of(name)))
     ]
-    errors = [v.translation.stderr.p_mp / v.translation.p_mp for v in used.values() if v.translation]
+    errors = [v.translation.stderr.p_mp / v.translation.p_mp for v in bright.values() if v.translation]
     faulty = [(name, verdict) for name, verdict in worst_first(used) if verdict.findings]
+    builds = collections.Counter(
+        Build(design.module.name, design.module.p_mp, design.modules, design.parallel, not config.nameplate_of(name))
+        for name, verdict in used.items()
+        if (design := verdict.scan.design) and (verdict.scan.outline or config.nameplate_of(name))
+    )
+    sites = set(map(config.site_name, verdicts))
     write(
         path,
         Templates(config),
         "commissioning.html",
         verdicts=list(used.values()),
-        idle=len(verdicts) - len(used),
+        title=config.title_of(verdicts) or (len(sites) == 1 and sites.pop()) or "Solar plant",
+        idle=len(idle),
+        dim=dim,
+        LEAST_LIGHT=LEAST_LIGHT,
+        builds=builds.most_common(),
+        nameplate=sum(count * each.module_watts * each.modules * each.parallel for each, count in builds.items()),
         faulty=sorted(faulty, key=lambda pair: not _may_burn(pair[1])),
         fire_risks={name for name, verdict in faulty if _may_burn(verdict)},
         rated=len(rated),
         performance=sum(power for power, _ in rated) / sum(plate for _, plate in rated) if errors and rated else None,
         uncertainty=1.96 * statistics.median(errors) if errors else None,
         inverter_count=len({group_of(name) for name in verdicts}),
-        inverters=_inverters(verdicts),
+        inverters=_inverters(verdicts, idle),
         SENSORS=Sensors(),
     )
 
 
-def _is_idle(verdict: Verdict) -> bool:
-    return verdict.scan.outline is None and not verdict.scan.flaw and not verdict.findings and not verdict.scan.design
+def _is_dead(verdict: Verdict) -> bool:
+    return any(finding.kind == "no_output" for finding in verdict.findings)
 
 
 def _may_burn(verdict: Verdict) -> bool:
-    return any(finding.suspects[:1] == ("connector",) for finding in verdict.findings)
+    return any(may_burn(finding.suspects, finding.power_loss, confirmed=False) for finding in verdict.findings)
 
 
-def _inverters(verdicts: Verdicts) -> Iterator[Inverter]:
+def _inverters(verdicts: Verdicts, unused: set[str]) -> Iterator[Inverter]:
     """That with the worst string comes first."""
     groups = collections.defaultdict(list)
     for name, verdict in worst_first(verdicts):
         groups[group_of(name)].append((name, verdict))
     for group, strings in groups.items():
-        used = [(name, verdict) for name, verdict in strings if not _is_idle(verdict)]
+        used = [(name, verdict) for name, verdict in strings if name not in unused]
         colours = (f"fault-{min(place, _COLOURS)}" for place in itertools.count(1))
         rows = [Row(n, v, next(colours) if v.findings and v.curve else f"peer {v.verdict}") for n, v in used]
         notes = collections.defaultdict(list)
         for name, verdict in used:
             for note in verdict.notes:
                 notes[note].append(name)
-        idle = [name for name, verdict in strings if _is_idle(verdict)]
+        idle = [name for name, _ in strings if name in unused]
         yield Inverter(group, rows, idle, notes, *_charts([row for row in rows if row.verdict.scan.curve]))
 
 

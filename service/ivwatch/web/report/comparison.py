@@ -12,8 +12,9 @@ from ivwatch.web.charts.chart import Chart
 from ivwatch.web.charts.curves import overlay
 from ivwatch.web.report.shapes import Points, Shape, of_circuit, scaled
 from ivwatch.web.report.standing import Standing
-from ivwatch.web.report.statement import Period
-from ivwatch.web.views.sweep import Trace
+from ivwatch.web.report.statement import Line, Period
+from ivwatch.web.views.healthy import like_a_sound_string
+from ivwatch.web.views.sweep import Trace, trace_of
 from pvcore import Curve, Design, Refusal, Sensors, physics, translate
 from pvcore.drift import Day
 
@@ -21,6 +22,7 @@ MOST_SWEEPS = 9  # on either side, each from a day of its own
 LEAST_LIGHT, _GOOD_LIGHT = 400.0, 700.0  # W/m²: IEC 61829 asks for the latter, which a winter may not give
 _ENOUGH_SWEEPS = 3  # for a median to outvote one in passing shade
 _MOST_SCATTER = 0.08  # of Isc at standard conditions: sound sensors leave a quarter of this
+_NEARLY_DEAD = 0.95  # of the power lost
 _UNFIT = {"unstable_light", "clipped", "straight_tail"}
 
 
@@ -41,7 +43,9 @@ class Comparison(NamedTuple):
     after: Side | None
     chart: Chart | None
     obstacle: str | None
-    """Why they are not at standard conditions: `unread`, `dim`, `sensor` or `no_curves`."""
+    """Why they are not at standard conditions: `unread`, `dim`, `sensor`, `no_curves`, `no_past` or `dead`."""
+    against: str = "baseline"
+    """Or `peers` or `datasheet`, for a string with no sound past; or `nothing`."""
 
 
 def compare(
@@ -92,6 +96,25 @@ def compare(
         measured = np.array([last.points.i_sc, last.points.v_oc, last.points.p_mp])
         return _charted(_through(first, (measured / left).tolist()), last, obstacle)
     return _charted(_through(first, baseline), _through(last, (left * baseline).tolist()), None)
+
+
+def against_others(reader: Reader, line: Line, faults: list[StoredAlert], period: Period) -> Comparison:
+    """A sweep with the faults, as measured, beside a sound string's shape that is scaled to show the loss."""
+    began = max(fault.onset or fault.start for fault in faults) - 0.5 * DAY
+    ended = min(period.until, *(fault.end or math.inf for fault in faults))
+    kept = [s for s in reader.curves(line.name, -math.inf, ended) if s.fit and not _UNFIT & set(s.fit.flags)]
+    loss = (line.loss if faults[0] in line.open else faults[0].power_loss) or 0.0
+    if faults[0].kind == "no_output" or loss > _NEARLY_DEAD:
+        before = _as_measured([sweep for sweep in kept if sweep.time < began])
+        return _charted(before, None, "dead" if before else "no_curves")._replace(against="nothing")
+    after = _as_measured([sweep for sweep in kept if sweep.time >= began])
+    if after is None or after.sweep is None or (sound := like_a_sound_string(reader, after.sweep, faults)) is None:
+        return _charted(None, after, "no_past" if after else "no_curves")._replace(against="nothing")
+    trace = trace_of(sound.circuit)
+    isc, voc = float(trace.current[0]), float(np.interp(0.0, -trace.current, trace.voltage))
+    shape = Shape(Trace(trace.voltage, trace.current.clip(0.0)), Points(isc, voc, 0.0, 0.0, trace.pmp))
+    before = Side(scaled(shape, isc, voc, after.points.p_mp / (1.0 - loss)))
+    return _charted(before, after, "no_past")._replace(against=sound.against)
 
 
 def _during(sweep: StoredSweep, alert: StoredAlert) -> bool:

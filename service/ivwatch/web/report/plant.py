@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from ivwatch.config import Config
 from ivwatch.outputs.grounds import PARTS
 from ivwatch.store.reader import Reader
-from ivwatch.store.records import DEGRADATION
+from ivwatch.store.records import DEGRADATION, NOT_FAULTS
 from ivwatch.web.render import Templates
 from ivwatch.web.report import comparison
 from ivwatch.web.report.standing import standing
-from ivwatch.web.report.statement import Line, Period, statement
+from ivwatch.web.report.statement import SLIGHT, Line, Period, statement
 from ivwatch.web.report.warranty import Decline, decline
 from ivwatch.web.report.writing import write
+from ivwatch.web.views.healthy import lacks_a_sound_past
 from ivwatch.web.views.string import string_page
 from pvcore import Design
 from pvcore.degradation import PYRANOMETER_DRIFT
@@ -28,6 +29,8 @@ class Evidence(NamedTuple):
     design: Design | None
     curves: comparison.Comparison
     decline: Decline | None
+    alike: int = 0
+    """The other strings of its inverter, for which it stands."""
 
 
 def write_report(
@@ -38,21 +41,36 @@ def write_report(
     *,
     period: Period = Period(),  # noqa: B008
     names: Sequence[str] = (),
+    site: str = "",
     charts: bool = False,
 ) -> None:
     """`counts` are a replay's. `names` limit it to those strings, and give each a page, faulty or not."""
     templates = Templates(config)
-    found = statement(reader, config, names or reader.names(), period, templates.zone)
-    proved = [line for line in found.lines if names or line.faults]
+    covered = names or reader.names(only="all", site=site)
+    found = statement(reader, covered, period, templates.zone)
+    rows = found.rows()
+    alike = {} if names else {row.lines[0].name: len(row.lines) - 1 for row in rows if row.lines[0].faults}
+    proved = [line for line in found.lines if names or line.name in alike]
+    own_name = config.title_of(covered)
+    if (site or not own_name) and len(sites := set(map(config.site_name, covered))) == 1:
+        own_name = sites.pop() or own_name
     charted = found.lines[:MOST_DETAILED] if charts else []
     write(
         path,
         templates,
         "plant.html",
         statement=found,
-        period=period,
+        rows=rows,
+        title=own_name or "Solar plant",
+        terms=sorted({(own.tariff, own.currency) for own in map(config.site_of, covered) if own.tariff is not None}),
+        commissioned={own.commissioned for own in map(config.site_of, covered)},
+        unused=0 if names else reader.count(only="unused", site=site),
+        SLIGHT=SLIGHT,
         chosen=bool(names),
-        evidence=(_evidence(reader, config, line, period, templates.zone) for line in proved[:MOST_DETAILED]),
+        evidence=(
+            _evidence(reader, config, line, period, templates.zone)._replace(alike=alike.get(line.name, 0))
+            for line in proved[:MOST_DETAILED]
+        ),
         evidence_at={line.name: f"evidence-{k}" for k, line in enumerate(proved[:MOST_DETAILED], 1)},
         left_out=len(proved[MOST_DETAILED:]),
         pages=(string_page(reader, line.entry, templates.zone) for line in charted),
@@ -74,10 +92,13 @@ def _evidence(reader: Reader, config: Config, line: Line, period: Period, zone: 
     days = [day for day in reader.days(name, since=since) if since < day.day <= until and day.day < period.until]
     design = config.design_of(name, days[-1].day if days else None)
     found = standing(days, status, current=line.current or until < period.until)
-    curves = comparison.compare(reader, name, days, found, design, period)
     alerted = any(
         alert.kind == DEGRADATION
         for alert in line.alerts
         if alert.start < until and (alert.end is None or alert.end >= until)
     )
+    shown = [alert for alert in line.open if alert.kind not in NOT_FAULTS] or line.faults[:1]
+    if shown and (found is None or (not alerted and lacks_a_sound_past(reader, line.entry.status, shown))):
+        return Evidence(line, design, comparison.against_others(reader, line, shown, period), None)
+    curves = comparison.compare(reader, name, days, found, design, period)
     return Evidence(line, design, curves, found and decline(days, found, alerted, config.warranty_of(name), zone))

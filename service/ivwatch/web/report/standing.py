@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ivwatch.outputs.grounds import PARTS
-from pvcore.drift import Day, StringStatus
+from ivwatch.store.records import StoredStatus
+from pvcore.drift import Day
 
 _NO_ENDS = (None, None)
 _NOT_THEN = "No rate was measured in this period: one needs sound sensors and about six months of sweeps."
@@ -45,13 +46,14 @@ class Standing(NamedTuple):
         return self.lost.value > _NEARLY_DEAD
 
 
-def standing(days: Sequence[Day], status: StringStatus, *, current: bool) -> Standing | None:
+def standing(days: Sequence[Day], status: StoredStatus, *, current: bool) -> Standing | None:
     """`status` is the last of the baseline that `days` belong to. None while there was no baseline."""
     if not days:
         return None
     source = status if current else days[-1]
-    total = status.total_power_loss if current else min(sum(source.power_loss.values()), 1.0)
-    if total is None or not source.power_loss or not source.baseline.get("pmp"):
+    causes = status.causes if current else source.power_loss
+    total = status.loss if current else min(sum(causes.values()), 1.0)
+    if total is None or not causes or not source.baseline.get("pmp"):
         return None
     baseline, rates = source.baseline, {}
     for name in ("pmp", *PARTS):
@@ -69,8 +71,8 @@ def standing(days: Sequence[Day], status: StringStatus, *, current: bool) -> Sta
         next(seen, days[-1]).day,
         baseline,
         drift | source.drift,
-        Interval(total, *(source.total_loss_interval or _NO_ENDS)),
-        source.power_loss,
+        Interval(total, *((causes is source.power_loss and source.total_loss_interval) or _NO_ENDS)),
+        causes,
         rates,
         "" if "pmp" in rates else status.rate_notes.get("pmp", _NOT_THEN) if current else _NOT_THEN,
         {name: witness for name, witness in status.rests_on.items() if name in source.drift and witness not in idle},

@@ -1,119 +1,74 @@
-"""What the plant's page shows."""
+"""What the page of a fleet, a site or an inverter shows."""
 
 import math
 from typing import NamedTuple
 
-from ivwatch.store.reader import STALE_SECONDS, Cause, Reader, Summary
-from ivwatch.store.records import DAY, SILENT, Rejection, StoredAlert, StoredStatus
+from ivwatch.outputs.fleet.census import Census, census
+from ivwatch.pipeline.serials import Serials
+from ivwatch.store.reader import Reader, StringRow
+from ivwatch.store.records import DAY, Rejection
 from ivwatch.web.charts.chart import Chart
 from ivwatch.web.charts.history import sparkline
-from ivwatch.web.query import Listing
-from ivwatch.web.views.tasks import Task, tasks_of, total
+from ivwatch.web.query import PAGE_SIZE, Listing, Refused
 
-TREND_DAYS = 60
 REJECTIONS = 10
 MOST_TASKS = 5
-
-
-class Entry(NamedTuple):
-    """A string at a glance."""
-
-    name: str
-    last_sweep: float | None
-    sweeps: int
-    status: StoredStatus
-
-    @property
-    def silent(self) -> bool:
-        return any(alert.kind == SILENT for alert in self.status.alerts)
-
-    @property
-    def alerts(self) -> list[StoredAlert]:
-        """Those raised, worst first."""
-        return sorted(
-            self.status.alerts,
-            key=lambda alert: (alert.recovering, alert.kind == SILENT, alert.severity != "critical", -alert.urgency),
-        )
-
-    @property
-    def faults(self) -> list[StoredAlert]:
-        """Those that the latest sweeps still show."""
-        return [alert for alert in self.alerts if alert.kind != SILENT and not alert.recovering]
-
-    @property
-    def condition(self) -> str:
-        if self.faults:
-            return self.faults[0].severity
-        if self.status.alerts:
-            return SILENT if self.silent else "recovering"
-        return "ok" if self.status.state == "tracking" else "learning"
-
-    @property
-    def stale(self) -> bool:
-        """Its sweeps have long been too dim or too misshapen to judge it by, or its last day was lost."""
-        judged = self.status.last_day
-        return self.status.defect or (
-            judged is not None and self.last_sweep is not None and self.last_sweep - judged > STALE_SECONDS
-        )
-
-    @property
-    def watts(self) -> float | None:
-        """Lost to all causes together."""
-        loss, power = self.status.total_power_loss, self.status.baseline.get("pmp")
-        return None if loss is None or power is None else loss * power
+_TREND_DAYS, _TREND_VISITS = 60, 8  # a row's chart covers whichever is longer
 
 
 class PlantView(NamedTuple):
-    summary: Summary
-    causes: list[Cause]
+    census: Census
+    """Of the listing's site, or of all."""
+    sites: list[Census]
+    """Worst first. Empty if there is only one."""
     listing: Listing
     matches: int
-    entries: list[Entry]
-    tasks: list[Task]
+    entries: list[StringRow]
+    warnings: list[str]
 
     @property
     def pages(self) -> int:
         return max(1, math.ceil(self.matches / self.listing.per_page))
 
-    @property
-    def troubled(self) -> int:
-        return self.summary.strings - self.summary.ok - self.summary.learning - self.summary.recovering
 
-    @property
-    def unjudged(self) -> int:
-        return self.summary.learning + self.summary.stale
-
-    def total(self, field: str) -> float | None:
-        return total((alert for task in self.tasks for alert in task.alerts), field)
-
-    @property
-    def watts(self) -> float:
-        return sum(cause.watts or 0.0 for cause in self.causes)
+def site_census(reader: Reader, site: str) -> Census:
+    found = census(reader, site)
+    if site and not found.name:
+        raise Refused(404, "No site has this name. It may have been renamed.")
+    return found
 
 
-def plant_view(reader: Reader, listing: Listing) -> PlantView:
-    rows = reader.strings(listing.q, only=listing.show, offset=listing.offset, limit=listing.per_page)
-    entries = [Entry(*row) for row in rows]
-    matches, tasks = reader.count(listing.q, only=listing.show), tasks_of(reader.alerts(raised=True))
-    return PlantView(reader.summary(), reader.causes(), listing, matches, entries, tasks)
+def plant_view(reader: Reader, listing: Listing, *, brief: bool = False) -> PlantView:
+    """If it is `brief`, a large fleet's sites stand in for its strings until some are asked for."""
+    found, (search, show, _, _, site) = site_census(reader, listing.site), listing
+    sites = [] if site else found.sites(reader.config)
+    sites, matches = sites if len(sites) > 1 else [], reader.count(search, only=show, site=site)
+    limit = 0 if brief and sites and listing == Listing() and matches > PAGE_SIZE else listing.per_page
+    entries = list(reader.strings(search, only=show, site=site, offset=listing.offset, limit=limit))
+    warnings = Serials(reader.config, (each.name for each in found.members)).warnings() if sites else []
+    return PlantView(found, sites, listing, matches, entries, warnings)
 
 
 class PlantPage(NamedTuple):
     view: PlantView
+    inverters: list[Census]
+    """Of one of several sites."""
     trends: dict[str, Chart | None]
     rejections: list[Rejection]
 
 
 def plant_page(reader: Reader, listing: Listing) -> PlantPage:
-    view = plant_view(reader, listing)
+    view, site = plant_view(reader, listing, brief=True), listing.site
     if listing.page > view.pages:  # the list has shrunk since the link was made
         view = plant_view(reader, listing._replace(page=view.pages))
     trends = {entry.name: _trend(reader, entry) for entry in view.entries}
-    return PlantPage(view, trends, reader.rejections(limit=REJECTIONS))
+    recent = reader.rejections(limit=50 * REJECTIONS if site else REJECTIONS)
+    own = [each for each in recent if not site or (each.string and reader.is_at(each.string, site))]
+    return PlantPage(view, view.census.inverters() if site else [], trends, own[:REJECTIONS])
 
 
-def _trend(reader: Reader, entry: Entry) -> Chart | None:
+def _trend(reader: Reader, entry: StringRow) -> Chart | None:
     if entry.last_sweep is None:
         return None
-    first = entry.last_sweep - TREND_DAYS * DAY
+    first = entry.last_sweep - max(_TREND_DAYS * DAY, _TREND_VISITS * (entry.status.visit_interval or 0.0))
     return sparkline(reader.days(entry.name, since=first), first, entry.last_sweep)

@@ -54,8 +54,8 @@ def _of_the_daemon(health: Health) -> Iterator[Problem]:
 
 
 def _of_the_sweeps(reader: Reader) -> Iterator[Problem]:
-    now, summary = time.time(), reader.summary()
-    if summary.strings and summary.silent == summary.strings:
+    now = time.time()
+    if 0 < reader.count(only="silent") == reader.count():
         text = "Every string is silent. Check the tracer, and that the broker lets ivwatch read its topic."
         yield Problem("no_sweeps", "warning", "No sweeps are arriving", text)
     # A tracer has a few odd sweeps every dawn. A message that cannot even be read means that something has changed.

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from ivwatch.outputs.history import Event, string_log
-from ivwatch.store.reader import Reader
+from ivwatch.store.reader import Reader, StringRow
 from ivwatch.store.records import Rejection, StoredSweep
 from ivwatch.web.charts.chart import Chart
 from ivwatch.web.charts.curves import CurveCharts, curve_charts
@@ -13,7 +13,7 @@ from ivwatch.web.charts.history import LossChart, drift_charts, loss_chart
 from ivwatch.web.charts.weather import WeatherCharts, weather_charts
 from ivwatch.web.query import Refused
 from ivwatch.web.views.fits import sample_fits
-from ivwatch.web.views.plant import REJECTIONS, Entry
+from ivwatch.web.views.plant import REJECTIONS
 from ivwatch.web.views.shade import ShadeTable, shade_table
 from ivwatch.web.views.sweep import SweepView, sweep_view
 from pvcore.drift import Alert
@@ -22,7 +22,7 @@ _SAME_TIME = 0.001  # s; JSON gives times to the millisecond
 
 
 class StringPage(NamedTuple):
-    entry: Entry
+    entry: StringRow
     sweep: SweepView | None
     curves: CurveCharts | None
     last: StoredSweep | None  # fitted or not
@@ -43,26 +43,26 @@ class StringPage(NamedTuple):
         return self.curve_times[index] if 0 <= index < len(self.curve_times) else None
 
 
-def find(reader: Reader, name: str) -> Entry:
+def find(reader: Reader, name: str) -> StringRow:
     row = reader.string(name)
     if row is None:
         raise Refused(404, "No string has this id. It may have been forgotten, or none of its sweeps could be read.")
-    return Entry(*row)
+    return row
 
 
-def find_sweep(reader: Reader, name: str, time: float | None) -> SweepView | None:
+def find_sweep(reader: Reader, entry: StringRow, time: float | None) -> SweepView | None:
     """Without a time, None if nothing has been fitted."""
     if time is None:
-        return sweep_view(reader, name, None)
-    nearest = min(reader.curve_times(name), key=lambda kept: abs(kept - time), default=None)
+        return sweep_view(reader, entry.status, None)
+    nearest = min(reader.curve_times(entry.name), key=lambda kept: abs(kept - time), default=None)
     if nearest is None or abs(nearest - time) > _SAME_TIME:
         raise Refused(404, "No curve is kept from that time. After retention.curves_days, only one a day is.")
-    return sweep_view(reader, name, nearest)
+    return sweep_view(reader, entry.status, nearest)
 
 
-def string_page(reader: Reader, entry: Entry, zone: tzinfo, time: float | None = None) -> StringPage:
+def string_page(reader: Reader, entry: StringRow, zone: tzinfo, time: float | None = None) -> StringPage:
     name = entry.name
-    sweep, days, alerts = find_sweep(reader, name, time), reader.days(name), reader.alerts(name)
+    sweep, days, alerts = find_sweep(reader, entry, time), reader.days(name), reader.alerts(name)
     return StringPage(
         entry=entry,
         sweep=sweep,

@@ -6,8 +6,9 @@ import numpy as np
 
 from ivwatch.outputs.weak_groups import weak_group_sentences
 from ivwatch.store.reader import Reader
-from ivwatch.store.records import DAY, StoredSweep
+from ivwatch.store.records import DAY, StoredStatus, StoredSweep
 from ivwatch.sweep import Floats
+from ivwatch.web.views.healthy import healthy_for
 from pvcore import Curve, Fit, Refusal, SingleDiode
 
 _GOOD_LIGHT = 0.6  # of the day's highest Isc; below it a series resistance hardly shows
@@ -41,13 +42,7 @@ class SweepView(NamedTuple):
     residuals: Floats | None = None  # fit less measurement, A
     circuit: SingleDiode | None = None  # the healthy one
     healthy: Trace | None = None
-
-    @property
-    def shortfall(self) -> float | None:
-        """The share of the healthy curve's power that this sweep lacks."""
-        if self.healthy is None or self.healthy.pmp <= 0.0:
-            return None
-        return 1.0 - self.pmp / self.healthy.pmp
+    against: str | None = None  # where that comes from
 
     @property
     def pmp(self) -> float:
@@ -73,8 +68,9 @@ def _most_telling(fit: Fit) -> Fit:
     return weak if weak and weak.parameters.groups and weak.rmse < fit.rmse else fit
 
 
-def sweep_view(reader: Reader, name: str, time: float | None) -> SweepView | None:
+def sweep_view(reader: Reader, status: StoredStatus, time: float | None) -> SweepView | None:
     """The sweep at `time`, or else the latest in good light. None if its points are not kept."""
+    name = status.string
     stored = _latest_in_good_light(reader, name) if time is None else reader.curve(name, time)
     if stored is None or stored.voltage is None or stored.current is None:
         return None
@@ -86,12 +82,10 @@ def sweep_view(reader: Reader, name: str, time: float | None) -> SweepView | Non
         curve = Curve(stored.voltage, stored.current)
     except Refusal:  # points are stored in single precision, which can tip a borderline sweep
         return raw
-    model, circuit = _most_telling(stored.fit).parameters, reader.healthy(stored)
-    healthy = None
-    if circuit is not None:
-        ideal_voc = circuit.nNsVth * np.log1p(circuit.photocurrent / circuit.saturation_current)
-        grid = np.linspace(0.0, ideal_voc, _GRID)
-        healthy = Trace(grid, circuit.current(grid))
+    model, (circuit, against) = (
+        _most_telling(stored.fit).parameters,
+        healthy_for(reader, status, stored) or (None, None),
+    )
     grid = np.linspace(0.0, 1.02 * curve.voc, _GRID)
     return SweepView(
         stored,
@@ -99,8 +93,15 @@ def sweep_view(reader: Reader, name: str, time: float | None) -> SweepView | Non
         fitted=Trace(grid, model.current(grid)),
         residuals=model.current(curve.voltage) - curve.current,
         circuit=circuit,
-        healthy=healthy,
+        healthy=None if circuit is None else trace_of(circuit),
+        against=against,
     )
+
+
+def trace_of(circuit: SingleDiode) -> Trace:
+    ideal_voc = circuit.nNsVth * np.log1p(circuit.photocurrent / circuit.saturation_current)
+    grid = np.linspace(0.0, ideal_voc, _GRID)
+    return Trace(grid, circuit.current(grid))
 
 
 def _latest_in_good_light(reader: Reader, name: str) -> StoredSweep | None:

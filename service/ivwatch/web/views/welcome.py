@@ -21,7 +21,7 @@ _SWEEP = {
 class Welcome(NamedTuple):
     broker: str
     topics: list[str]
-    string: str
+    forget: str  # the command that removes the test string
     first_sweep: str | None  # None if only mappings are configured, since their messages have another form
     needs_login: bool
 
@@ -30,7 +30,8 @@ def welcome(config: Config) -> Welcome:
     broker = config.broker
     topics = [*broker.topics, *(mapping.topic for mapping in config.mapping)]
     command = _publish_command(config) if broker.topics else None
-    return Welcome(_url(config), topics, _STRING, command, needs_login=bool(broker.user or broker.cert_file))
+    forget = shlex.join(["ivwatch", "forget", _STRING, "--state", str(config.state.absolute())])
+    return Welcome(_url(config), topics, forget, command, needs_login=bool(broker.user or broker.cert_file))
 
 
 def _url(config: Config) -> str:

@@ -39,7 +39,7 @@ class _Undelivered(Exception):
 class Courier:
     def __init__(self, config: Config, health: Health, channel: Channel) -> None:
         self._config, self._health, self._channel, self._receiver = config, health, channel, channel.receiver
-        self._deliveries = Deliveries(config.state, config.site, self._receiver.key)
+        self._deliveries = Deliveries(config, self._receiver.key)
         self._news, self._sending = threading.Event(), threading.Lock()
         self._unrecorded: Callable[[], None] | None = None  # a message has gone, and the database does not know yet
         self._thread = threading.Thread(target=self._run, name="courier", daemon=True)
@@ -111,12 +111,12 @@ class Courier:
 
     def _more_are_coming_back(self, told: list[news.Change]) -> bool:
         """A silence ends string by string, as the tracer goes round, and should be one message all the same."""
-        if not told or any((what, alert.kind) != (news.ENDED, SILENT) for what, alert in told):
+        if not told or any((what, alert.kind) != (news.ENDED, SILENT) for what, alert, *_ in told):
             self._back = 0
             return False
         if len(told) != self._back:
             self._back, self._back_at = len(told), time.monotonic()
-        starts = [alert.start for _, alert in told]
+        starts = [change.alert.start for change in told]
         return time.monotonic() - self._back_at < _TRACERS_ROUND and self._deliveries.has_open(
             SILENT, min(starts) - _SAME_SILENCE, max(starts) + _SAME_SILENCE
         )
@@ -131,7 +131,7 @@ class Courier:
             if smaller := self._offer(news.message(part, self._config, room), room, news.bare_message(part)):
                 room = smaller
                 continue
-            sent = {(alert.string, alert.kind, alert.start) for _, alert in part}
+            sent = {(alert.string, alert.kind, alert.start) for _, alert, *_ in part}
             done = [(each, True) for each, _ in waiting if each.key in sent]
             waiting = [(each, change) for each, change in waiting if each.key not in sent]
             self._record(functools.partial(self._deliveries.settle, done))

@@ -28,11 +28,11 @@ def page_link(config: Config, string: str | None = None) -> str:
 
 
 def laid_out(
-    config: Config, title: str, forms: Iterable[Iterable[str]], link: str, room: int, tone: str = "info"
+    config: Config, title: str, forms: Iterable[Iterable[str]], link: str, room: int, tone: str = "info", name: str = ""
 ) -> Message:
     """The first of the `forms`, each a list of paragraphs, that fits the `room`. Or else the start of the last."""
     link = link if size(link) <= room / 2 else page_link(config)
-    title = printable(f"{config.site.name or 'ivwatch'}: {title}")[:_TITLE_LENGTH]
+    title = printable(f"{name or config.site.name or 'ivwatch'}: {title}")[:_TITLE_LENGTH]
     title = _start_of(title, max(room - size(link), _LEAST_TITLE))
     room -= size(title) + size(link) + 4
     for paragraphs in forms:

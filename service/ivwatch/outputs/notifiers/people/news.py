@@ -10,12 +10,13 @@ from ivwatch.outputs.history import costs, outcome
 from ivwatch.outputs.notifiers.people.channel import Message
 from ivwatch.outputs.notifiers.people.layout import bare, laid_out, page_link
 from ivwatch.store.deliveries import Delivery
-from ivwatch.store.records import SILENT, StoredAlert
+from ivwatch.store.records import REBASELINE, SILENT, UNDO, StoredAlert
 from ivwatch.text.escaping import printable
 from pvcore.diagnosis import KINDS
 from pvcore.ids import group_of
 
-NEW, WORSE, STILL_OPEN, ENDED, CAME_AND_WENT = _ORDER = ("New", "Worse", "Still open", "Ended", "Raised and ended")
+_ORDER = ("New", "Worse", "Still open", "Rebaseline undone", "Rebaselined", "Ended", "Raised and ended")
+NEW, WORSE, STILL_OPEN, UNDONE, REBASELINED, ENDED, CAME_AND_WENT = _ORDER
 _MOST_IN_FULL = 10  # paragraphs; nobody reads more advice than that in one message
 _MOST_NAMED = 24  # strings of one event; an inverter has no more
 
@@ -23,24 +24,34 @@ _MOST_NAMED = 24  # strings of one event; an inverter has no more
 class Change(NamedTuple):
     what: str  # one of _ORDER
     alert: StoredAlert
+    whole_inverter: bool = False
+    dropped: str = ""  # the baseline that an undo gave up
 
 
 def change_for(receiver: Receiver, delivery: Delivery) -> Change | None:
-    """A receiver that knows of an alert always hears of its end, whatever the severity has become."""
-    alert, told = delivery.alert, delivery.told
-    if alert is None:
+    if delivery.alert is None or (what := _what(receiver, delivery, delivery.alert)) is None:
         return None
+    return Change(what, delivery.alert, delivery.whole_inverter, delivery.dropped)
+
+
+def _what(receiver: Receiver, delivery: Delivery, alert: StoredAlert) -> str | None:
+    """A receiver that knows of an alert always hears of its end, whatever the severity has become."""
+    told = delivery.told
     if alert.end is not None:
-        if told:
-            return Change(ENDED, alert)
-        return Change(CAME_AND_WENT, alert) if receiver.wants(alert.string, delivery.worst) else None
-    if alert.acknowledged or not receiver.wants(alert.string, alert.severity if told else delivery.worst):
+        if not (told or receiver.wants(alert.string, delivery.worst)):
+            return None
+        return {REBASELINE: REBASELINED, UNDO: UNDONE}.get(alert.changed_by or "", ENDED if told else CAME_AND_WENT)
+    if not receiver.wants(alert.string, alert.severity if told else delivery.worst):
+        return None
+    if told is None and alert.changed_by == UNDO:
+        return UNDONE
+    if alert.acknowledged:
         return None
     if told is None:
-        return Change(NEW, alert)
+        return NEW
     if (told, alert.severity) == ("warning", "critical") or delivery.outgrown:
-        return Change(WORSE, alert)
-    return Change(STILL_OPEN, alert) if delivery.was_acknowledged else None
+        return WORSE
+    return STILL_OPEN if delivery.was_acknowledged else None
 
 
 def message(changes: list[Change], config: Config, room: int) -> Message:
@@ -48,11 +59,11 @@ def message(changes: list[Change], config: Config, room: int) -> Message:
     events = _events(changes)
     title = _title(events[0]) if len(events) == 1 else _counted(events)
     brief = list(map(_heading, events))
-    full = [f"{_heading(event)}\n{_details(event, config.site.currency)}".rstrip() for event in events[:_MOST_IN_FULL]]
+    full = [f"{_heading(event)}\n{_details(event)}".rstrip() for event in events[:_MOST_IN_FULL]]
     forms = (filter(None, [*full[:count], "\n".join(brief[count:])]) for count in range(len(full), -1, -1))
-    strings = {alert.string for _, alert in changes}
-    link = page_link(config, strings.pop() if len(strings) == 1 else None)
-    return laid_out(config, title, forms, link, room, _tone(changes))
+    strings = {change.alert.string for change in changes}
+    link = page_link(config, min(strings) if len(strings) == 1 else None)
+    return laid_out(config, title, forms, link, room, _tone(changes), config.title_of(strings))
 
 
 def first_part(changes: list[Change], config: Config, room: int) -> list[Change]:
@@ -70,7 +81,7 @@ def first_part(changes: list[Change], config: Config, room: int) -> list[Change]
 
 def bare_message(changes: list[Change]) -> Message:
     events = _events(changes)
-    what, alert = events[0][0]
+    what, alert, *_ = events[0][0]
     worst = f"{what}: {KINDS[alert.kind].cause.lower()}" + (f", {alert.severity}" if alert.end is None else "")
     return bare(worst + f", and {len(events) - 1:,} more" * (len(events) > 1), _tone(changes))
 
@@ -81,21 +92,30 @@ def _counted(events: list[list[Change]]) -> str:
 
 
 def _tone(changes: list[Change]) -> str:
-    severities = {alert.severity for _, alert in changes if alert.end is None}
-    return "failure" if "critical" in severities else "warning" if severities else "success"
+    """Green is for what has ended by itself."""
+    severities = {change.alert.severity for change in changes if change.alert.end is None}
+    ending = "info" if any(change.alert.changed_by for change in changes) else "success"
+    return "failure" if "critical" in severities else "warning" if severities else ending
 
 
 def _events(changes: list[Change]) -> list[list[Change]]:
     """What needs attention first."""
     events = defaultdict(list)
-    for what, alert in sorted(changes, key=lambda each: each.alert.string):
-        # A silence is one event however far it reaches, and so is an inverter that gives nothing.
-        reach = {SILENT: "", "no_output": _inverter(alert)}.get(alert.kind, (alert.string, alert.start))
-        events[what, alert.kind, "" if alert.ageing else reach].append(Change(what, alert))
+    for change in sorted(changes, key=lambda each: each.alert.string):
+        alert = change.alert
+        # A silence is one event however far it reaches, and so is what hits a whole inverter.
+        shared = change.whole_inverter or alert.kind == "no_output"
+        reach = "" if alert.kind == SILENT else _inverter(alert) if shared else (alert.string, alert.start)
+        events[change.what, alert.kind, alert.end is None, alert.site_name if alert.ageing else reach].append(change)
     for event in events.values():
-        if event[0].alert.ageing:  # the worst speaks for the strings that age together
+        if _worst_speaks(event):
             event.sort(key=lambda each: (each.alert.severity != "critical", -each.alert.urgency))
     return sorted(events.values(), key=_rank)
+
+
+def _worst_speaks(event: list[Change]) -> bool:
+    """For the others, whose figures differ."""
+    return len(event) > 1 and event[0].alert.kind not in (SILENT, "no_output")
 
 
 def _inverter(alert: StoredAlert) -> str:
@@ -110,7 +130,7 @@ def _rank(event: list[Change]) -> tuple[bool, bool, bool, float]:
 
 
 def _title(event: list[Change]) -> str:
-    what, alert = event[0]
+    what, alert, *_ = event[0]
     subject = alert.string
     if len(event) > 1:
         (inverter, *others) = {_inverter(each.alert) for each in event}
@@ -133,17 +153,19 @@ def _heading(event: list[Change]) -> str:
     return heading + (f", {100 * alert.power_loss:.1f} % lost" if alert.power_loss else "")
 
 
-def _details(event: list[Change], currency: str) -> str:
-    what, alert = event[0]
+def _details(event: list[Change]) -> str:
+    what, alert, _, dropped = event[0]
     lines = [
         "Its acknowledgement has ended." if what == STILL_OPEN else "",
-        "" if what == ENDED else alert.evidence if what == CAME_AND_WENT else alert.text,
+        "An operator has reset the baseline, so the string is learnt anew as it is." if what == REBASELINED else "",
+        dropped + " The earlier alert stands again." * (alert.end is None) if what == UNDONE else "",
+        alert.text if alert.end is None else alert.evidence if what == CAME_AND_WENT else "",
     ]
-    if alert.ageing and len(event) > 1 and lines[-1]:
+    if _worst_speaks(event) and lines[-1]:
         lines[-1] = f"The worst is {alert.string}. {lines[-1]}"
     if alert.kind == SILENT:
         lines.append("" if alert.end is None else "Sweeps are arriving again.")
-    for _, each in event[:_MOST_NAMED]:
-        figures = costs(each, currency) if each.end is None else outcome(each)
+    for _, each, *_ in event[:_MOST_NAMED]:
+        figures = costs(each) if each.end is None else outcome(each)
         lines.append(f"{each.string}: {figures}" if figures and len(event) > 1 else figures)
     return "\n".join(printable(line.replace("\N{NO-BREAK SPACE}", " ")) for line in lines if line)
