@@ -22,6 +22,7 @@ from tests.support.sweeps import DAY, QUICK_LEARNING, SPRING, ageing, bright, da
 DAYS = 26
 END = SPRING + DAYS * DAY
 CUT_SHORT = END - 0.4 * DAY + 0.1234567  # when `roof/healthy` sent a sweep with no knee
+ONE_SITE = '[[sites]]\nmatch = "*"\nname = "Barn"\n'  # some of the awkward ids would name sites of their own
 AWKWARD_IDS = (
     '<script>alert("x")</script>',
     '"><img src=x onerror=alert(1)>',
@@ -57,7 +58,7 @@ def plant_sweeps():
     (whole,) = bright("roof/healthy", time=CUT_SHORT)
     sweeps.append(whole._replace(voltage=whole.voltage[:30], current=whole.current[:30]))
     sweeps.append(dark("shed/unused", END - DAY / 2))
-    return sweeps + [bright(name, time=END - DAY / 2)[0] for name in AWKWARD_IDS]
+    return sweeps + [bright(time=END - DAY / 2)[0]._replace(string=name) for name in AWKWARD_IDS]
 
 
 def record_plant(state):
@@ -76,8 +77,8 @@ def multiply(state, total):
         copies = [(1000 + k, f"bulk/{k:05}", ids["roof/healthy" if k % 100 else "roof/corroded"]) for k in range(total)]
         database.executemany("INSERT INTO copies VALUES (?, ?, ?)", copies)
         for statement in (
-            "strings (id, name, tracking, severity, loss, serial, last_sweep) "
-            "SELECT new, label, tracking, severity, loss, serial, last_sweep FROM copies JOIN strings ON id = original",
+            "strings (id, name, tracking, severity, verdict, loss, serial, last_sweep) SELECT new, label, "
+            "tracking, severity, verdict, loss, serial, last_sweep FROM copies JOIN strings ON id = original",
             "tracks SELECT new, json_set(status, '$.string', label), dump FROM copies JOIN tracks ON string = original",
             "alerts (string, kind, severity, start, end, text, power_loss, watts, details) "
             "SELECT new, kind, severity, start, end, text, power_loss, watts, details "

@@ -96,7 +96,7 @@ def costs(of: StoredAlert | StoredStatus) -> str:
 def rounded(value: float) -> str:
     """To the two or three digits that an estimate deserves."""
     value = float(f"{value:.3g}")
-    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.1f}" if abs(value) >= 0.1 or not value else f"{value:.1g}"
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.2f}" if 0.005 <= abs(value) < 0.1 else f"{value:z.1f}"
 
 
 def kilowatt_hours(kwh: float | None) -> str:

@@ -121,7 +121,7 @@ class Account:
         seen = self._costs.last_day or 0.0
         return self._priced(StoredAlert(
             self._name, finding.kind, "warning", seen, None, finding.text, finding.power_loss, None, finding.suspects,
-            finding.evidence, finding.advice, seen, confirmed=False, **self._place,
+            finding.evidence, finding.advice, seen, confirmed=False, probability=finding.probability, **self._place,
         ))  # fmt: skip
 
     def status(self) -> StoredStatus:

@@ -19,6 +19,7 @@ DROPPED = "dropped"  # in a log, after an undo: which baseline it gave up
 # Of the power. Judgement: a joint that takes 3 % of a string's is as hot as a soldering iron, and a lesser resistance
 # is as likely spread over the cells. One visit may read a sound string's 2 % too high.
 _HOT_JOINT, _HOT_JOINT_UNCONFIRMED = 0.03, 0.05
+_SURE = 0.75  # the probability from which a finding may come before a dead string
 
 
 def may_burn(suspects: tuple[str, ...], loss: float | None, *, confirmed: bool) -> bool:
@@ -96,6 +97,7 @@ class StoredAlert(Alert):
     currency: str = ""
     site_name: str | None = None
     confirmed: bool = True  # or else it is a finding that has yet to last, and nobody has been told
+    probability: float | None = None  # of such a finding
     changed_by: str | None = None  # `rebaseline` or `undo`, if that is what last ended it or brought it back
     history: tuple[Stage, ...] = ()  # empty, or without its start, if an earlier release raised it
 
@@ -103,7 +105,8 @@ class StoredAlert(Alert):
     def fire_risk(self) -> bool:
         """A joint that comes and goes is critical by its heat, though its mean loss is small."""
         loss = 1.0 if self.confirmed and self.severity == "critical" else self.power_loss
-        return may_burn(self.suspects, loss, confirmed=self.confirmed)
+        sure = self.probability is None or self.probability >= _SURE
+        return sure and may_burn(self.suspects, loss, confirmed=self.confirmed)
 
     @property
     def ageing(self) -> bool:

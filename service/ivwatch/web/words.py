@@ -71,12 +71,12 @@ def quantity(name: str) -> Quantity:
 
 def plain(text: str) -> str:
     """With the names that programs use put into words."""
-    return _NAMES.sub(lambda name: quantity(name[0]).label.lower(), text)
+    return _NAMES.sub(lambda name: quantity(name[0]).label.lower(), text).replace("`", "")
 
 
 def seen(evidence: str) -> str:
     """Without what it says of the cost, which a page gives once, from the status."""
-    return plain(re.sub(r"\s*It costs [\d.]+ %.*?\.(?=\s|$)", "", evidence))
+    return plain(re.sub(r"\s*It costs [\d.,]+ [%W].*?\.(?=\s|$)", "", evidence))
 
 
 def ending(alert: StoredAlert) -> str:

@@ -53,11 +53,14 @@ def with_every_series(state, config=""):
         total_loss_interval=(0.009, 0.017),
         power_loss={"series_resistance": 0.012}, watts={"series_resistance": 60.0}, total_power_loss=0.013,
         alerts=(StoredAlert(name, "series_resistance", "warning", SPRING, None, "", 0.012, 60.0, **answered, **costs),),
+        site="Quay 100%", site_name='The "Quay"', inverter="inv1", currency="EUR", verdict="fault",
+        suspected=(StoredAlert(name, "mismatch", "warning", SPRING, None, "", 0.04, 200.0, confirmed=False, **costs),),
         **costs,
     )  # fmt: skip
     start = Measurement(SPRING, 812.0, 47.5, 7.9, 700.0, 4000.0, fit)
     string = Progress(1, name, last_sweep=SPRING + 0.25, latest=SPRING + 0.25, start=start, flags=("low_light",))
-    metrics, tally = new_metrics(state, config), Tally(changed=[string], statuses=[status])
+    metrics, tally = new_metrics(state, config), Tally(changed=[string, Progress(2, "spare")])
+    tally.statuses = [status, StoredStatus("spare", unused=True)]
     tally.flags["low_light"] = 1
     metrics.count(tally)
     return metrics

@@ -409,3 +409,17 @@ def test_daemon_with_none_of_it_configured_imports_none_of_it_and_keeps_no_deliv
     assert not [name for name in imported if name.startswith(("apprise", "requests"))]
     assert not [name for name in imported if name.endswith((".people", ".home_assistant"))]
     assert query(history, "SELECT * FROM deliveries") == []
+
+
+def test_what_hits_a_whole_inverter_is_one_event_and_each_site_has_its_own_currency(desk):
+    sites = "".join(f'[[sites]]\nmatch = "{s}/*"\ntariff = 0.1\ncurrency = "{c}"\n' for s, c in ("aX", "bY"))
+    desk = desk(sites)
+    hit = [alert(f"a/inv1/s{k}", "current_loss") for k in range(20)]
+    desk.commit(*hit, alert("b/inv1/s1", "current_loss"), alert("b/inv1/s2", "current_loss"), alert("b/inv1/s3"))
+    changes = desk.changes()
+    message = news.message(changes, desk.config, 20_000)
+    assert "4 alerts: 4 new" in message.title
+    assert message.body.count("New warning: 20 strings of a/inv1") == 1
+    assert {change.alert.currency for change in changes if change.alert.string.startswith("b/")} == {"Y"}
+    weekly = digest.message(desk.config, Health(), desk.config.notify[0], SPRING + DAY, 20_000)
+    assert "4 open alerts" in weekly.title

@@ -3,8 +3,9 @@ import shutil
 import pytest
 
 from tests.support.browser import chromium
-from tests.support.pages import Pages, multiply, record_plant
+from tests.support.pages import ONE_SITE, Pages, multiply, record_plant
 from tests.support.programs import Daemon, Mosquitto
+from tests.support.sites import CONFIG, Fleet
 from tests.support.sweeps import QUICK_LEARNING
 
 
@@ -33,7 +34,7 @@ def pages(recorded, tmp_path_factory):
     """Of a real daemon."""
     folder = tmp_path_factory.mktemp("daemon")
     shutil.copytree(recorded, folder / "state")
-    with Mosquitto(folder) as broker, Daemon(folder, broker.url, config=QUICK_LEARNING) as daemon:
+    with Mosquitto(folder) as broker, Daemon(folder, broker.url, config=QUICK_LEARNING + ONE_SITE) as daemon:
         yield Pages(daemon.url)
 
 
@@ -41,3 +42,17 @@ def pages(recorded, tmp_path_factory):
 def browser():
     with chromium() as found:
         yield found
+
+
+@pytest.fixture(scope="session")
+def fleet(tmp_path_factory):
+    return Fleet(tmp_path_factory.mktemp("fleet"))
+
+
+@pytest.fixture(scope="module")
+def fleet_pages(fleet, tmp_path_factory):
+    """Of a real daemon."""
+    folder = tmp_path_factory.mktemp("daemon")
+    shutil.copytree(fleet.state, folder / "state")
+    with Mosquitto(folder) as broker, Daemon(folder, broker.url, config=CONFIG) as daemon:
+        yield Pages(daemon.url)

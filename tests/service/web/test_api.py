@@ -21,10 +21,10 @@ def names(document):
 def test_the_plant_comes_worst_first_with_a_silent_string_before_the_healthy(pages):
     plant = pages.json("plant")
     assert names(plant)[:3] == ["roof/corroded", "roof/leaky", "roof/silent"]
-    conditions = [each["condition"] for each in plant["strings"][:6]]
-    assert conditions == ["critical", "warning", "silent", "ok", "ok", "learning"]
-    learning = len(AWKWARD_IDS) + 2
-    counts = {"strings": 5 + learning, "critical": 1, "warning": 1, "silent": 1, "learning": learning, "ok": 2}
+    assert [each["condition"] for each in plant["strings"][:5]] == ["critical", "warning", "silent", "ok", "ok"]
+    new = [each["verdict"] for each in plant["strings"] if each["state"] == "learning"]
+    counts = {"strings": 6 + len(AWKWARD_IDS), "critical": 1, "warning": 1, "silent": 1, "unused": 1}
+    counts |= {"learning": new.count("unknown"), "ok": 2 + new.count("ok")}
     assert counts.items() <= plant["summary"].items()
 
 
@@ -58,7 +58,10 @@ def test_a_dead_string_with_an_older_alert_costs_no_more_than_its_power(state):
         ({"show": "series_resistance"}, ["roof/corroded"]),  # not the repaired one
         ({"show": "silent"}, ["roof/silent"]),
         ({"show": "alerting", "q": " LEAK "}, ["roof/leaky"]),
-        ({"show": "learning", "q": "shed"}, ["shed/new", "shed/unused"]),
+        ({"q": "shed"}, ["shed/new"]),
+        ({"show": "unused"}, ["shed/unused"]),
+        ({"show": "connector"}, ["roof/corroded"]),
+        ({"q": "Connect"}, ["roof/corroded"]),
         ({"q": "SÜD"}, ["Dach/Süd/chaîne/弦 ☀"]),
         ({"q": "%"}, ["100%/%2F%zz"]),
         ({"q": "' OR 1=1 --"}, []),
@@ -98,7 +101,7 @@ def test_a_sweep_is_still_shown_when_its_baseline_cannot_be_read(state):
         database.execute("UPDATE tracks SET dump = substr(dump, 1, 40)")
     with serving(state) as pages:
         sweep = pages.json("sweep", id="roof/leaky")
-    assert (sweep["result"], sweep["healthy_current_a"]) == ("fitted", None)
+    assert (sweep["result"], sweep["healthy_against"]) == ("fitted", "peers")
 
 
 def test_a_string_has_its_days_and_its_ended_alerts(pages):

@@ -42,7 +42,7 @@ def test_a_string_has_every_chart_and_its_alert_with_what_to_check(pages):
 def test_a_rejection_says_why_and_links_to_its_points(pages):
     html = Html(pages.get("/string", id="roof/healthy")[1])
     assert "so it has no knee to fit" in html.text
-    assert f"string?id=roof/healthy&time={CUT_SHORT!r}" in html.values("href")
+    assert f"string?id=roof/healthy&time={CUT_SHORT!r}#sweep" in html.values("href")
     assert "It was rejected as incomplete" in pages.text("/string", id="roof/healthy", time=CUT_SHORT)
 
 

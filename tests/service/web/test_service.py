@@ -7,6 +7,7 @@ import time
 import pytest
 
 from ivwatch.health import Health
+from ivwatch.mqtt.session import Session
 from ivwatch.store.database import FILE_NAME
 from ivwatch.web.views.welcome import welcome
 from tests.support.pages import Pages, serving
@@ -89,6 +90,23 @@ def test_the_empty_page_uses_the_configured_broker_and_shows_no_password(tmp_pat
     assert "Add your login" in text
     words = shlex.split(text[text.index("mosquitto_pub") : text.index("\\")])
     assert " ".join(words) == "mosquitto_pub -h gateway.test -p 8883 -q 1 -t it's/test/iv --tls-use-os-certs"
+
+
+def test_the_empty_page_removes_its_test_string_from_this_state_and_promises_a_first_verdict(tmp_path):
+    with serving(tmp_path / "my state", Health()) as pages:
+        text = pages.text("/")
+    assert f"ivwatch forget test/s1 --state '{tmp_path}/my state'" in text
+    assert "Its first visit is judged" in text
+
+
+def test_a_lost_session_is_still_shown_after_a_restart(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        (tmp_path / "state").mkdir()
+        Session(tmp_path / "state", None, []).note_subscribed(configured(f'broker.url = "{broker.url}"').broker.address)
+        for losses in (1, 0):
+            with Daemon(tmp_path, broker.url) as daemon:
+                assert "session_lost" in kinds(Pages(daemon.url))
+                assert f"ivwatch_mqtt_sessions_lost_total {losses}.0" in daemon.get("/metrics")[1]
 
 
 def test_with_only_mappings_the_standard_message_is_not_offered():

@@ -41,7 +41,23 @@ class Costs:
         return bool(self._now.seen_days or self._now.unseen_days)
 
     def _at(self, time: float) -> Ledger:
-        return Ledger() if time == -math.inf else ledger_at(self._connection, self._string, time)
+        """Time between two visits is entered with the later one, and is spread evenly back over it here."""
+        if time == -math.inf:
+            return Ledger()
+        before = ledger_at(self._connection, self._string, time)
+        last, coming = (None, None) if time == math.inf else self._days_around(time)
+        if last is None or coming is None:
+            return before
+        step = ledger_at(self._connection, self._string, math.nextafter(coming, math.inf)).plus(before, -1.0)
+        unseen = Ledger()._replace(
+            **{name: getattr(step, name) for name in Ledger._fields if name.startswith("unseen")}
+        )
+        return before.plus(unseen, (time - last) / (coming - last))
+
+    def _days_around(self, time: float) -> tuple[float | None, float | None]:
+        days = "FROM days WHERE string = ?1 AND day"
+        query = f"SELECT (SELECT max(day) {days} < ?2), (SELECT min(day) {days} >= ?2)"
+        return self._connection.execute(query, (self._string, time)).fetchone()
 
     @cached_property
     def _now(self) -> Ledger:
@@ -72,7 +88,8 @@ class Costs:
 
     def of_alert(self, alert: Alert, since: float = -math.inf, until: float = math.inf) -> Energy:
         """Within a period. Ageing has no onset, so its alert has all of it since the baseline or the last alert."""
-        began = alert.onset or alert.start
+        onset = alert.onset or alert.start
+        began = -math.inf if (sound := self._days_around(onset)[0]) is None else math.nextafter(sound, math.inf)
         if alert.kind == DEGRADATION:
             (ended,) = self._connection.execute(
                 "SELECT max(ended) FROM (SELECT ended FROM baselines WHERE string = ?1 UNION ALL "
@@ -83,7 +100,7 @@ class Costs:
         # The day on which it ended holds the time since the last visit that showed it.
         since, until = max(began, since), min(math.nextafter(alert.end or math.inf, math.inf), until)
         lost = self.between(since, until, alert.kind) if since < until else Energy()
-        return self.nothing_yet() if lost.lost_kwh is None and since >= (self.last_day or math.inf) else lost
+        return self.nothing_yet() if lost.lost_kwh is None and onset > (self.last_day or math.inf) - DAY else lost
 
     def nothing_yet(self) -> Energy:
         """Energy is counted up to the last sweep, so a fault that this was the first to show has cost none."""

@@ -13,7 +13,7 @@ from ivwatch.store.records import DEGRADATION, NOT_FAULTS
 from ivwatch.web.render import Templates
 from ivwatch.web.report import comparison
 from ivwatch.web.report.standing import standing
-from ivwatch.web.report.statement import SLIGHT, Line, Period, statement
+from ivwatch.web.report.statement import SLIGHT, Line, Period, Row, statement
 from ivwatch.web.report.warranty import Decline, decline
 from ivwatch.web.report.writing import write
 from ivwatch.web.views.healthy import lacks_a_sound_past
@@ -60,7 +60,7 @@ def write_report(
         templates,
         "plant.html",
         statement=found,
-        rows=rows,
+        rows=[Row([line]) for line in found.lines] if charts else rows,  # each then leads to its charts
         title=own_name or "Solar plant",
         terms=sorted({(own.tariff, own.currency) for own in map(config.site_of, covered) if own.tariff is not None}),
         commissioned={own.commissioned for own in map(config.site_of, covered)},

@@ -22,7 +22,8 @@ from pvcore.drift import Day
 from pvcore.ids import group_of, in_order
 
 SLIGHT = "slight"  # in place of a kind: the changes that raised no alert
-_MOST_LISTED = 24  # strings: in a larger plant, those with nothing to tell share a row with their peers
+_MOST_LISTED = 12  # strings: in a larger plant, those with nothing to tell share a row with their peers
+_LONG_ID, _MANY_ALERTS = 60, 3
 _MOST_BARS, _MOST_LABELS = 26, 3
 _BAR = 0.36  # half its width, as a share of its interval
 
@@ -164,6 +165,11 @@ class Statement(NamedTuple):
         """Only if every string has a baseline: of the others, just the time of a fault is counted."""
         whole = all(line.energy.healthy_kwh and line.day and line.day.baseline for line in self.lines)
         return known_sum(line.energy.healthy_kwh for line in self.lines) if whole else None
+
+    @property
+    def crowded(self) -> bool:
+        """Whether whole ids or many alerts call for smaller type."""
+        return any(len(line.name) > _LONG_ID or len(line.alerts) > _MANY_ALERTS for line in self.lines if line.alerts)
 
     @property
     def unpriced(self) -> int:

@@ -71,4 +71,6 @@ def _trend(reader: Reader, entry: StringRow) -> Chart | None:
     if entry.last_sweep is None:
         return None
     first = entry.last_sweep - max(_TREND_DAYS * DAY, _TREND_VISITS * (entry.status.visit_interval or 0.0))
-    return sparkline(reader.days(entry.name, since=first), first, entry.last_sweep)
+    days = reader.days(entry.name, since=first)
+    first = min(days[0].day if days else math.inf, entry.last_sweep - _TREND_DAYS * DAY)
+    return sparkline(days, first, entry.last_sweep)

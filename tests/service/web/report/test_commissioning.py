@@ -92,3 +92,23 @@ def test_a_forgotten_name_does_not_overwrite_the_first_scan(tmp_path):
     files = [str(write_sweeps(tmp_path / f"{name}.jsonl", [scan(name)])) for name in "ab"]
     result = CliRunner().invoke(cli, ["inspect", "--report", *files])
     assert (result.exit_code, "is not a report" in result.output) == (2, True)
+
+
+def test_dim_scans_are_left_out_of_the_headline(inspected):
+    def dim(name):
+        return Sweep(name, SPRING, *String(name).curve(0, 160.0, 20.0, 80), 230.0, 20.0)  # the sensor reads high
+
+    bright = [scan(f"a/s{k}") for k in (1, 2, 3)]
+    html, verdicts = inspected([*bright, *(dim(f"c/s{k}") for k in (1, 2, 3))], CONFIG)
+    assert verdicts["c/s1"]["performance"] < 0.8
+    assert f"Performance {100 * verdicts['a/s1']['performance']:.0f} % over 3 strings" in html.text
+    assert "The performance leaves out 3 strings scanned in less than 400 W/m²" in html.text
+    assert "Performance Unknown Too dim" in inspected([dim("c/s1")], CONFIG)[0].text
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_it_names_the_module_the_count_and_the_nameplate_and_says_when_the_count_is_assumed(inspected, counted):
+    html, _ = inspected([scan(f"a/s{k}") for k in (1, 2, 3)], CONFIG if counted else CONFIG.replace("modules = 14", ""))
+    assert "3 strings of 14 × acme (257 W), with a nameplate of 3.60 kWp each" in html.text
+    assert "The nameplate is 10.8 kWp in all" in html.text
+    assert ("That count is assumed from Voc" in html.text) != counted

@@ -145,6 +145,7 @@ def test_failing_scans_are_no_fault_of_the_string(barn, tmp_path, report):
         database.execute(
             "UPDATE alerts SET kind = 'bad_scans', power_loss = NULL, watts = NULL WHERE kind = 'series_resistance'"
         )
+        database.execute("UPDATE tracks SET status = json_set(status, '$.findings', json('[]'))")
     sheets = report(state)
     assert numbers("Faults found #", sheets[0]) == [2]
     assert "Scans keep failing on a/s3" in sheets[0]
