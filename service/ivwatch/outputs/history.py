@@ -14,7 +14,6 @@ _TITLES = {
     "unack": "Acknowledgement taken back",
     "rebaseline": "Baseline reset",
     "undo": "Baseline reset undone",
-    DROPPED: "Baseline dropped",
 }
 _CLOSED_BY = {REBASELINE: "a rebaseline", UNDO: "the undoing of a rebaseline"}
 
@@ -37,7 +36,12 @@ class Event(NamedTuple):
 def string_log(reader: Reader, name: str) -> list[Event]:
     """Oldest first."""
     logged = reader.log(name)
-    events = [Event(time, action, _TITLES[action], text) for time, action, text in logged]
+    dropped = {time: text for time, action, text in logged if action == DROPPED}
+    events = [
+        Event(time, action, _TITLES[action], f"{dropped.get(time, '')} {text}".strip() if action == UNDO else text)
+        for time, action, text in logged
+        if action != DROPPED
+    ]
     # The first release logged nothing, so its resets are known only from the baselines that they ended.
     resets = sum((each.action == "rebaseline") - (each.action == "undo") for each in logged)
     baselines = reader.baselines(name)

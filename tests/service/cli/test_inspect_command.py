@@ -67,7 +67,18 @@ def test_the_json_has_the_verdict_the_curve_and_its_translation(visit, tmp_path)
     found = strings(visit, *configured(tmp_path, "modules = 18"))
     assert [entry["verdict"] for entry in found.values()] == ["ok"] * 6 + ["fault"] * 2
     faulty = found["roof/s7"]
-    assert list(faulty) == ["time", "verdict", "findings", "notes", "curve", "stc", "performance"]
+    assert list(faulty) == [
+        "time",
+        "verdict",
+        "findings",
+        "notes",
+        "curve",
+        "stc",
+        "performance",
+        "site",
+        "inverter",
+        "unused",
+    ]
     assert faulty["time"] == "2026-06-01T12:00:00Z"
     [finding] = faulty["findings"]
     assert (finding["kind"], finding["suspects"][0]) == ("series_resistance", "connector")
@@ -99,8 +110,8 @@ def test_a_wrong_length_is_found_though_all_the_strings_share_it(visit, tmp_path
 
 def test_the_text_puts_the_worst_first_and_says_where_to_look(visit):
     text = run(visit).stdout
-    assert text.startswith("8 strings: 1 with a fault, 6 ok, 1 that cannot be judged.")
-    assert text.index("roof/s7") < text.index("roof/s8") < text.index("roof/s1")
+    assert text.startswith("7 strings: 1 with a fault, 6 ok, 0 that cannot be judged.")
+    assert text.index("roof/s7") < text.index("roof/s1") < text.index("roof/s8")
     assert "connector" in text
     assert "unused input" in text
 

@@ -56,7 +56,8 @@ def test_an_input_of_zeros_is_never_called_well_and_is_a_fault_once_it_is_config
     sweeps = zeros(simulated(strings(3, {}), days=18, sweeps_per_day=4), "inv/s0")
     alerts, page = replayed(tmp_path, sweeps)
     assert alerts == []
-    assert "1 of 3 strings could not be judged" in page
+    assert "1 input that never gave current is taken for unused" in page
+    assert "inv/s0" not in page
     replay(sweeps[:48], configured('[[string]]\nmatch = "inv/*"\nmodules = 20'), tmp_path / "state", durable=False)
     with Reader(tmp_path / "state") as reader:
         assert [(alert.string, alert.kind) for alert in reader.alerts()] == [("inv/s0", "no_output")]

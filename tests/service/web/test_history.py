@@ -168,3 +168,17 @@ def test_an_alias_that_comes_late_joins_the_history_that_is_stored(grown, sweeps
     assert [(alert["string"], alert["start"]) for alert in after["alerts"]] == [(new, before["alerts"][0]["start"])]
     assert [event for event in after["log"] if "silent" not in event["title"]] == before["log"]
     assert after["energy_lost_kwh"] > before["energy_lost_kwh"]
+
+
+def test_a_baseline_that_was_learnt_with_the_fault_is_not_drawn_as_healthy(tmp_path):
+    strings = [ageing("inv/crimped", day=0, size=0.07), ageing("inv/later", day=9), "inv/a", "inv/b", "inv/c"]
+    replay(simulated(strings, days=16, sweeps_per_day=4), configured(QUICK), tmp_path, durable=False)
+    with serving(tmp_path) as pages:
+        status, text = pages.json("string", id="inv/crimped"), pages.text("/string", id="inv/crimped")
+        assert pages.json("sweep", id="inv/later")["healthy_against"] == "baseline"
+    assert status["state"] == "tracking" and "A sound peer" in text
+    power, healthy = numbers("Power # kW If healthy # kW", text)
+    assert 0.03 < 1 - power / healthy < 0.09
+    (page,) = [sheet for sheet in report(tmp_path)[2:] if "inv/crimped" in sheet]
+    assert "Its baseline was learnt with the fault" in page
+    assert numbers("It has lost # %", page) == [-numbers("# % Isc", page)[0]] == [round(100 * status["loss"], 1)]

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ivwatch.config.sections import Site
-from ivwatch.store.energy.ledger import Hours, Ledger, ledger_at
+from ivwatch.store.energy.ledger import NEXT_DAY, Hours, Ledger, ledger_at
 from ivwatch.store.records import DAY, DEGRADATION
 from pvcore.drift import Alert
 
@@ -46,7 +46,7 @@ class Costs:
             return Ledger()
         before = ledger_at(self._connection, self._string, time)
         last, coming = (None, None) if time == math.inf else self._days_around(time)
-        if last is None or coming is None:
+        if last is None or coming is None or coming - last <= NEXT_DAY:
             return before
         step = ledger_at(self._connection, self._string, math.nextafter(coming, math.inf)).plus(before, -1.0)
         unseen = Ledger()._replace(
@@ -97,8 +97,7 @@ class Costs:
                 (self._string, alert.kind, alert.start),
             ).fetchone()
             began = -math.inf if ended is None else ended
-        # The day on which it ended holds the time since the last visit that showed it.
-        since, until = max(began, since), min(math.nextafter(alert.end or math.inf, math.inf), until)
+        since, until = max(began, since), min(alert.end or math.inf, until)
         lost = self.between(since, until, alert.kind) if since < until else Energy()
         return self.nothing_yet() if lost.lost_kwh is None and onset > (self.last_day or math.inf) - DAY else lost
 

@@ -23,7 +23,7 @@ HOUR = 3600.0
 _FEWEST_SWEEPS = 4  # in a day: fewer cannot trace the sun's arc
 _LEAST_SPAN = 4 * HOUR  # from a day's first sweep to its last: less is one visit
 _LONGEST_STEP = 4 * HOUR  # a sweep says nothing about the light further from it than half of this
-_NEXT_DAY = 1.5 * DAY  # days that end closer than this have no day missing between them
+NEXT_DAY = 1.5 * DAY  # days that end closer than this have no day missing between them
 _DUSK = 0.1  # of full sun: below it a shunt pulls the voltage down, and its loss falls with the light
 _NEARLY_DEAD = 0.9  # of its power lost: what is left no longer shows what the string could give
 _TOWARDS_SHUNT = 0.3  # recombination's loss goes as the light to the power 0.6, which lies this far between two laws
@@ -140,12 +140,14 @@ def enter_days(connection: sqlite3.Connection, string: Progress, nameplate: floa
     ).fetchall():
         day = codec.unpack_day(summary)
         losses = _losses(day, spells)
-        earlier = _losses(codec.unpack_day(before), spells) if before and not day.baseline else None
+        earlier = None
+        if before and not day.baseline:  # a fault ends with the baseline that it was measured against
+            earlier = {} if (previous := codec.unpack_day(before)).baseline else _losses(previous, spells)
         if (day.baseline or losses or earlier) and (power := _power(connection, string, day, nameplate)):
             readings = _readings(connection, string, day, losses, max(since, time - DAY))
             if seen := _seen(readings, day, power, losses):
                 ledger = ledger.plus(seen)
-            if before and (not seen or time - since > _NEXT_DAY):
+            if before and (not seen or time - since > NEXT_DAY):
                 earlier = _losses(codec.unpack_day(before), spells) if earlier is None else earlier
                 ledger = ledger.plus(_unseen((time - since) / DAY - bool(seen), power, earlier, losses))
         packed = _pack(ledger)
@@ -170,7 +172,7 @@ def _peers_days(connection: sqlite3.Connection, name: str, time: float) -> list[
     last = "SELECT summary FROM days WHERE string = strings.id AND day <= :time ORDER BY day DESC LIMIT 1"
     rows = connection.execute(
         f"SELECT id, ({last}) FROM strings WHERE {PEERS} AND first IS NOT NULL ORDER BY name LIMIT {_MOST_PEERS}",
-        peers_of(name) | {"time": time - _NEXT_DAY},
+        peers_of(name) | {"time": time - NEXT_DAY},
     )
     return [(peer, codec.unpack_day(summary)) for peer, summary in rows.fetchall() if summary]
 
