@@ -1,5 +1,6 @@
 """Alerts and statuses as JSON shows them, on MQTT and from the commands."""
 
+from dataclasses import fields
 from typing import Any
 
 from ivwatch.text.times import iso_time
@@ -23,7 +24,8 @@ def alert_document(alert: Alert) -> dict[str, Any]:
 
 
 def status_document(status: StringStatus) -> dict[str, Any]:
-    document = status.to_dict() | {"last_day": iso_or_none(status.last_day)}
+    document = {field.name: getattr(status, field.name) for field in fields(status)}  # `to_dict` copies, and is slow
+    document |= {"last_day": iso_or_none(status.last_day), "findings": [each.to_dict() for each in status.findings]}
     for name in document.keys() & {"alerts", "suspected"}:
         document[name] = [alert_document(alert) for alert in getattr(status, name)]
     return document | {"loss": getattr(status, "loss", status.total_power_loss)}

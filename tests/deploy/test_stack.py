@@ -33,7 +33,8 @@ def stack(tmp_path_factory):
         start = programs.enter_context
         url, posts = start(webhook())
         alertmanager, broker = start(Alertmanager(folder, url)), start(shipped_mosquitto())
-        daemon = start(Daemon(folder, broker.url, env=login("ivwatch") | {"IVWATCH_SITE__TARIFF": "0.1"}))
+        site = {"IVWATCH_SITE__TARIFF": "0.1", "IVWATCH_SITE__CURRENCY": "EUR"}
+        daemon = start(Daemon(folder, broker.url, env=login("ivwatch") | site))
         prometheus = start(shipped_prometheus(folder, daemon.address, alertmanager.address))
         environment = login("tracer") | {"IVWATCH_BROKER__URL": broker.url}
         simulator = Program([sys.executable, "-m", "ivwatch.demo.feed", daemon.address], None, environment)

@@ -215,7 +215,7 @@ def test_silence_of_a_plant_is_one_message_and_so_is_its_end_string_by_string(st
 @pytest.mark.parametrize("room", [128, 1000, 4000, 26_000])
 def test_many_alerts_fit_the_service_with_the_worst_first_and_the_link_kept(desk, room):
     desk = desk()
-    desk.commit(*(alert(f"roof/s{k}") for k in range(200)), alert("zed/s1", severity="critical"))
+    desk.commit(*(alert(f"roof{k}/s1") for k in range(200)), alert("zed/s1", severity="critical"))
     title, body, _ = news.message(desk.changes(), desk.config, room)
     assert title == "ivwatch: 201 alerts: 201 new"
     assert len(title + body) <= room and body.endswith("http://127.0.0.1:9472/")
@@ -304,7 +304,7 @@ def test_receivers_that_hang_delay_no_sweep_no_other_receiver_and_no_stop(tmp_pa
             broker.publish_all(messages(bright("new", 50, time=SPRING + (AGEING_DAYS - 0.5) * DAY)))
             daemon.wait_for_sweeps(50, result="fitted")
             assert ivwatch("rebaseline", "roof/s2", "--state", history).returncode == 0
-            daemon.wait_for(lambda: any("Ended: roof/s2" in title for title in sound.titles), "the end")
+            daemon.wait_for(lambda: any("Rebaselined: roof/s2" in title for title in sound.titles), "the end")
             assert daemon.stop() == 0
             assert (hanging.calls, hanging.messages) == (40, [])
 

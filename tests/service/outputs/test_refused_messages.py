@@ -13,6 +13,7 @@ from ivwatch.outputs.notifiers.people import People
 from ivwatch.store.records import AlertChange, Batch, Progress
 from ivwatch.store.writer import Store
 from pvcore.drift import Alert
+from pvcore.ids import group_of
 from tests.support.programs import wait_until
 from tests.support.receivers import SECRET, Mailbox, Ntfy, Webhook
 from tests.support.states import changing, configured, query
@@ -28,6 +29,7 @@ class Plant:
         state.mkdir()
         config = configured(f'state = "{state}"\n[[notify]]\nname = "phone"\nurl = "{url}"\ngroup_seconds = 0\n{more}')
         self.state, self.health, self._count = state, Health(), 0
+        self._groups = set()
         self.store, self.people = Store(state, config, durable=False), People(config, self.health)
         self.store.enrol_receivers([config.notify[0].key])
 
@@ -41,6 +43,10 @@ class Plant:
             batch.alerts.append(
                 AlertChange(string.id, Alert(name, "series_resistance", severity, SPRING, None, text, 0.02, 90.0))
             )
+        for group in {group_of(name) for name in (*names, *critical)} - self._groups:  # so that none is hit as a whole
+            self._count += 1
+            batch.created.append(Progress(self._count, f"{group}/sound"))
+            self._groups.add(group)
         self.store.commit(batch)
         self.people.resume(self.store)
 

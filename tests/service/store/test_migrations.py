@@ -11,6 +11,7 @@ from ivwatch.store.schema import MIGRATIONS, migrate
 from ivwatch.store.upkeep.recovery import salvage
 from tests.service.store.fixtures.make import CONFIG, FOLDER, described
 from tests.support.programs import Daemon, ivwatch
+from tests.support.sites import run
 from tests.support.states import changing, deliver, query, running
 from tests.support.sweeps import AGEING_DAYS, ageing, simulated
 
@@ -77,6 +78,19 @@ def test_baselines_and_alerts_are_salvaged_from_a_database_of_every_version(tmp_
         assert reader.string("roof/s2").status.baseline == expected["baseline"]
         assert [alert.kind for alert in reader.alerts("roof/s2")] == [kind for kind, *_ in expected["alerts"]]
         assert "roof/s2" in [row.name for row in reader.strings(only="critical")]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_database_gets_its_conditions_its_unused_inputs_and_a_work_list(state, version):
+    unpack(version, state)
+    with changing(state) as database:
+        database.executemany("INSERT INTO strings (name, serial) VALUES (?, 3)", [("roof/spare",), ("never/lit",)])
+    with Reader(state) as reader:
+        conditions = {each.name: each.condition for each in reader.listed()}
+    expected = {"roof/s1": "ok", "roof/s2": "critical", "roof/spare": "unused", "never/lit": "learning"}
+    assert expected.items() <= conditions.items()
+    (task,) = json.loads(run("worklist", "--json", "--state", state).stdout)["tasks"]
+    assert (task["strings"], task["inverter"], task["fire_risk"]) == (["roof/s2"], "roof", True)
 
 
 def test_migration_is_applied_once_and_keeps_the_rows(state):

@@ -22,7 +22,7 @@ def test_the_plant_says_which_string_why_how_much_and_what_to_check(pages):
     row = "Critical roof/corroded Series resistance has risen Check connectors and fuse holders"
     assert f"{row} {100 * loss:.1f} %" in text
     assert "Silent roof/silent No sweep since 22 Apr 2025" in text
-    assert "3 of 7 days towards a baseline" in text
+    assert "OK shed/new No alert" in text  # three days are no baseline, and yet show it to be sound
     assert "The message begins with <b>bold</b>, and is not JSON." in text
 
 

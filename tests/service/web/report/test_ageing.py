@@ -26,7 +26,7 @@ from tests.support.states import changing
 VALUES = itertools.islice(dataclasses.asdict(datasheet_of(MODULES["mono"])).items(), 8)
 CONFIG = (
     "[site]\ncommissioned = 2023-12-24\nwarranty_first_year = 0.02\nwarranty_per_year = 0.005\n"
-    'specific_yield = 1700\n[fit]\nsolver = "lm"\n'
+    '[fit]\nsolver = "lm"\n'
     '[[string]]\nmatch = "*"\nmodule = "Acme"\nmodules = 20\n[[module]]\nname = "Acme"\n'
 ) + "".join(f"{key} = {value}\n" for key, value in VALUES)
 THREE_YEARS = "--start 2023-12-24 --days 1096 --points 50 --seed 7"
@@ -63,7 +63,7 @@ class Replayed:
 
 @pytest.fixture(scope="module")
 def all_ageing(tmp_path_factory):
-    options = f"--strings 3 {THREE_YEARS} --sweeps-per-day 6 --every 3 --fault ageing,string=0,day=0,size={FAST}"
+    options = f"--strings 3 {THREE_YEARS} --sweeps-per-day 4 --fault ageing,string=0,day=0,size={FAST}"
     return Replayed(tmp_path_factory.mktemp("all"), options)
 
 
