@@ -215,7 +215,8 @@ def test_silence_of_a_plant_is_one_message_and_so_is_its_end_string_by_string(st
 @pytest.mark.parametrize("room", [128, 1000, 4000, 26_000])
 def test_many_alerts_fit_the_service_with_the_worst_first_and_the_link_kept(desk, room):
     desk = desk()
-    desk.commit(*(alert(f"roof{k}/s1") for k in range(200)), alert("zed/s1", severity="critical"))
+    desk.store.commit(Batch(created=[Progress(999, "roof/sound")]))  # so that the inverter is not hit as a whole
+    desk.commit(*(alert(f"roof/s{k}") for k in range(200)), alert("zed/s1", severity="critical"))
     title, body, _ = news.message(desk.changes(), desk.config, room)
     assert title == "ivwatch: 201 alerts: 201 new"
     assert len(title + body) <= room and body.endswith("http://127.0.0.1:9472/")

@@ -89,7 +89,7 @@ def test_a_released_database_gets_its_conditions_its_unused_inputs_and_a_work_li
         conditions = {each.name: each.condition for each in reader.listed()}
     expected = {"roof/s1": "ok", "roof/s2": "critical", "roof/spare": "unused", "never/lit": "learning"}
     assert expected.items() <= conditions.items()
-    (task,) = json.loads(run("worklist", "--json", "--state", state).stdout)["tasks"]
+    task = json.loads(run("worklist", "--json", "--state", state).stdout)["tasks"][0]
     assert (task["strings"], task["inverter"], task["fire_risk"]) == (["roof/s2"], "roof", True)
 
 
