@@ -241,7 +241,7 @@ def _line(reader: Reader, entry: StringRow, period: Period) -> Line:
     if aged := reader.energy(name, since, until, DEGRADATION).lost_kwh:
         kwh[DEGRADATION] = aged
     if energy.lost_kwh is not None:
-        kwh[SLIGHT] = max(energy.lost_kwh - (known_sum(kwh.values()) or 0.0), 0.0)
+        kwh[SLIGHT] = max(round(energy.lost_kwh - (known_sum(kwh.values()) or 0.0), 3), 0.0)
     causes = {
         kind: Lost(own, amounts([(site.currency, site.price(own))]), bool(own) and site.tariff is None)
         for kind, own in kwh.items()
