@@ -101,7 +101,7 @@ def test_a_page_keeps_itself_current_while_one_types_and_says_when_it_holds_back
         after_a_while(lambda: f"{DEAD}b" in listed(page))
         assert page.evaluate("document.activeElement.textContent") == "Metrics"
 
-        page.locator("h1").select_text()
+        page.evaluate("getSelection().selectAllChildren(document.querySelector('h1'))")
         after_a_while(page.get_by_text("Updates are paused").is_visible)
         page.evaluate("getSelection().removeAllRanges()")
         after_a_while(page.get_by_text("Updates are paused").is_hidden)

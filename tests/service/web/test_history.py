@@ -73,7 +73,10 @@ def test_a_past_period_has_the_severity_and_the_loss_of_its_time(grown, kept):
             database.execute("UPDATE alerts SET history = NULL")
         assert numbers("It then cost # %", status_of(grown)["log"][0]["text"]) == [round(100 * first["power_loss"], 1)]
     owner, register, _ = report(grown, "--until", iso_time(parse_time(first["time"]) + 60.0))
-    assert re.search(f"{GROWING} Warning [^%]* {100 * first['power_loss']:.1f} %", register)
+    with Reader(grown) as reader:
+        then = sum(reader.day_before(GROWING, parse_time(first["time"]) + 60.0).power_loss.values())
+    assert then < 0.6 * status_of(grown)["loss"]
+    assert re.search(f"{GROWING} Warning [^%]* {100 * then:.1f} %", register), register
     assert "Acknowledged" not in owner and "Fire risk" not in owner
     assert f"{GROWING} Critical" in report(grown)[1]
 
