@@ -25,7 +25,7 @@ GROWING, DAYS = "old/inv1/s1", 36
 
 @pytest.fixture(scope="module")
 def sweeps():
-    strings = [ageing(GROWING, day=9, size=0.09, ramp_days=60), "old/inv1/s2", "old/inv1/s3"]
+    strings = [ageing(GROWING, day=9, size=0.13, ramp_days=70), "old/inv1/s2", "old/inv1/s3"]
     return simulated(strings, days=DAYS + 4, sweeps_per_day=5)
 
 
