@@ -16,7 +16,7 @@ from ivwatch.health import Health
 from ivwatch.outputs.notifiers.people import People, digest, news
 from ivwatch.outputs.notifiers.people.channel import channels
 from ivwatch.store.deliveries import Deliveries
-from ivwatch.store.records import Acknowledgement, Batch, Progress
+from ivwatch.store.records import Acknowledgement, AlertChange, Batch, Progress
 from ivwatch.store.writer import Store
 from pvcore.drift import Alert
 from tests.support.programs import Daemon, ivwatch, wait_until
@@ -63,14 +63,14 @@ class Desk:
                 batch.created.append(self._strings[each.string])
             string = self._strings[each.string]
             batch.changed[string.id] = string
-            batch.alerts.append((string.id, each))
+            batch.alerts.append(AlertChange(string.id, each))
         if acknowledged_until is not False:
             batch.acknowledgements.append(Acknowledgement(1, None, acknowledged_until))
         self.store.commit(batch)
 
     def changes(self, meanwhile=lambda: None):
         (receiver,) = self.config.notify
-        deliveries = Deliveries(self.config.state, self.config.site, receiver.key)
+        deliveries = Deliveries(self.config, receiver.key)
         found = [(each, news.change_for(receiver, each)) for each in deliveries.due()]
         meanwhile()
         deliveries.settle((each, change is not None) for each, change in found)
@@ -215,6 +215,7 @@ def test_silence_of_a_plant_is_one_message_and_so_is_its_end_string_by_string(st
 @pytest.mark.parametrize("room", [128, 1000, 4000, 26_000])
 def test_many_alerts_fit_the_service_with_the_worst_first_and_the_link_kept(desk, room):
     desk = desk()
+    desk.store.commit(Batch(created=[Progress(999, "roof/sound")]))  # so that the inverter is not hit as a whole
     desk.commit(*(alert(f"roof/s{k}") for k in range(200)), alert("zed/s1", severity="critical"))
     title, body, _ = news.message(desk.changes(), desk.config, room)
     assert title == "ivwatch: 201 alerts: 201 new"
@@ -304,7 +305,7 @@ def test_receivers_that_hang_delay_no_sweep_no_other_receiver_and_no_stop(tmp_pa
             broker.publish_all(messages(bright("new", 50, time=SPRING + (AGEING_DAYS - 0.5) * DAY)))
             daemon.wait_for_sweeps(50, result="fitted")
             assert ivwatch("rebaseline", "roof/s2", "--state", history).returncode == 0
-            daemon.wait_for(lambda: any("Ended: roof/s2" in title for title in sound.titles), "the end")
+            daemon.wait_for(lambda: any("Rebaselined: roof/s2" in title for title in sound.titles), "the end")
             assert daemon.stop() == 0
             assert (hanging.calls, hanging.messages) == (40, [])
 
@@ -409,3 +410,17 @@ def test_daemon_with_none_of_it_configured_imports_none_of_it_and_keeps_no_deliv
     assert not [name for name in imported if name.startswith(("apprise", "requests"))]
     assert not [name for name in imported if name.endswith((".people", ".home_assistant"))]
     assert query(history, "SELECT * FROM deliveries") == []
+
+
+def test_what_hits_a_whole_inverter_is_one_event_and_each_site_has_its_own_currency(desk):
+    sites = "".join(f'[[sites]]\nmatch = "{s}/*"\ntariff = 0.1\ncurrency = "{c}"\n' for s, c in ("aX", "bY"))
+    desk = desk(sites)
+    hit = [alert(f"a/inv1/s{k}", "current_loss") for k in range(20)]
+    desk.commit(*hit, alert("b/inv1/s1", "current_loss"), alert("b/inv1/s2", "current_loss"), alert("b/inv1/s3"))
+    changes = desk.changes()
+    message = news.message(changes, desk.config, 20_000)
+    assert "4 alerts: 4 new" in message.title
+    assert message.body.count("New warning: 20 strings of a/inv1") == 1
+    assert {change.alert.currency for change in changes if change.alert.string.startswith("b/")} == {"Y"}
+    weekly = digest.message(desk.config, Health(), desk.config.notify[0], SPRING + DAY, 20_000)
+    assert "4 open alerts" in weekly.title

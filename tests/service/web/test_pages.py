@@ -22,7 +22,7 @@ def test_the_plant_says_which_string_why_how_much_and_what_to_check(pages):
     row = "Critical roof/corroded Series resistance has risen Check connectors and fuse holders"
     assert f"{row} {100 * loss:.1f} %" in text
     assert "Silent roof/silent No sweep since 22 Apr 2025" in text
-    assert "3 of 7 days towards a baseline" in text
+    assert "OK shed/new No alert" in text  # three days are no baseline, and yet show it to be sound
     assert "The message begins with <b>bold</b>, and is not JSON." in text
 
 
@@ -42,7 +42,7 @@ def test_a_string_has_every_chart_and_its_alert_with_what_to_check(pages):
 def test_a_rejection_says_why_and_links_to_its_points(pages):
     html = Html(pages.get("/string", id="roof/healthy")[1])
     assert "so it has no knee to fit" in html.text
-    assert f"string?id=roof/healthy&time={CUT_SHORT!r}" in html.values("href")
+    assert f"string?id=roof/healthy&time={CUT_SHORT!r}#sweep" in html.values("href")
     assert "It was rejected as incomplete" in pages.text("/string", id="roof/healthy", time=CUT_SHORT)
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ivwatch.config.sections import Site
-from ivwatch.store.energy.ledger import Hours, Ledger, ledger_at
+from ivwatch.store.energy.ledger import NEXT_DAY, Hours, Ledger, ledger_at
 from ivwatch.store.records import DAY, DEGRADATION
 from pvcore.drift import Alert
 
@@ -28,11 +28,36 @@ class Energy(NamedTuple):
 class Costs:
     """Of one string."""
 
-    def __init__(self, connection: sqlite3.Connection, string: int, site: Site, last_day: float | None) -> None:
-        self._connection, self._string, self._site, self._last_day = connection, string, site, last_day
+    def __init__(self, connection: sqlite3.Connection, string: int, site: Site) -> None:
+        self._connection, self._string, self._site = connection, string, site
+
+    @cached_property
+    def last_day(self) -> float | None:
+        return self._connection.execute("SELECT max(day) FROM days WHERE string = ?", (self._string,)).fetchone()[0]
+
+    @property
+    def has_days(self) -> bool:
+        """Whether any have been priced."""
+        return bool(self._now.seen_days or self._now.unseen_days)
 
     def _at(self, time: float) -> Ledger:
-        return Ledger() if time == -math.inf else ledger_at(self._connection, self._string, time)
+        """Time between two visits is entered with the later one, and is spread evenly back over it here."""
+        if time == -math.inf:
+            return Ledger()
+        before = ledger_at(self._connection, self._string, time)
+        last, coming = (None, None) if time == math.inf else self._days_around(time)
+        if last is None or coming is None or coming - last <= NEXT_DAY:
+            return before
+        step = ledger_at(self._connection, self._string, math.nextafter(coming, math.inf)).plus(before, -1.0)
+        unseen = Ledger()._replace(
+            **{name: getattr(step, name) for name in Ledger._fields if name.startswith("unseen")}
+        )
+        return before.plus(unseen, (time - last) / (coming - last))
+
+    def _days_around(self, time: float) -> tuple[float | None, float | None]:
+        days = "FROM days WHERE string = ?1 AND day"
+        query = f"SELECT (SELECT max(day) {days} < ?2), (SELECT min(day) {days} >= ?2)"
+        return self._connection.execute(query, (self._string, time)).fetchone()
 
     @cached_property
     def _now(self) -> Ledger:
@@ -42,8 +67,8 @@ class Costs:
     def _year(self) -> tuple[Hours, str] | None:
         """A year's hours, and what they rest on: `season` is the mean of less than a year of sweeps."""
         recent = self._now
-        if recent.seen_days > _WHOLE_YEAR and self._last_day is not None:
-            recent = recent.plus(self._at(self._last_day - YEAR_DAYS * DAY), -1.0)
+        if recent.seen_days > _WHOLE_YEAR and self.last_day is not None:
+            recent = recent.plus(self._at(self.last_day - YEAR_DAYS * DAY), -1.0)
         if recent.seen_days < _WHOLE_YEAR and self._site.specific_yield:
             return Hours(*(self._site.specific_yield * hours for hours in _HOURS_FOR_YIELD)), "yield"
         if recent.seen_days < _FEWEST_DAYS:
@@ -63,7 +88,8 @@ class Costs:
 
     def of_alert(self, alert: Alert, since: float = -math.inf, until: float = math.inf) -> Energy:
         """Within a period. Ageing has no onset, so its alert has all of it since the baseline or the last alert."""
-        began = alert.onset or alert.start
+        onset = alert.onset or alert.start
+        began = -math.inf if (sound := self._days_around(onset)[0]) is None else math.nextafter(sound, math.inf)
         if alert.kind == DEGRADATION:
             (ended,) = self._connection.execute(
                 "SELECT max(ended) FROM (SELECT ended FROM baselines WHERE string = ?1 UNION ALL "
@@ -72,7 +98,12 @@ class Costs:
             ).fetchone()
             began = -math.inf if ended is None else ended
         since, until = max(began, since), min(alert.end or math.inf, until)
-        return self.between(since, until, alert.kind) if since < until else Energy()
+        lost = self.between(since, until, alert.kind) if since < until else Energy()
+        return self.nothing_yet() if lost.lost_kwh is None and onset > (self.last_day or math.inf) - DAY else lost
+
+    def nothing_yet(self) -> Energy:
+        """Energy is counted up to the last sweep, so a fault that this was the first to show has cost none."""
+        return Energy(0.0, 0.0, "yield") if self.yearly_basis == "yield" else Energy()
 
     def between(self, since: float, until: float = math.inf, kind: str | None = None) -> Energy:
         """Lost to one kind of fault, or to all. Unknown if most of the time had no sweeps, and no yield is given."""
