@@ -227,6 +227,7 @@ class Road:
             varies * sum(excused.get(kind, 0.0) for kind in AGEING_KINDS),
             max(track.ledger.slow.get("degradation", 0.0) - theirs, 0.0),
             self.baseline.healthy if self.baseline else None,
+            not track.tracking,
         )
 
     def _of_output(self, site_lit: bool) -> dict[str, Sighting | None]:

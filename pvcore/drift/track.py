@@ -148,7 +148,7 @@ class Track:
                 [kind for kind, episode in self.ledger.episodes.items() if episode.lasting],
             )
             reference = Reference.locate(self.trend, view, self.brightest)
-            self.course.refit(self.trend, view, reference, self.richer, self.pairs, self.rarely)
+            self.course.refit(self.trend, view, reference, self.richer, self.pairs, self.rarely, self.blunt)
             self.aged.follow(self.trend, view, self.pairs, faults)
 
     def discard_first_days(self) -> None:

@@ -74,7 +74,9 @@ class Course:
         richer: Richer | None,
         peers: Pairs | None,
         rare: bool,
+        single: bool,
     ) -> None:
+        """`single` is whether its rare visits are single scans."""
         fortnights, found = trend.surface.fortnights, {}
         self.fitted_to = float(fortnights.times[-1])
 
@@ -104,7 +106,10 @@ class Course:
         for k, name in ((VOLTAGE, "voltage_by_peers"), (CURRENT, "current_by_peers")) if peers else ():
             habits, errors = _HABITS[name], among_errors[k]
             if rare and k == CURRENT:
-                habits, errors = _UNDER_CLOUDS, np.maximum(errors, _ONE_VISIT)
+                habits, errors = (
+                    _UNDER_CLOUDS._replace(sensor_drift=_ONE_VISIT * single),
+                    np.maximum(errors, _ONE_VISIT),
+                )
             fit(name, peers.fortnights, among[k], errors, habits)  # type: ignore[union-attr]
         if richer:
             values, errors, _ = richer.surface.fortnights.read(richer.view().shape.slopes)

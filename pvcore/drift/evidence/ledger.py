@@ -125,9 +125,8 @@ class Ledger:
             episode.suspects = suspects_of(name, episode, sighting)
             if name == "voltage_loss" and episode.suspects[:1] == ("ageing",) and episode.size < _SHARED_SEASONS:
                 established = False  # it is LID, which the warranty's line is there to judge
-            if episode.alert or (
-                established and (not sighting.loss or episode.size - sighting.excused >= settings.warning)
-            ):
+            costly = not sighting.loss or episode.size - sighting.excused >= settings.warning + 0.5 * episode.error
+            if episode.alert or (established and costly):
                 episode.alert = alert_of(string, name, time, episode, sighting, pmp, settings)
                 alerts.append(episode.alert)
             elif episode.inborn and episode.seen >= _BY_DESIGN and episode.against == "peers" and sighting.cause:
@@ -138,7 +137,8 @@ class Ledger:
         """After a visit's steps. Only visits that say something count, so an alert holds through all the others."""
         for kind, episode in list(self.episodes.items()):
             episode.idle += episode.last != time
-            if episode.idle > _PATIENCE and not episode.alert and kind not in ("no_output", "bad_scans"):
+            faded = episode.idle > _PATIENCE or (episode.run < -_PATIENCE and episode.odds < policy.GONE)
+            if faded and not episode.alert and kind not in ("no_output", "bad_scans"):
                 del self.episodes[kind]
 
     def tell(self, alerts: list[Alert], before: tuple[Alert, ...], time: float, warning: float) -> list[Alert]:

@@ -20,6 +20,7 @@ _BESIDE_DIMMING = 0.08, 0.16  # the same, of a loss of current; and to a shunt, 
 _UNHIDDEN = 0.25  # of a loss of shape: at least so much shows in the fill factor, even of a padded scan
 _MEASURED = 1.5  # standard errors, of the fill factor's fall behind a cause in a padded scan
 _SLIGHT = 0.3  # of the warning's loss: what a sound string shows beyond a visit's own error
+_CAUTIOUS = 0.8  # of the error that a diagnosis implies, since it forgives part of every change as its own
 _NEARLY = 0.8  # of what a sound string may show: a lesser loss is not worth a doubt
 _CLOUD_TAILS = 3.0  # Student's degrees of freedom, of the current of strings that are scanned in turn
 _CLOUDY = 0.03  # the share of their visits at which a cloud is on one alone
@@ -51,6 +52,10 @@ class Setting(NamedTuple):
     aged_alone: float
     """What it has slowly lost beyond its peers."""
     reference: Diode | None
+    young: bool
+    """Its baseline is still being learnt."""
+    all_alike: bool = False
+    """Its peers' curves have the same shape."""
 
     def shared(self, kind: str, loss: float) -> bool | None:
         if not self.peers:
@@ -61,7 +66,11 @@ class Setting(NamedTuple):
 def of_faults(readings: list[Reading], ledger: Ledger, setting: Setting) -> dict[str, Sighting]:
     """`readings` come sharpest first. A blunter one is heard for the faults that it found, and for what it adds."""
     found: dict[str, Sighting] = {}
+    stands_out = any(each.comparison.against == "peers" and each.comparison.shape.plain for each in readings)
     for reading in readings:
+        if setting.young and setting.peers and not stands_out and reading.comparison.against in ("earlier", "shape"):
+            # Its peers have it too, so it may be only what the weather does to these modules, which is not yet learnt.
+            reading, setting = reading.without({"shunt_resistance", "ideality"}), setting._replace(all_alike=True)
         against, episodes = reading.comparison.against, ledger.episodes
         own = {kind: each for kind in POWER_KINDS if (each := of_fault(kind, reading, episodes.get(kind), setting))}
         others = {k: e.size for k, e in episodes.items() if k in POWER_KINDS and e.present and e.against != against}
@@ -90,16 +99,20 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
         return _absent(kind, reading, episode, ageing, slight, setting) if episode else None
 
     error = loss.value / max(cause.strength, 1.0) if cause.of_shape or not part.loss else part.loss.error
-    if part.loss and lasting:
-        error = part.loss.error
+    error = (
+        part.loss.error
+        if part.loss and lasting
+        else error * (_CAUTIOUS if comparison.against == "earlier" and cause.of_shape else 1.0)
+    )
     shared = setting.shared(kind, loss.value)
-    if part.witness == "sensor and peers" or (lasting and setting.peers):
+    if part.witness == "sensor and peers" or (setting.all_alike and cause.of_shape) or (lasting and setting.peers):
         shared = None if cause.suspects[:1] == ("missing_module",) else True  # a builder may miscount all alike
     elif comparison.against == "peers":
         shared = False
     circumstances = Circumstances(
         shared=shared, freezing=setting.freezing, some_hours=False if setting.sweeps > 2 else None
     )
+    by_peers = comparison.against == "peers" and part.inborn and setting.sweeps > 2  # nothing passing is in so many
     return Sighting(
         True,
         Measured(loss.value, max(error, slight)),
@@ -113,7 +126,7 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
         weight=min(comparison.light, 1.0) ** 2,
         tails=tails,
         passing=_BLUNT if not comparison.sharp else _CLOUDY if part.witness == "one scan" else None,
-        days=_days(cause, loss.value, circumstances, episode, setting),
+        days=policy.RARE_VISITS if by_peers else _days(cause, loss.value, circumstances, episode, setting),
     )
 
 

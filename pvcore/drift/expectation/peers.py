@@ -43,7 +43,7 @@ _ODD = 2.5  # standard errors
 _STILL_WORSE = 0.7  # of a change
 _POOLED = 5  # visits
 _ALIKE, _ROUGHNESS = 0.5, 0.04  # how far apart two of them may be: a share of the change, and noise
-_SUSPECT = 2.0  # standard errors
+_SUSPECT, _BESIDE_AN_END = 2.0, 3.5  # standard errors from which a shape is named: alone, and beside a low end
 _CLOUDS, _UNSEEN_CLOUDS = 2.2, 0.04  # times the usual error of one scan's current; and what a first visit leaves open
 _BLIND = 0.02  # peers whose fill factors spread by more vouch for nothing
 # Sound strings differ from the start by their cables, tilts and batches. The current's is by one scan, and by several.
@@ -126,7 +126,9 @@ def against_peers(
     outlines = in_one_light([peer.outline for peer in shapes], isc)
     typical, caution, first = Outline.median(outlines), levels.caution(len(outlines)), not usual.learnt
     padded, healthy = max(seen.flat, typical.flat) > PADDED, vector_of(typical) + usual.offset
-    shape = _Shape.of(seen, typical, outlines, usual, padded=padded)
+    shape = _Shape.of(
+        seen, typical, outlines, usual, _BESIDE_AN_END if dimming or shortening else _SUSPECT, padded=padded
+    )
     usual.odd = shape.odd or gap > _OTHER_MODULES
     expected = Expectation(
         typical._replace(isc=isc, voc=voc, shape=healthy[:-1], fill=math.exp(healthy[-1])),
@@ -171,7 +173,9 @@ class _Shape(NamedTuple):
     odd: bool
 
     @classmethod
-    def of(cls, seen: Outline, typical: Outline, peers: list[Outline], usual: Usual, *, padded: bool) -> "_Shape":
+    def of(
+        cls, seen: Outline, typical: Outline, peers: list[Outline], usual: Usual, suspect: float, *, padded: bool
+    ) -> "_Shape":
         (matrix, quietest), changes = filters(padded), usual.add(vector_of(seen) - vector_of(typical))
         theirs = matrix @ (np.array([vector_of(each) for each in peers]) - vector_of(typical)).T
         spreads = np.array([_OF_THE_MEDIAN * spread(*both) for both in zip(theirs.tolist(), quietest, strict=True)])
@@ -182,7 +186,7 @@ class _Shape(NamedTuple):
         return cls(
             Measured(float(lost), float(spreads[k])),
             float(signs[k]),
-            changes.mean(0) * (signs[k] > _SUSPECT * spreads[k] / math.sqrt(len(changes))),
+            changes.mean(0) * (signs[k] > suspect * spreads[k] / math.sqrt(len(changes))),
             bool(signs[SERIES] > _MOSTLY * signs[FILL]),
             float(spreads[FILL]),
             bool(np.any(np.abs(today) > _ODD * spreads + _SHAPE_DIFFERS.value / (1.0 + usual.learnt))),
