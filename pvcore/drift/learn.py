@@ -41,8 +41,10 @@ def learn_baseline(
         episodes = track.ledger.episodes.items()
         changed = [k for k, e in episodes if k in _CHANGES and e.run > 0 and not e.inborn and e.beyond > _SUSPECTED]
         if not track.tracking and changed:
-            # A fault must not get into the baseline. Once it is sure, the days before it have to do.
-            if not any(track.ledger.raised(kind) for kind in changed):
+            # A fault must not get into the baseline. Once it is sure or has lasted, the days before it have to do.
+            if not any(
+                track.ledger.raised(kind) or track.ledger.episodes[kind].seen > _OWN_PATTERN for kind in changed
+            ):
                 return judged
             trend.surface.freeze(exam.healthy.view.shape)
             track.learning = Learning()

@@ -14,6 +14,7 @@ from pvcore.degradation import Warranty
 from pvcore.diagnosis import Layout
 from pvcore.drift import road
 from pvcore.drift.days import DAY, HOUR, Calendar, OpenDay
+from pvcore.drift.expectation.comparison import POWER_KINDS
 from pvcore.drift.observation import DARK, UNFITTED, Observation, rows_of, time_of
 from pvcore.drift.pairs import Peer
 from pvcore.drift.report import healthy_circuit, status_of, summarise_day
@@ -135,7 +136,7 @@ class Plant:
         """End the string's alerts and learn it afresh, as after new modules. `no_output` ends only with current."""
         ended, old = self._end_alerts(string, but=KEPT_BY_REBASELINE), self._shelf.track(string)
         self._adopt(string, Entry(self._entries[string].generation + 1))
-        self._shelf.replace(string, old.afresh(accepted=True))
+        self._shelf.replace(string, old.afresh(accepted=True, kept=KEPT_BY_REBASELINE))
         return Update((string,), alerts=ended)
 
     def forget(self, string: str) -> Update:
@@ -300,20 +301,15 @@ class Plant:
             for k, its in others.items()
             if its.profile
         ]
-        inborn = {
-            kind
-            for kind, episode in track.ledger.episodes.items()
-            if episode.inborn and episode.alert and kind != "no_output"
-        }
         site_lit = track.output.today < 0 and self._site_was_lit(string, track.profile.first, time)
         judged = road.Road(track, string, peers, self.settings, self._built(string, time)).judge(
             self._warranty(string), site_lit
         )
         changes.alerts |= {(string, alert.kind, alert.start): alert for alert in judged.alerts}
         changes.days.append(summarise_day(string, track, judged, time))
-        if inborn and not track.ledger.alerts:  # its baseline was learnt with the fault that has been mended
+        if track.spoilt and not any(track.ledger.raised(kind) for kind in POWER_KINDS):
             self._entries[string].generation += 1
-            self._shelf.replace(string, track.afresh(accepted=False))
+            self._shelf.replace(string, track.afresh(accepted=False, kept=(*KEPT_BY_REBASELINE, "sensor")))
 
     def _end_alerts(self, string: str, but: tuple[str, ...] = ()) -> tuple[Alert, ...]:
         calendar, episodes = self._entries[string].calendar, self._shelf.track(string).ledger.episodes

@@ -45,6 +45,7 @@ POLICY = {
 }
 RARE_VISITS, RARE_STEPS = 2, 3  # two passing shadows are now and then alike
 RECURRENCES, LEAST_DUTY = 4, 0.12  # the sightings of what comes and goes, and their least share: fewer may be chance
+LONGEST_PAUSE = 30  # visits: a fault that shows on 30 % of days stays away for longer once in a century
 SHADE_DAYS = 4  # that repeat an earlier day's hours: passing shadows do that once in centuries
 
 

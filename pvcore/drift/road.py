@@ -24,7 +24,7 @@ from pvcore.drift.evidence.episode import Episode, Sighting
 from pvcore.drift.evidence.sightings import Setting
 from pvcore.drift.expectation import alone
 from pvcore.drift.expectation.baseline import Background, Examination
-from pvcore.drift.expectation.comparison import AGEING_KINDS, Comparison, Reading
+from pvcore.drift.expectation.comparison import AGEING_KINDS, POWER_KINDS, Comparison, Reading
 from pvcore.drift.expectation.peers import Usual
 from pvcore.drift.expectation.standards import Visit, other_readings
 from pvcore.drift.learn import carry_over, learn_baseline, learn_usual
@@ -126,7 +126,9 @@ class Road:
         """`site_lit` is whether another inverter of the site gave current at the time."""
         track, ledger, told = self.track, self.track.ledger, self.track.ledger.told
         exam, readings, notes = self._expect()
+        inborn = [kind for kind in POWER_KINDS if ledger.raised(kind) and ledger.episodes[kind].inborn]
         alerts = self._weigh(self._sightings(exam, readings) | self._of_output(site_lit))
+        track.spoilt |= not all(map(ledger.raised, inborn))
         days_before, usable = track.usable_days, self._learn(exam, readings)
         now = track.assess()
         carry_over(track, None if track.blunt else exam, now, self.peers, self.settings, self.rare)
@@ -204,9 +206,11 @@ class Road:
                 found["mismatch"] = symptoms.of_shade(exam, track.shade, found.get("mismatch"), setting)
         if (exam.reading if exam else len(self.rows)) or track.sensors.any_dead:
             found["sensor"] = symptoms.of_sensors(track.sensors, exam if track.tracking else None, setting.freezing)
+        accepting = track.accepted and track.usable_days < PERSISTENCE  # what comes later is a new fault
         for kind, sighting in found.items():
-            if sighting and sighting.shows and sighting.inborn and track.accepted:
-                track.acceptance, found[kind] = f"A rebaseline has accepted it as it is. {sighting.evidence}", None
+            if sighting and sighting.shows and sighting.loss and sighting.inborn and accepting:
+                ledger.accepted[kind] = max(ledger.accepted.get(kind, 0.0), sighting.loss.value)
+                track.acceptance = f"A rebaseline has accepted it as it is. {sighting.evidence}"
         return found
 
     def _setting(self, exam: Examination | None) -> Setting:
@@ -244,7 +248,7 @@ class Road:
         if screen.failure:
             track.profile = self.profile._replace(output=0)
         elif track.full_sun or day.wired or self.built.modules:
-            dead = symptoms.of_output(output, self.profile, self.peers, self.rare, site_lit)
+            dead = symptoms.of_output(output, self.profile, self.peers, self.gap, site_lit)
             dead = dead._replace(inborn=True, against="datasheet") if dead and not track.full_sun else dead
         return {"bad_scans": symptoms.of_scans(screen, sound=works), "no_output": dead}
 
@@ -295,7 +299,9 @@ class Road:
                 *track.remarks,
                 *(n for each in standards if each.against != "peers" for n in each.notes),
             )
-            nameplate = alone.of_nameplate(scan, scan.outline, scan.design) if scan.design else ()
+            nameplate = (
+                alone.of_nameplate(scan, scan.outline, scan.design) if scan.design and not track.acceptance else ()
+            )
             if scan.design and nameplate and now and track.tracking and not track.ledger.raised("sensor"):
                 share = now.reference.pmp * math.exp(now.power.value) / scan.design.p_mp  # one sweep's would flap
                 nameplate = share, *nameplate[1:]

@@ -68,6 +68,8 @@ class Track:
     """How it differed from its peers on its first days, short of an alert."""
     acceptance: str = ""
     """The fault that a rebaseline has accepted."""
+    spoilt: bool = False
+    """Its baseline was learnt with a fault that has since been mended."""
     usual: Usual = field(default_factory=Usual)
     profile: Profile | None = None
     pending: Closed | None = None
@@ -106,15 +108,16 @@ class Track:
         few = self.profile is not None and self.profile.sweeps.shape[1] < OF_A_VISIT
         return self.rarely and (bool(self.trend and self.trend.padded) or (few and self.pairs is not None))
 
-    def afresh(self, *, accepted: bool) -> "Track":
-        """A new baseline to learn. It is still known to have given current, so a dead string stays dead."""
-        dead = {kind: episode for kind, episode in self.ledger.episodes.items() if kind in KEPT_BY_REBASELINE}
+    def afresh(self, *, accepted: bool, kept: tuple[str, ...]) -> "Track":
+        """A new baseline to learn, with only the `kept` kinds of episode. A dead string stays dead."""
+        dead = {kind: episode for kind, episode in self.ledger.episodes.items() if kind in kept}
         learning = Learning(full_sun=self.full_sun)
         return Track(
             accepted,
             learning,
             output=self.output,
             screen=self.screen,
+            sensors=self.sensors if "sensor" in dead else Sensors(),
             ledger=Ledger(dead),
             profile=self.profile,
             gaps=self.gaps,

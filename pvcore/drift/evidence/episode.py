@@ -17,7 +17,7 @@ _LONGEST_WAIT = 30.0 * DAY  # a longer gap adds no odds: most of what a lone odd
 _REPAIRS = 1.0 / (1000.0 * DAY)
 _MOST_ODDS = 1e4
 _FORGOTTEN = 2e-4  # odds: no more than those of any string on any day
-_PLAINLY = 0.2  # what a visit leaves of the odds
+_AGAINST = 0.2  # of the odds: a visit that leaves less is plainly without the fault
 _OF_THE_ENDS = ("", "less_light", "lost_parallel_string", "lost_substrings", "branch_substrings")
 _PAUSES = 0.3  # the visits that a fault that may recur is taken to have missed, before it has missed any
 _STEADY = 15  # visits in a row: a fault that shows for so long has come to stay
@@ -145,7 +145,7 @@ class Episode:
 
     @property
     def over(self) -> bool:
-        return self.odds < (policy.GONE if self.alert else _FORGOTTEN)
+        return self.odds < (policy.GONE if self.alert else _FORGOTTEN) or self.run <= -policy.LONGEST_PAUSE
 
     def take(self, sighting: Sighting, time: float, gap: float | None, rules: Policy) -> bool:
         """Weigh a visit, which is `gap` after the last or is the first. Returns whether the fault is established."""
@@ -160,12 +160,12 @@ class Episode:
         odds, begins = weigh(
             self.odds,
             self._likelihoods(sighting),
-            onset=rules.inborn if sighting.inborn else rules.per_year * wait / YEAR,
+            onset=rules.inborn if sighting.inborn else onset(rules, gap),
             repair=_REPAIRS * wait,
             passing=sighting.passing or rules.passing,
             missed=pauses / (pauses + self.seen + 1.0) if recurs else rules.missed,
         )
-        plainly_absent = odds < _PLAINLY * self.odds
+        plainly_absent = odds < _AGAINST * self.odds
         self.odds, self.idle, self.last = min(odds, _MOST_ODDS), 0, time
         if not sighting.shows:
             self.run = min(self.run, 0) - 1
@@ -233,6 +233,11 @@ class Episode:
             self.sudden = False
         error = math.hypot(self.sound_error, self.error / math.sqrt(min(self.seen, _RECENT)))
         self.beyond = NormalDist(self.sound, error).cdf(self.size) if error else 1.0
+
+
+def onset(rules: Policy, gap: float | None) -> float:
+    """The chance that a fault has begun since the last visit."""
+    return rules.per_year * min(gap or _LONGEST_WAIT, _LONGEST_WAIT) / YEAR
 
 
 def _mixed(before: dict[str, float], today: dict[str, float], gain: float) -> dict[str, float]:

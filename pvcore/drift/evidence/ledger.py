@@ -7,7 +7,7 @@ from pvcore.drift import policy
 from pvcore.drift.baseline.anchor import median
 from pvcore.drift.evidence.episode import Episode, Sighting
 from pvcore.drift.evidence.wording import alert_of, suspects_of
-from pvcore.drift.expectation.comparison import AGEING_KINDS, CELL_KINDS, Reading
+from pvcore.drift.expectation.comparison import AGEING_KINDS, CELL_KINDS, SHAPE_KINDS, Reading
 from pvcore.drift.pairs import Peer
 from pvcore.drift.policy import POLICY
 from pvcore.drift.results import Alert
@@ -22,6 +22,7 @@ _INTACT = 0.7  # of a fault's loss: if a visit finds less, the rest may have gon
 _SECOND_FAULT = 0.02  # of the power
 _LEAST_STEP = 0.002  # of the power: what a day may move the slow losses by, beyond its error
 _BY_DESIGN = 5  # sightings: what has always been there, and is still not sure, is how the string was built
+_BUILT = 0.25  # of the power: no more than this, which is what another roof takes
 _PATIENCE = 10  # visits that say nothing, after which a fault that was never sure is forgotten
 
 
@@ -32,6 +33,8 @@ class Ledger:
     """By kind, the loss as it stands, alert or not. One odd day hardly moves it, and nor at first does a fault."""
     washed: bool = False
     """A slow loss of current has gone at once before, as after rain."""
+    accepted: dict[str, float] = field(default_factory=dict)
+    """By kind, the losses that it has had from the start, and that are taken to be how it was built."""
 
     @property
     def alerts(self) -> tuple[Alert, ...]:
@@ -112,7 +115,7 @@ class Ledger:
         """Take a visit, which is `gap` after the last. Returns the alerts that it has raised, changed or ended."""
         alerts = []
         for kind, sighting in sightings.items():
-            if kind not in self.episodes and not sighting.shows:
+            if kind not in self.episodes and (not sighting.shows or self._is_accepted(kind, sighting)):
                 continue
             episode = self.episodes.get(kind) or self._open(kind, sighting, settings.warning)
             established = episode.take(sighting, time, gap, POLICY[kind])
@@ -129,8 +132,8 @@ class Ledger:
             if episode.alert or (established and costly):
                 episode.alert = alert_of(string, name, time, episode, sighting, pmp, settings)
                 alerts.append(episode.alert)
-            elif episode.inborn and episode.seen >= _BY_DESIGN and episode.against == "peers" and sighting.cause:
-                del self.episodes[name]
+            elif episode.inborn and episode.seen >= _BY_DESIGN and episode.against == "peers" and episode.size < _BUILT:
+                self.accepted[name] = self.episodes.pop(name).size
         return [alert for alert in alerts if alert]
 
     def wait(self, time: float) -> None:
@@ -160,6 +163,12 @@ class Ledger:
                 episode.alert = alert if alert.kind in known else replace(alert, start=time)
                 told.append(episode.alert)
         return told
+
+    def _is_accepted(self, kind: str, sighting: Sighting) -> bool:
+        if not (sighting.inborn and sighting.loss and self.accepted):
+            return False
+        alike = SHAPE_KINDS if kind in SHAPE_KINDS else (kind,)
+        return _INTACT * sighting.loss.value - sighting.loss.error < sum(self.accepted.get(each, 0.0) for each in alike)
 
     def _open(self, kind: str, sighting: Sighting, warning: float) -> Episode:
         before, loss = self.slow.get(kind, 0.0), sighting.loss.value if sighting.loss else None

@@ -10,7 +10,7 @@ from pvcore.drift.circuit import Diode
 from pvcore.drift.evidence.episode import Episode, Sighting
 from pvcore.drift.evidence.ledger import Ledger
 from pvcore.drift.evidence.shiryaev import TAILS
-from pvcore.drift.expectation.comparison import AGEING_KINDS, CELL_KINDS, POWER_KINDS, SHAPE_KINDS, Reading
+from pvcore.drift.expectation.comparison import AGEING_KINDS, CELL_KINDS, POWER_KINDS, SHAPE_KINDS, Comparison, Reading
 from pvcore.drift.pairs import Peer
 from pvcore.drift.policy import POLICY
 from pvcore.drift.thresholds import STRONG_SUN
@@ -82,7 +82,18 @@ def of_faults(readings: list[Reading], ledger: Ledger, setting: Setting) -> dict
             adds = adds and (not before or now - before > max(before, sighting.sound.value))
             if (follows or adds) and not (kind in found and found[kind].shows):
                 found[kind] = sighting
+    heard = {reading.comparison.against: reading for reading in readings}
+    for kind, episode in ledger.episodes.items() if "earlier" in heard else ():
+        if episode.alert and kind in POWER_KINDS and kind not in found and episode.against not in heard:
+            found |= _repaired(kind, episode, heard["earlier"].comparison)
     return found
+
+
+def _repaired(kind: str, episode: Episode, baseline: Comparison) -> dict[str, Sighting]:
+    """While the standard that found a fault is away, the baseline can still show that the string has gained it back."""
+    change = (baseline.shape if episode.of_shape else baseline.part(kind)).loss
+    left = change and change._replace(value=change.value + episode.size * episode.inborn)
+    return {kind: Sighting(False, left)} if left and left.value + left.error < 0.5 * episode.size else {}
 
 
 def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Setting) -> Sighting | None:

@@ -7,16 +7,17 @@ import numpy as np
 from pvcore.diagnosis import KINDS, Circumstances, Measured
 from pvcore.diagnosis.kinds.kind import Change
 from pvcore.drift import policy
-from pvcore.drift.evidence.episode import Episode, Sighting
+from pvcore.drift.evidence.episode import Episode, Sighting, onset
 from pvcore.drift.evidence.shade import Shade
 from pvcore.drift.evidence.sightings import Setting, of_fault
 from pvcore.drift.expectation.baseline import Examination
 from pvcore.drift.expectation.comparison import SHAPE_KINDS
 from pvcore.drift.pairs import Peer, Profile
+from pvcore.drift.policy import POLICY
 from pvcore.drift.screen.output import Output
 from pvcore.drift.screen.scans import FAILURES, Screen
 from pvcore.drift.screen.sensors import Sensors
-from pvcore.drift.thresholds import PERSISTENCE, STRONG_SUN, WRONG_LIGHT
+from pvcore.drift.thresholds import PERSISTENCE, RARE, STRONG_SUN, WRONG_LIGHT
 
 _SURE = 3.0  # standard errors
 _JOLT = 1.5  # times the warning's loss, for one sweep to show a bad joint
@@ -25,8 +26,8 @@ _WRONG_KELVIN = 4.0  # wind alone moves a module's back by less
 _SEASONS_KELVIN = 3.5  # more, in another season: light and heat move some cells' Voc by 1 %
 _SEASONS_LIGHT = 0.05  # the same, of the current: a bifacial module's back gets more of a high sun
 _LEAST_OPEN, _MOST_OPEN = 0.03, 0.75  # of the sweeps: a tracer may miss the first, and some were lit beside any more
-# The share of a sound string's visits that read zero: in warm sunshine, as one scan, and with nothing to show daylight.
-_IN_SUNSHINE, _ONE_SCAN, _UNWITNESSED = 1e-6, 0.002, 0.05
+_IN_SUNSHINE, _UNWITNESSED = 1e-6, 0.05  # of a sound string's visits read zero: in warm sun, and with no sign of day
+_AS_LIKELY = 0.7  # times the chance that it has failed: one visit's zeros are nearly as often the scanner's
 _ALL = Measured(1.0, 0.0)
 
 
@@ -93,8 +94,9 @@ def of_scans(screen: Screen, *, sound: bool) -> Sighting | None:
     return Sighting(False) if sound else None
 
 
-def of_output(output: Output, own: Profile, peers: list[Peer], rare: bool, site_lit: bool) -> Sighting | None:
+def of_output(output: Output, own: Profile, peers: list[Peer], gap: float | None, site_lit: bool) -> Sighting | None:
     """`site_lit` is whether another inverter of the site gave current at the time."""
+    rare = gap is not None and gap > RARE
     words = KINDS["no_output"].evidence
     if output.open_share > _LEAST_OPEN:
         return Sighting(True, _ALL, words(Change(witness="itself")), share=min(output.open_share, _MOST_OPEN))
@@ -119,7 +121,7 @@ def of_output(output: Output, own: Profile, peers: list[Peer], rare: bool, site_
         words(Change(witness=company if lit else "site" if site_lit else company + " and warm" * warm)),
         circumstances=circumstances,
         against="peers" if lit else "earlier",
-        passing=_IN_SUNSHINE if warm else _ONE_SCAN * (1.0 if rare else 0.5) if witnessed else _UNWITNESSED,
+        passing=_IN_SUNSHINE if warm else _AS_LIKELY * onset(POLICY["no_output"], gap) if witnessed else _UNWITNESSED,
         days=min(days, policy.RARE_VISITS + (not lit)) if rare else days,
     )
 

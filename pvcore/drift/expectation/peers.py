@@ -34,7 +34,7 @@ _LEARNT_FROM = 8  # visits. They are the first ones, so that no slow fault can c
 _OF_THE_MEDIAN = 1.15  # what the error of the peers' median adds to a string's own
 _NAMING = 0.0015  # of the power and of the shape: the signs have the doubts, so the diagnosis is only to name
 _ROUGH = 0.06  # of the loss: a fault moves the end of the padding too, which no hypothesis knows
-_MOSTLY = 0.75  # of the fall of the fill factor
+_RESISTIVE = 0.75  # of the fall of the fill factor, for the sign of a resistance to account for it
 _PLAINLY = 5.0  # standard errors, at which a plain gap is given to the diagnosis
 _BENT = 0.98  # of the peers' fill factor
 _BEST_KNOWN = 2.0  # times less than that, once it is learnt: the seasons move the rest
@@ -129,7 +129,7 @@ def against_peers(
     shape = _Shape.of(
         seen, typical, outlines, usual, _BESIDE_AN_END if dimming or shortening else _SUSPECT, padded=padded
     )
-    usual.odd = shape.odd or gap > _OTHER_MODULES
+    usual.odd = shape.odd or (gap > _OTHER_MODULES and usual.visits <= FIRST_VISITS)
     expected = Expectation(
         typical._replace(isc=isc, voc=voc, shape=healthy[:-1], fill=math.exp(healthy[-1])),
         light=min(levels.CURRENT_SPREAD, dimming / _PLAINLY or 1.0),
@@ -187,7 +187,7 @@ class _Shape(NamedTuple):
             Measured(float(lost), float(spreads[k])),
             float(signs[k]),
             changes.mean(0) * (signs[k] > suspect * spreads[k] / math.sqrt(len(changes))),
-            bool(signs[SERIES] > _MOSTLY * signs[FILL]),
+            bool(signs[SERIES] > _RESISTIVE * signs[FILL]),
             float(spreads[FILL]),
             bool(np.any(np.abs(today) > _ODD * spreads + _SHAPE_DIFFERS.value / (1.0 + usual.learnt))),
         )
@@ -220,7 +220,7 @@ def _ends(
     current = part(both[0], change, _CURRENT_DIFFERS[several], seasons)._replace(witness="one scan" * (not several))
     if current.inborn:
         bent = seen.voc < LARGEST_MODULE and seen.fill < _BENT * median([peer.outline.fill for peer in peers])
-        by_cells = Measured(-math.expm1(-lower), max(lower, _WORTH_A_NOTE) / _PLAINLY)  # and by no cloud
+        by_cells = Measured(-math.expm1(-lower), max(lower, levels.CURRENT_SPREAD) / _PLAINLY)  # and by no cloud
         current = current._replace(loss=by_cells if bent else current.loss, witness="")
     notes = tuple(level.note for level in both if level.note and level.error < 1.0)
     return current, part(both[1], changes.voltage, _VOLTAGE_DIFFERS, _SEASONS[1]), notes

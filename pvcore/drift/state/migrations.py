@@ -39,6 +39,10 @@ _VERSION_1 = (
 )
 
 
+_STANDARDS = {"its datasheet": "datasheet", "curve alone": "shape", "its first visits": "earlier"}  # by their words
+_OF_THE_ENDS = {"current_loss": "less_light", "voltage_loss": "lost_substrings", "no_output": ""}
+
+
 def _from_version_1(tree: Any) -> Any:
     if isinstance(tree, dict):
         return {key: _from_version_1(item) for key, item in tree.items()}
@@ -137,9 +141,12 @@ def _one_road(track: dict[str, Any]) -> None:
     for kind, (_, watch) in ledger.pop("watches").items():
         if watch["alert"]:
             fields = {name: watch[name] for name in (*kept.split(), "moves", "washed") if name in watch}
-            by_peers = followed[kind]["sign"] >= 0 if kind in followed else watch.get("inborn")
-            fields |= {"odds": 1e3, "fits": watch.get("odds", {}), "against": "peers" if by_peers else "earlier"}
-            episodes[kind] = ["Episode", fields | {"hypothesis": watch.get("hypothesis") or kind * bool(by_peers)}]
+            fields |= {"odds": 1e3, "fits": watch.get("odds", {})}
+            if kind in followed or watch.get("inborn"):  # it was found without the baseline, which may have it too
+                said = watch["alert"][1]["evidence"]
+                against = next((its for words, its in _STANDARDS.items() if words in said), "peers")
+                fields |= {"against": against, "hypothesis": _OF_THE_ENDS.get(kind, kind), "fitted": ["t"]}
+            episodes[kind] = ["Episode", fields]
     ledger.pop("votes", None)
     ledger["episodes"] = episodes
     for name in ("days", "today", "steady"):
@@ -149,7 +156,8 @@ def _one_road(track: dict[str, Any]) -> None:
     # How it differed from its peers at its first visits, and else at its last ones.
     record: Any = sight[1]["record"][1] if sight else {"usual": ["l"], "recent": ["l"], "faulty": False}
     glances = record["usual"][1:] + record["recent"][1:] * (not (record["faulty"] or followed))
-    if changes := [glance[1]["change"].astype("f4") for glance in glances[:8]]:
+    inborn = any(episode[1].get("inborn") for kind, episode in episodes.items() if kind not in _OF_THE_ENDS)
+    if changes := [glance[1]["change"].astype("f4") for glance in glances[:8] if not inborn]:
         track["usual"][1] |= {"firsts": np.array(changes, "f2")}
 
 

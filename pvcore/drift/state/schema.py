@@ -54,8 +54,8 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "Profile": (Profile, "first last sweeps full_sun output hours sample"),
     "Track": (
         Track,
-        "accepted learning trend richer pairs sensors shade screen look output ledger course aged remarks acceptance "
-        "usual profile pending brightest since gaps last_usable unusable_days bent_days",
+        "accepted learning trend richer pairs sensors shade screen look output ledger course aged remarks "
+        "acceptance spoilt usual profile pending brightest since gaps last_usable unusable_days bent_days",
     ),
     "Learning": (Learning, "days full_sun dim_days"),
     "Trust": (Trust, "thermometer pyranometer teach_curves teach_sensors healthy"),
@@ -71,7 +71,7 @@ SCHEMA: dict[str, tuple[type, str]] = {
     "Sensor": (Sensor, "state value repeats least most wrong"),
     "Shade": (Shade, "hours share loss lost energy record"),
     "Output": (Output, "usual_hours today daylight freezing hours snowless open_share"),
-    "Ledger": (Ledger, "episodes slow washed"),
+    "Ledger": (Ledger, "episodes slow washed accepted"),
     "Episode": (
         Episode,
         "odds beyond alert untold onset last run seen missed idle size error weight first excused sound sound_error "

@@ -13,8 +13,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pvcore import Design
 from pvcore.drift import Observation, Plant
 from pvcore.simulate import MODULES, Fault, String
+from tests.support.datasheets import ACME
 from tests.support.tracking import APRIL, DAY, observed, simulated, track
 
 IN_1970, IN_2036, IN_2099 = 86400.0, 2.09e9, 4.08e9
@@ -193,6 +195,22 @@ def test_every_kind_of_state_of_the_second_release_loads_whole(string):
     seen = [*result.alerts, *plant.status(string).alerts]
     now = {(alert.kind, alert.start) for alert in seen if alert.kind != "degradation"}
     assert now == {(alert["kind"], alert["start"]) for alert in then["alerts"]}
+
+
+FIRST_DAYS = json.loads(gzip.decompress((Path(__file__).parent / "states-2-first-days.json.gz").read_bytes()))
+"""What the second release dumped of plants with a fault from the first day, and the observations that came next."""
+
+
+@pytest.mark.parametrize("case", FIRST_DAYS)
+def test_an_alert_for_a_fault_from_the_first_day_keeps_its_start_through_the_upgrade(case):
+    stored = FIRST_DAYS[case]
+    plant = Plant(built=(lambda *_: Design(ACME, 18, cable=0.0)) if stored["datasheet"] else None)
+    for string, dump in stored["dumps"].items():
+        plant.load(string, base64.b64decode(dump))
+    [then] = [alert for string in plant.strings for alert in plant.status(string).alerts]
+    strings, observations = zip(*stored["next"], strict=True)
+    [now] = track(zip(strings, unpacked(observations), strict=True), plant).alerts
+    assert (now.kind, now.start, now.end, now.recovering) == (then.kind, then.start, None, False)
 
 
 def test_an_older_state_gives_a_corrected_rate_as_far_as_its_stored_days_and_sweeps_allow():
