@@ -8,6 +8,7 @@ from ivwatch.formats.table.rows import MOST_COLUMNS, Row, Rows
 from ivwatch.text.errors import NoSweeps, TooLarge, Unreadable, quoted
 
 PARQUET = b"PAR1"
+_INDEX = "__index_level_"  # how pandas begins the name of an index that has none
 _CELLS_AT_ONCE = 100_000  # values: they take some 60 bytes each as text
 _LARGEST_GROUP = 2_000_000_000  # bytes, unpacked: pyarrow may hold a whole row group
 
@@ -21,7 +22,7 @@ def parquet_rows(stream: IO[bytes], note: Callable[[str], None]) -> Rows:
     with _explained():
         file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False)
         groups = [file.metadata.row_group(k) for k in range(file.num_row_groups)]
-        fields = [field for field in file.schema_arrow if not field.name.startswith("__index_level_")]  # pandas's own
+        fields = [f for f in file.schema_arrow if not f.name.startswith(_INDEX) or pyarrow.types.is_timestamp(f.type)]
     if len(fields) > MOST_COLUMNS:
         raise TooLarge(f"it has more columns than the limit of {MOST_COLUMNS:,}")
     if any(group.total_byte_size > _LARGEST_GROUP for group in groups):
@@ -45,7 +46,7 @@ def _explained() -> Iterator[None]:
 
 
 def _rows(file: Any, names: list[str], rows_at_once: int) -> Iterator[Row]:
-    yield Row(1, list(names))
+    yield Row(1, ["time" if name.startswith(_INDEX) else name for name in names])
     batches, line = file.iter_batches(rows_at_once, columns=names, use_threads=False), 1
     while True:
         with _explained():
@@ -68,6 +69,7 @@ def _is_list(kind: Any) -> bool:
 def _is_plain(kind: Any) -> bool:
     from pyarrow import types
 
+    kind = getattr(kind, "storage_type", kind)  # a UUID is binary, though its type does not say so
     return _is_plain(kind.value_type) if _is_list(kind) else not (types.is_nested(kind) or "binary" in str(kind))
 
 

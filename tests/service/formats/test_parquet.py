@@ -54,6 +54,20 @@ def test_a_row_for_each_sweep_is_read_with_its_lists_zone_and_categories(tmp_pat
     assert "the column 'photo' is left out" in caplog.text
 
 
+def test_a_column_of_uuids_is_left_out_and_the_file_is_not_called_damaged(tmp_path, caplog):
+    table = pyarrow.parquet.read_table(file := write_parquet(tmp_path / "export.parquet", SCANS))
+    keys = pyarrow.array([b"\xff" * 16] * len(table), pyarrow.uuid())
+    pyarrow.parquet.write_table(table.append_column("key", keys), file)
+    assert_are_the_scans(read(file))
+    assert "the column 'key' is left out" in caplog.text
+
+
+def test_an_index_of_times_with_no_name_gives_the_times(tmp_path):
+    frame = pandas.read_parquet(file := write_parquet(tmp_path / "export.parquet", SCANS))
+    frame.set_index("time").rename_axis(None).to_parquet(file)
+    assert_are_the_scans(read(file))
+
+
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [(lambda data: data[:-100], "damaged or cut short"), (lambda data: data[:40] + bytes(900) + data[940:], "damaged")],
