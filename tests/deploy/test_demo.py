@@ -52,6 +52,7 @@ def test_the_demo_finds_the_planted_faults_goes_live_and_stops_cleanly(demo):
     assert re.findall(r"FIRST VISIT  (\S+): (\w+)", demo.log) == [("roof/inv1/s1", "series_resistance")]
     assert demo.log.index("FIRST VISIT") < demo.log.index("ALERT")
     assert set(re.findall(r"ended  (\S+): (\w+)", demo.log)) == PLANTED - LASTING
+    assert re.search(r"If left, these cost about [\d,]+ kWh a year, worth [1-9][\d,.]* EUR\.", demo.log), demo.log
     url = re.search(r"Status page +(\S+)", demo.log)[1]
     assert http_get(url)[0] == 200
 
