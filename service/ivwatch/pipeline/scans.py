@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ivwatch.config import Config
-from ivwatch.pipeline.serials import Serials
+from ivwatch.pipeline.serials import warnings_for
 from ivwatch.sweep import Rejected, Sweep
 from ivwatch.text.escaping import printable
 from pvcore import Design
@@ -37,7 +37,7 @@ def scans_by_string(items: Iterable[Sweep | Rejected], config: Config) -> dict[s
             kept[item.string].append(item)
             if len(kept[item.string]) > 2 * _KEPT:
                 kept[item.string] = _latest(kept[item.string])
-    for warning in Serials(config, kept).warnings():
+    for warning in warnings_for(config, {name: max(each.time or 0.0 for each in own) for name, own in kept.items()}):
         log.warning("%s", warning)
     return {string: _scans(string, sweeps, config) for string, sweeps in kept.items()}
 

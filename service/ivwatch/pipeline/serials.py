@@ -1,7 +1,8 @@
 """One inverter under two sites: the site has probably been renamed, and its history is cut in two."""
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from ivwatch.config import Config
 from ivwatch.text.escaping import printable
@@ -9,6 +10,11 @@ from pvcore.ids import place_of
 
 _FEWEST_DIGITS = 4  # in a serial number. Every site may have an `inv1`.
 _MOST_SITES = 3  # a name that more of them use is a habit, such as INV-0001
+
+
+def warnings_for(config: Config, last_sweeps: Mapping[str, float | None]) -> list[str]:
+    """The site whose sweeps ended first is taken for the old name."""
+    return Serials(config, sorted(last_sweeps, key=lambda name: last_sweeps[name] or math.inf)).warnings()
 
 
 class Serials:

@@ -26,13 +26,13 @@ def command(
     """
     from ivwatch.outputs.fleet import worklist
     from ivwatch.outputs.fleet.census import UNJUDGED, census
-    from ivwatch.pipeline.serials import Serials
+    from ivwatch.pipeline.serials import warnings_for
 
     if as_json and as_csv:
         raise click.UsageError("choose --json or --csv.")
     with reading(config_file, state) as (config, reader):
         found = census(reader, site_given(reader, site))
-        for warning in Serials(config, reader.names()).warnings():
+        for warning in warnings_for(config, {each.name: each.last_sweep for each in reader.listed()}):
             click.echo(warning, err=True)
     tasks = found.tasks[:top]
     if as_json:

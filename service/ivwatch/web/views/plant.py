@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ivwatch.outputs.fleet.census import Census, census
-from ivwatch.pipeline.serials import Serials
+from ivwatch.pipeline.serials import warnings_for
 from ivwatch.store.reader import Reader, StringRow
 from ivwatch.store.records import DAY, Rejection
 from ivwatch.web.charts.chart import Chart
@@ -45,7 +45,7 @@ def plant_view(reader: Reader, listing: Listing, *, brief: bool = False) -> Plan
     sites, matches = sites if len(sites) > 1 else [], reader.count(search, only=show, site=site)
     limit = 0 if brief and sites and listing == Listing() and matches > PAGE_SIZE else listing.per_page
     entries = list(reader.strings(search, only=show, site=site, offset=listing.offset, limit=limit))
-    warnings = Serials(reader.config, (each.name for each in found.members)).warnings() if sites else []
+    warnings = warnings_for(reader.config, {each.name: each.last_sweep for each in found.members}) if sites else []
     return PlantView(found, sites, listing, matches, entries, warnings)
 
 
