@@ -190,6 +190,16 @@ def test_unused_inputs_are_in_no_count_or_list_unless_asked_for(fleet, fleet_pag
     assert "unused" in fleet.run("status", spare, DEAD).stdout
 
 
+def test_an_unused_input_that_is_named_in_full_can_be_reported_on(fleet, tmp_path):
+    spare = f"{MALL}/inv1/pv8"
+    assert f"{spare} Not judged" in " ".join(sheets_of(fleet.report(tmp_path / "spare.html", "--string", spare)))
+
+
+@pytest.mark.parametrize("command", [["rebaseline", f"{MALL}/inv1/*"], ["note", f"{MALL}/inv1/*", "Washed"]])
+def test_a_pattern_passes_over_unused_inputs(fleet, tmp_path, command):
+    assert re.findall(r"pv(\d):", Fleet(tmp_path, like=fleet).run(*command).stdout) == list("123456")
+
+
 def test_after_one_scan_the_bad_string_is_first_with_its_loss_and_suspect_and_the_rest_can_be_ok(fleet_pages):
     first, *rest = fleet_pages.json("plant", site=ODD)["strings"]
     assert (first["string"], first["findings"][0]["suspects"][0]) == (f"{NEW}/pv7", "connector")
@@ -267,9 +277,11 @@ def test_one_serial_number_under_two_sites_is_told(fleet, tmp_path):
             "UPDATE strings SET name = replace(name, ?, 'Old/SN700001') WHERE name LIKE ?", (QUIET, f"{QUIET}/%")
         )
     warning = "The inverter SN700001 turns up under the sites"
-    assert warning in own.run("worklist").stderr
     with serving(own.state) as pages:
-        assert warning in pages.text("/")
+        page = pages.text("/")
+    for text in (own.run("worklist").stderr, page):
+        assert warning in text
+        assert f'from = "Old/" and to = "{DEPOT}/"' in text  # the site whose scans ended first is the old one
     assert warning not in fleet.run("worklist").stderr  # every site may have an inv1
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ivwatch.cli.options.state import config_option, log_text, reading, select, state_option
+from ivwatch.cli.options.state import config_option, in_use, log_text, reading, select, state_option
 from ivwatch.text.escaping import printable
 
 
@@ -22,7 +22,7 @@ def command(pattern: str, text: str, state: Path | None, config_file: Path | Non
     from ivwatch.store.records import NOTE
 
     with reading(config_file, state) as (config, reader):
-        names = select(reader.names(), [pattern])
+        names = in_use(reader, [pattern]) or select(reader.names(), [pattern])
         carry_out(NOTE, names, config, text=text)
     for name in names:
         print(f"{printable(name)}: noted")

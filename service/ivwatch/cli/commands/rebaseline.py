@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ivwatch.cli.options.state import config_option, listed, log_text, reading, select, state_option
+from ivwatch.cli.options.state import config_option, in_use, listed, log_text, reading, select, state_option
 from ivwatch.errors import Failure
 from ivwatch.text.escaping import printable
 
@@ -32,7 +32,7 @@ def command(
     from ivwatch.store.records import DROPPED, REBASELINE, UNDO
 
     with reading(config_file, state) as (config, reader):
-        names = select(reader.names(), patterns)
+        names = in_use(reader, patterns) or select(reader.names(), patterns)
         if undo and not (names := [name for name in names if reader.baselines(name)]):
             raise Failure(f"there is no earlier baseline of {', '.join(map(printable, patterns))} to go back to.")
         if not yes and not set(names) <= set(patterns) and sys.stdin.isatty():
