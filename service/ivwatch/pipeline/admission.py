@@ -136,7 +136,8 @@ class Admission:
             self._tally.results[DUPLICATE] += 1
             return
         self._receipts |= {(None, digest, None), (None, digest, arrival.packet)}
-        self.reject(rejected._replace(time=arrival.received or rejected.time), digest, arrival.packet)
+        when = arrival.received or rejected.time  # None only in a replay, where nothing is delivered again
+        self.reject(rejected._replace(time=when), digest if when else None, arrival.packet)
 
     def reject(self, rejected: Rejected, digest: int | None = None, packet: int | None = None) -> None:
         """Count it; and unless it is only the night, log it and keep its message."""

@@ -29,7 +29,8 @@ STALE_SECONDS = 14 * DAY  # of sweeps too dim or too misshapen to judge it by
 _REFUSED_SECONDS = 3 * DAY  # of nothing but rejections: as long as the tracker waits before it believes a fault
 _STALE = (
     f"(judged = 0 OR tracking AND last_sweep - judged > {STALE_SECONDS} OR EXISTS "
-    f"(SELECT 1 FROM rejections WHERE rejections.name = strings.name AND time > latest + {_REFUSED_SECONDS}))"
+    f"(SELECT 1 FROM rejections WHERE rejections.name = strings.name AND time > latest + {_REFUSED_SECONDS} "
+    "AND (time <= last_sweep OR digest IS NOT NULL)))"  # or else it had no time, and is filed under that of its replay
 )
 _CONDITIONS = {
     "critical": "severity = 2",
