@@ -13,6 +13,7 @@ from ivwatch.store.reader import Reader
 from ivwatch.store.writer import Store
 from ivwatch.sweep import Rejected
 from ivwatch.text.times import iso_time, parse_time
+from pvcore.simulate import Fault, String
 from tests.support.browser import tab
 from tests.support.pages import numbers, serving, sheets_of
 from tests.support.sites import run
@@ -150,6 +151,29 @@ def test_a_string_whose_sweeps_have_all_been_rejected_for_days_is_not_ok(grown, 
         assert pages.json("string", id=name)["condition"] in ("unknown", "warning")
         assert [each["string"] for each in pages.json("plant", show="ok")["strings"]] == ["old/inv1/s3"]
     assert f"{name} OK" not in report(grown)[1]
+
+
+@pytest.mark.parametrize("how", ["unreadable", "cut short"])
+def test_a_bad_sweep_with_no_time_in_an_archive_is_not_taken_for_the_latest(grown, sweeps, how):
+    name, later = "old/inv1/s2", [each for each in sweeps if each.time > SPRING + DAYS * DAY]
+    cut = later[0]._replace(string=name, time=None, voltage=later[0].voltage[:3], current=later[0].current[:3])
+    bad = cut if how == "cut short" else Rejected(name, None, "malformed", "it is not JSON.")
+    replay([bad, *later], configured(QUICK), grown, durable=False)
+    assert status_of(grown, name)["condition"] == "ok"
+
+
+def test_an_undone_rebaseline_does_not_count_the_same_energy_twice(tmp_path):
+    faults = tuple(Fault("series_resistance", day=day, size=0.08) for day in (9, 28))
+    sweeps = simulated([String(GROWING, faults=faults), "old/inv1/s2", "old/inv1/s3"], days=40, sweeps_per_day=5)
+    replay([each for each in sweeps if each.time < SPRING + 17 * DAY], configured(QUICK), tmp_path, durable=False)
+    run("rebaseline", GROWING, "--state", tmp_path)
+    replay([each for each in sweeps if each.time > SPRING + 17 * DAY], configured(QUICK), tmp_path, durable=False)
+    run("rebaseline", GROWING, "--undo", "--state", tmp_path)
+    with Reader(tmp_path) as reader:
+        first, second = (alert.energy_lost_kwh for alert in reader.alerts(GROWING))
+    whole = status_of(tmp_path)["energy_lost_kwh"]
+    assert min(first, second) > 0
+    assert numbers("In all # kWh", report(tmp_path)[1]) == [pytest.approx(whole, rel=0.02)]
 
 
 @pytest.mark.parametrize("both", [False, True], ids=["only the old id", "both ids"])

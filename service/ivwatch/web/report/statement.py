@@ -89,7 +89,7 @@ class Line(NamedTuple):
             return SILENT if shown[0].kind == SILENT else shown[0].severity if shown[0].confirmed else "suspected"
         if any(alert.end is None for alert in self.alerts):
             return "recovering"
-        if self.stale:
+        if self.stale or self.entry.condition == "unused":
             return "unknown"
         return self.entry.condition if self.current else "ok" if self.day and self.day.baseline else "learning"
 
@@ -208,7 +208,7 @@ def statement(reader: Reader, names: Sequence[str], period: Period, zone: tzinfo
     )
     first, last = (min(times), max(times)) if times else (None, None)
     plates = [reader.config.nameplate_of(line.name) for line in lines]
-    faults = [alert for line in lines for alert in line.faults if alert.energy_lost_kwh]
+    faults = [alert for line in lines for alert in _counted(line.alerts) if alert.energy_lost_kwh]
     losses = _loss_chart(reader, faults, _edges(first, last, zone), period) if first and last and faults else None
     return Statement(first, last, lines, census, losses, known_sum(plates) if all(plates) else None)
 
@@ -236,7 +236,7 @@ def _line(reader: Reader, entry: StringRow, period: Period) -> Line:
             alert = replace(alert, energy_lost_kwh=lost, money_lost=site.price(lost))
         alerts.append(alert)
 
-    energy, faults = reader.energy(name, since, until), [alert for alert in alerts if alert.kind not in NOT_FAULTS]
+    energy, faults = reader.energy(name, since, until), _counted(alerts)
     kwh = {a.kind: known_sum(each.energy_lost_kwh for each in faults if each.kind == a.kind) for a in faults}
     if aged := reader.energy(name, since, until, DEGRADATION).lost_kwh:
         kwh[DEGRADATION] = aged
@@ -249,6 +249,16 @@ def _line(reader: Reader, entry: StringRow, period: Period) -> Line:
     notes, span = [each for each in log if each.note and since <= each.time < until], reader.span(name, since, until)
     stale = bool(day) and (span is None or (not current and _was_stale(reader, name, span[1])))
     return Line(entry, alerts, day, energy, causes, notes, current, span, stale)
+
+
+def _counted(alerts: list[StoredAlert]) -> list[StoredAlert]:
+    """A string's faults. One that an undo brought back has the energy of any of its kind raised meanwhile."""
+
+    def covers(one: StoredAlert, other: StoredAlert) -> bool:
+        return one.kind == other.kind and one.start < other.start and (one.end or math.inf) >= (other.end or math.inf)
+
+    faults = [alert for alert in alerts if alert.kind not in NOT_FAULTS]
+    return [alert for alert in faults if not any(covers(each, alert) for each in faults)]
 
 
 def _was_stale(reader: Reader, name: str, last: float) -> bool:
