@@ -17,6 +17,7 @@ _LONGEST_WAIT = 30.0 * DAY  # a longer gap adds no odds: most of what a lone odd
 _REPAIRS = 1.0 / (1000.0 * DAY)
 _MOST_ODDS = 1e4
 _FORGOTTEN = 2e-4  # odds: no more than those of any string on any day
+_SUREST = 0.85, 0.999  # before it has lasted, and after: the test takes errors to be new at each visit, and some repeat
 _AGAINST = 0.2  # of the odds: a visit that leaves less is plainly without the fault
 _OF_THE_ENDS = ("", "less_light", "lost_parallel_string", "lost_substrings", "branch_substrings")
 _PAUSES = 0.3  # the visits that a fault that may recur is taken to have missed, before it has missed any
@@ -110,7 +111,7 @@ class Episode:
 
     @property
     def probability(self) -> float:
-        return min(round(self.beyond * self.odds / (1.0 + self.odds), 3), 0.999)
+        return min(round(self.beyond * self.odds / (1.0 + self.odds), 3), _SUREST[self.alert is not None])
 
     @property
     def of_shape(self) -> bool:
