@@ -36,7 +36,7 @@ POLICY = {
     "ideality": Policy(),
     "voltage_loss": Policy(),
     "s_shape": Policy(),
-    "mismatch": Policy(inborn=0.05, per_year=0.6, passing=0.02, missed=0.08),  # shadows pass
+    "mismatch": Policy(inborn=0.1, per_year=0.6, passing=0.02, missed=0.08),  # shadows pass
     "current_loss": Policy(inborn=0.08, passing=0.01, days=4),  # so do clouds, and rain often ends it first
     "unexplained": Policy(passing=0.05, days=6),
     "no_output": Policy(passing=0.002, missed=1e-5, days=1),

@@ -19,7 +19,7 @@ _UNREAD_LIGHT, _UNREAD_KELVIN, _USUAL_CELSIUS = 1.0, 15.0, 40.0
 _COEFFICIENT = 0.08  # the relative error of a stated temperature coefficient
 _SHOULDER = 0.015  # of the power: an inverter's scan is rounder than any circuit's by about twice this
 _SIGMAS, _ROUGHLY = 2.3, 0.1  # the limit of a sound string in the errors of the standard, and its own relative error
-_BY_THE_SENSOR = 1.3  # times that limit, for the current: dirt is usual, and a pyranometer errs one way for long
+_UNSTATED = 1.3  # times that limit, for what no datasheet states: the dirt on the glass, and the shape in other weather
 _FILL_PER_KELVIN = 0.0007  # relative: what is left of the temperature's effect once Voc has told it
 _REPEATABLE = 0.003  # of the power, from one sweep to the next. The rest of these standards' errors last.
 _STEP, _STEP_SIGMAS, _COSTLY_STEP = 0.004, 5.0, 0.03
@@ -71,8 +71,8 @@ def against_datasheet(own: Scan, seen: Outline, design: Design, light: float) ->
     blind = f"With no sensor's reading, the datasheet says little of its {' and '.join(unread)}."
     healthy = expected.outline
     unsure = (
-        math.hypot(expected.series, expected.shunt, _FILL_PER_KELVIN * expected.temperature) + shoulder,
-        _BY_THE_SENSOR * expected.light,
+        _UNSTATED * math.hypot(expected.series, expected.shunt, _FILL_PER_KELVIN * expected.temperature) + shoulder,
+        _UNSTATED * expected.light,
         math.hypot(expected.voltage, expected.voc_per_kelvin * expected.temperature),
     )
     ratios = seen.fill / healthy.fill, seen.isc / healthy.isc, seen.voc / healthy.voc
