@@ -18,6 +18,7 @@ _REPAIRS = 1.0 / (1000.0 * DAY)
 _MOST_ODDS = 1e4
 _FORGOTTEN = 2e-4  # odds: no more than those of any string on any day
 _SUREST = 0.85, 0.999  # before it has lasted, and after: the test takes errors to be new at each visit, and some repeat
+_NAMED_SURELY = 0.05  # of the power: peers give a slighter change of shape the wrong kind about one time in four
 _AGAINST = 0.2  # of the odds: a visit that leaves less is plainly without the fault
 _OF_THE_ENDS = ("", "less_light", "lost_parallel_string", "lost_substrings", "branch_substrings")
 _PAUSES = 0.3  # the visits that a fault that may recur is taken to have missed, before it has missed any
@@ -111,7 +112,8 @@ class Episode:
 
     @property
     def probability(self) -> float:
-        return min(round(self.beyond * self.odds / (1.0 + self.odds), 3), _SUREST[self.alert is not None])
+        misnamed = self.against == "peers" and self.of_shape and self.size < _NAMED_SURELY
+        return min(round(self.beyond * self.odds / (1.0 + self.odds), 3), _SUREST[bool(self.alert and not misnamed)])
 
     @property
     def of_shape(self) -> bool:
