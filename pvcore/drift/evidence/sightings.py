@@ -136,7 +136,7 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
         part.inborn,
         weight=min(comparison.light, 1.0) ** 2,
         tails=tails,
-        passing=_BLUNT if not comparison.sharp else _CLOUDY if part.witness == "one scan" else None,
+        passing=_BLUNT if comparison.doubtful else _CLOUDY if part.witness == "one scan" else None,
         days=policy.RARE_VISITS if by_peers else _days(cause, loss.value, circumstances, episode, setting),
     )
 

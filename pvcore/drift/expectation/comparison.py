@@ -56,6 +56,8 @@ class Comparison(NamedTuple):
     """The voltage at reference conditions, over that of the visit."""
     sharp: bool = True
     """Whether it would show a fault of ordinary size."""
+    doubtful: bool = False
+    """The light or the peers were so poor that what it does show may well be theirs."""
     notes: tuple[str, ...] = ()
     pooled: float | None = None
     """If `seen` is what several visits have in common: the loss of `shape` that it shows, where that has today's."""

@@ -62,7 +62,11 @@ def other_readings(
     if by_peers := against_peers(
         own, visit.profile, peers, usual, visit.changes, light=light, inborn=inborn, daily=visit.by_baseline
     ):
-        by_peers = by_peers._replace(sharp=by_peers.sharp and absolute > DIM, light=light if usual.visits > 1 else 1.0)
+        # A first visit may be the only one, so what stands out of uneven peers is worth a finding then.
+        doubtful = absolute < DIM or (usual.visits > 1 and not by_peers.sharp)
+        by_peers = by_peers._replace(
+            sharp=by_peers.sharp and absolute > DIM, doubtful=doubtful, light=light if usual.visits > 1 else 1.0
+        )
         readings.append(_read(by_peers, known("peers"), asked="peers" in following))
     if own.design and light > DIM:
         by_datasheet = alone.against_datasheet(own, seen, own.design, light)

@@ -137,7 +137,7 @@ def _one_road(track: dict[str, Any]) -> None:
     sight, ledger = track.pop("sight", None), track["ledger"][1]
     followed = {kind: each[1] for kind, each in sight[1]["watched"].items()} if sight else {}
     kept = "run alert onset excused sudden inborn seen missed size weight share felt evidence hypothesis fitted first"
-    episodes = {}
+    episodes: dict[str, Any] = {}
     for kind, (_, watch) in ledger.pop("watches").items():
         if watch["alert"]:
             fields = {name: watch[name] for name in (*kept.split(), "moves", "washed") if name in watch}
