@@ -109,12 +109,11 @@ def of_fault(kind: str, reading: Reading, episode: Episode | None, setting: Sett
     if not (cause and loss.value - excused > least and (raised or _is_measured(reading, cause))):
         return _absent(kind, reading, episode, ageing, slight, setting) if episode else None
 
-    error = loss.value / max(cause.strength, 1.0) if cause.of_shape or not part.loss else part.loss.error
-    error = (
-        part.loss.error
-        if part.loss and lasting
-        else error * (_CAUTIOUS if comparison.against == "earlier" and cause.of_shape else 1.0)
-    )
+    if part.loss and (lasting or not cause.of_shape):
+        error = part.loss.error
+    else:
+        cautious = comparison.against == "earlier" and cause.of_shape
+        error = loss.value / max(cause.strength, 1.0) * (_CAUTIOUS if cautious else 1.0)
     shared = setting.shared(kind, loss.value)
     if part.witness == "sensor and peers" or (setting.all_alike and cause.of_shape) or (lasting and setting.peers):
         shared = None if cause.suspects[:1] == ("missing_module",) else True  # a builder may miscount all alike

@@ -1,9 +1,10 @@
 """Tables on standard output, and progress on standard error."""
 
 import contextlib
+import io
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TextIO, TypeVar
 
 from ivwatch.text.escaping import printable
 
@@ -55,3 +56,10 @@ def _bar(*columns: "ProgressColumn") -> "Progress":
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
     )
+
+
+def csv_output() -> TextIO:
+    """Standard output, in UTF-8 and with the line ends that the CSV writer chooses."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    return sys.stdout

@@ -2,9 +2,7 @@
 
 import contextlib
 import dataclasses
-import io
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +13,7 @@ from ivwatch.cli.options.fit import jobs_option
 from ivwatch.cli.options.report import REPORT_FILE, check_report
 from ivwatch.cli.options.state import config_option
 from ivwatch.errors import Failure
-from ivwatch.outputs.terminal import compiling, progress
+from ivwatch.outputs.terminal import compiling, csv_output, progress
 
 if TYPE_CHECKING:
     from ivwatch.formats.options import FileOptions
@@ -82,9 +80,7 @@ def command(
     if as_json:
         print(json.dumps(output.document(verdicts), indent=2, allow_nan=False))
     elif printed:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        output.write_csv(verdicts, sys.stdout)
+        output.write_csv(verdicts, csv_output())
     else:
         output.print_verdicts(verdicts)
     if table and not printed:

@@ -1,13 +1,12 @@
 """`ivwatch worklist`."""
 
-import io
 import json
-import sys
 from pathlib import Path
 
 import click
 
 from ivwatch.cli.options.state import config_option, reading, site_given, site_option, state_option
+from ivwatch.outputs.terminal import csv_output
 
 
 @click.command()
@@ -38,9 +37,7 @@ def command(
     if as_json:
         print(json.dumps(worklist.document(tasks), indent=2, allow_nan=False))
     elif as_csv:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8", newline="")
-        worklist.write_csv(tasks, sys.stdout)
+        worklist.write_csv(tasks, csv_output())
     else:
         if tasks:
             worklist.print_tasks(tasks)
